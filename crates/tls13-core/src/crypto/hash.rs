@@ -1,0 +1,109 @@
+//! The two hashes of TLS 1.3, and HMAC over them.
+
+use std::ops::Deref;
+
+use aws_lc_rs::{digest, hmac};
+
+use super::{CryptoError, Secret};
+
+pub(crate) const MAX_HASH_LEN: usize = 48;
+
+/// The hash behind a cipher suite or a pre-shared key.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum HashAlgorithm {
+    /// SHA-256.
+    Sha256,
+    /// SHA-384.
+    Sha384,
+}
+
+impl HashAlgorithm {
+    pub(crate) const fn len(self) -> usize {
+        match self {
+            Self::Sha256 => 32,
+            Self::Sha384 => 48,
+        }
+    }
+
+    pub(crate) fn digest(self, data: &[u8]) -> Digest {
+        Digest::from(digest::digest(self.backend(), data))
+    }
+
+    fn backend(self) -> &'static digest::Algorithm {
+        match self {
+            Self::Sha256 => &digest::SHA256,
+            Self::Sha384 => &digest::SHA384,
+        }
+    }
+}
+
+/// SHA-256 over the concatenation of `parts`.
+pub(crate) fn sha256<'a>(parts: impl IntoIterator<Item = &'a [u8]>) -> [u8; 32] {
+    let mut context = digest::Context::new(&digest::SHA256);
+    parts.into_iter().for_each(|part| context.update(part));
+    let mut output = [0; 32];
+    output.copy_from_slice(context.finish().as_ref());
+    output
+}
+
+/// A hash value, which is not secret.
+#[derive(Clone, Copy)]
+pub(crate) struct Digest {
+    bytes: [u8; MAX_HASH_LEN],
+    len: u8,
+}
+
+impl From<digest::Digest> for Digest {
+    fn from(digest: digest::Digest) -> Self {
+        let digest = digest.as_ref();
+        let mut bytes = [0; MAX_HASH_LEN];
+        bytes[..digest.len()].copy_from_slice(digest);
+        Self { bytes, len: digest.len() as u8 }
+    }
+}
+
+impl Deref for Digest {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.bytes[..usize::from(self.len)]
+    }
+}
+
+/// A running hash.
+#[derive(Clone)]
+pub(crate) struct Hasher(digest::Context);
+
+impl Hasher {
+    pub(crate) fn new(hash: HashAlgorithm) -> Self {
+        Self(digest::Context::new(hash.backend()))
+    }
+
+    pub(crate) fn update(&mut self, data: &[u8]) {
+        self.0.update(data);
+    }
+
+    pub(crate) fn finish(self) -> Digest {
+        Digest::from(self.0.finish())
+    }
+}
+
+/// An HMAC key that is set up once and used many times. aws-lc wipes it on drop.
+pub(crate) struct MacKey(hmac::Key);
+
+impl MacKey {
+    pub(crate) fn new(hash: HashAlgorithm, key: &[u8]) -> Self {
+        let algorithm = match hash {
+            HashAlgorithm::Sha256 => hmac::HMAC_SHA256,
+            HashAlgorithm::Sha384 => hmac::HMAC_SHA384,
+        };
+        Self(hmac::Key::new(algorithm, key))
+    }
+
+    pub(crate) fn mac(&self, message: &[u8]) -> Result<Secret, CryptoError> {
+        let mut tag = Secret::zeroed(self.0.algorithm().tag_len());
+        hmac::sign_to_buffer(&self.0, message, tag.expose_mut())?;
+        Ok(tag)
+    }
+}

@@ -1,0 +1,18 @@
+//! Suites, groups and signature schemes: the only door to aws-lc-rs.
+
+mod hash;
+mod secret;
+
+pub use hash::HashAlgorithm;
+pub(crate) use hash::{Digest, Hasher, MAX_HASH_LEN, MacKey, sha256};
+pub(crate) use secret::{Secret, constant_time_eq, fill_random, random};
+
+/// A primitive refused its input or failed. It gives no detail, by design.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct CryptoError;
+
+impl From<aws_lc_rs::error::Unspecified> for CryptoError {
+    fn from(_: aws_lc_rs::error::Unspecified) -> Self {
+        Self
+    }
+}

@@ -1,0 +1,1 @@
+//! Identities, roots, verification and key files.

@@ -1,0 +1,3 @@
+//! Runs both ends of a connection.
+
+fn main() {}
