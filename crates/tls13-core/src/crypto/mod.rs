@@ -1,11 +1,18 @@
 //! Suites, groups and signature schemes: the only door to aws-lc-rs.
 
+mod aead;
+mod group;
 mod hash;
 mod secret;
+mod suite;
 
+pub(crate) use aead::{AeadKey, NONCE_LEN};
+pub use group::Group;
+pub(crate) use group::{KeyShare, SharedSecret, respond_to_share};
 pub use hash::HashAlgorithm;
 pub(crate) use hash::{Digest, Hasher, MAX_HASH_LEN, MacKey, sha256};
 pub(crate) use secret::{Secret, constant_time_eq, fill_random, random};
+pub use suite::CipherSuite;
 
 /// A primitive refused its input or failed. It gives no detail, by design.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

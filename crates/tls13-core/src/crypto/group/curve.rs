@@ -1,0 +1,80 @@
+//! Diffie-Hellman on X25519 and the NIST curves.
+
+use aws_lc_rs::agreement::{self, PrivateKey, UnparsedPublicKey};
+
+use super::SharedSecret;
+use crate::crypto::CryptoError;
+
+/// The first byte of the only point format that section 4.2.8.2 allows.
+const UNCOMPRESSED: u8 = 4;
+
+pub(super) struct Curve {
+    algorithm: &'static agreement::Algorithm,
+    public_len: usize,
+    format_byte: Option<u8>,
+}
+
+pub(super) static X25519: Curve =
+    Curve { algorithm: &agreement::X25519, public_len: 32, format_byte: None };
+pub(super) static P256: Curve = Curve::nist(&agreement::ECDH_P256, 32);
+pub(super) static P384: Curve = Curve::nist(&agreement::ECDH_P384, 48);
+pub(super) static P521: Curve = Curve::nist(&agreement::ECDH_P521, 66);
+
+impl Curve {
+    const fn nist(algorithm: &'static agreement::Algorithm, coordinate_len: usize) -> Self {
+        Self { algorithm, public_len: 1 + 2 * coordinate_len, format_byte: Some(UNCOMPRESSED) }
+    }
+
+    /// aws-lc-rs would also take compressed points, hybrid points and DER.
+    fn is_tls_encoding(&self, public: &[u8]) -> bool {
+        public.len() == self.public_len
+            && self.format_byte.is_none_or(|byte| public.first() == Some(&byte))
+    }
+}
+
+/// aws-lc wipes the key on drop.
+pub(super) struct CurveKey {
+    curve: &'static Curve,
+    private: PrivateKey,
+}
+
+impl CurveKey {
+    pub(super) fn generate(curve: &'static Curve) -> Result<Self, CryptoError> {
+        #[cfg(test)]
+        if let Some(fixed) = FIXED_KEYS.with_borrow_mut(|keys| keys.pop_front()) {
+            let private = PrivateKey::from_private_key(curve.algorithm, &fixed);
+            return Ok(Self { curve, private: private.map_err(|_| CryptoError)? });
+        }
+        Ok(Self { curve, private: PrivateKey::generate(curve.algorithm)? })
+    }
+
+    pub(super) fn public(&self) -> Result<Vec<u8>, CryptoError> {
+        // This only encodes: generating the key computed the point.
+        Ok(self.private.compute_public_key()?.as_ref().to_vec())
+    }
+
+    /// aws-lc refuses a point off the curve, and an all-zero X25519 result (section 7.4.2).
+    pub(super) fn agree(&self, peer: &[u8]) -> Result<SharedSecret, CryptoError> {
+        if !self.curve.is_tls_encoding(peer) {
+            return Err(CryptoError);
+        }
+        let peer = UnparsedPublicKey::new(self.curve.algorithm, peer);
+        agreement::agree(&self.private, peer, CryptoError, |secret| {
+            Ok(SharedSecret::concat(&[secret]))
+        })
+    }
+}
+
+#[cfg(test)]
+thread_local! {
+    static FIXED_KEYS: std::cell::RefCell<std::collections::VecDeque<Vec<u8>>> = Default::default();
+}
+
+#[cfg(test)]
+impl super::KeyShare {
+    /// Queues the private key of the next X25519 or NIST share that this thread makes, as
+    /// client or as server, so that a published trace replays.
+    pub(crate) fn fix_next_private_key(private: &[u8]) {
+        FIXED_KEYS.with_borrow_mut(|keys| keys.push_back(private.to_vec()));
+    }
+}

@@ -1,0 +1,101 @@
+//! Both sides of a key exchange (RFC 8446 sections 4.2.8 and 7.4).
+
+use std::sync::Arc;
+
+use aws_lc_rs::kem::{DecapsulationKey, EncapsulationKey};
+use zeroize::Zeroizing;
+
+use super::Group;
+use super::classical::ClassicalKey;
+use super::hybrid::{Halves, Hybrid};
+use crate::crypto::CryptoError;
+
+/// The result of a key exchange, wiped on drop.
+pub(crate) struct SharedSecret(Zeroizing<Vec<u8>>);
+
+impl SharedSecret {
+    pub(super) fn concat(parts: &[&[u8]]) -> Self {
+        Self(Zeroizing::new(parts.concat()))
+    }
+
+    pub(crate) fn expose(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+/// A client's ephemeral key, waiting for the server's share.
+pub(crate) struct KeyShare {
+    group: Group,
+    public: Vec<u8>,
+    classical: Arc<ClassicalKey>,
+    post_quantum: Option<(Hybrid, DecapsulationKey)>,
+}
+
+impl KeyShare {
+    pub(crate) fn generate(group: Group) -> Result<Self, CryptoError> {
+        let classical = Arc::new(ClassicalKey::generate(group)?);
+        let public = classical.public()?;
+        let Some(hybrid) = Hybrid::of(group) else {
+            return Ok(Self { group, public, classical, post_quantum: None });
+        };
+        let kem_key = DecapsulationKey::generate(hybrid.kem)?;
+        let kem_public = kem_key.encapsulation_key()?.key_bytes()?;
+        let public = hybrid.in_order(Halves { curve: &public, kem: kem_public.as_ref() }).concat();
+        Ok(Self { group, public, classical, post_quantum: Some((hybrid, kem_key)) })
+    }
+
+    /// A hybrid's curve key as a share of its own, which saves generating a second key.
+    ///
+    /// Offer it only in the same ClientHello: the server picks one share, so the key is still
+    /// used once.
+    pub(crate) fn curve_half(&self) -> Option<Self> {
+        let (hybrid, _) = self.post_quantum.as_ref()?;
+        Some(Self {
+            group: hybrid.curve,
+            public: hybrid.split(&self.public).ok()?.curve.to_vec(),
+            classical: Arc::clone(&self.classical),
+            post_quantum: None,
+        })
+    }
+
+    pub(crate) fn group(&self) -> Group {
+        self.group
+    }
+
+    /// The `key_exchange` field of the ClientHello's entry.
+    pub(crate) fn public(&self) -> &[u8] {
+        &self.public
+    }
+
+    pub(crate) fn complete(self, server_share: &[u8]) -> Result<SharedSecret, CryptoError> {
+        let Some((hybrid, kem_key)) = self.post_quantum else {
+            return self.classical.agree(server_share);
+        };
+        let server = hybrid.split(server_share)?;
+        let curve_secret = self.classical.agree(server.curve)?;
+        let kem_secret = kem_key.decapsulate(server.kem.into())?;
+        let secrets = Halves { curve: curve_secret.expose(), kem: kem_secret.as_ref() };
+        Ok(SharedSecret::concat(&hybrid.in_order(secrets)))
+    }
+}
+
+/// The server's side: its own share, and the secret.
+pub(crate) fn respond_to_share(
+    group: Group,
+    client_share: &[u8],
+) -> Result<(Vec<u8>, SharedSecret), CryptoError> {
+    let Some(hybrid) = Hybrid::of(group) else {
+        let key = ClassicalKey::generate(group)?;
+        // Agreeing first spares the work of the public value when the share is bad.
+        let secret = key.agree(client_share)?;
+        return Ok((key.public()?, secret));
+    };
+    let client = hybrid.split(client_share)?;
+    // Encapsulating includes the modulus check of FIPS 203 section 7.2.
+    let (ciphertext, kem_secret) =
+        EncapsulationKey::new(hybrid.kem, client.kem).map_err(|_| CryptoError)?.encapsulate()?;
+    let (curve_share, curve_secret) = respond_to_share(hybrid.curve, client.curve)?;
+    let shares = Halves { curve: &curve_share, kem: ciphertext.as_ref() };
+    let secrets = Halves { curve: curve_secret.expose(), kem: kem_secret.as_ref() };
+    Ok((hybrid.in_order(shares).concat(), SharedSecret::concat(&hybrid.in_order(secrets))))
+}
