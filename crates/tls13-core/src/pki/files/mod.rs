@@ -1,0 +1,169 @@
+//! One loader for certificates, keys and CRLs, which goes by content and never by file name.
+
+mod asn1;
+mod der;
+mod error;
+mod limits;
+#[cfg(feature = "pem")]
+mod pem;
+mod text;
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use rustls_pki_types::{
+    CertificateDer, CertificateRevocationListDer, PrivateKeyDer, SubjectPublicKeyInfoDer,
+};
+use zeroize::Zeroizing;
+
+pub use error::{LoadError, LoadErrorKind};
+use limits::MAX_FILE_SIZE;
+pub(crate) use text::decode_text;
+
+/// What a file holds, in file order.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Contents {
+    pub certificates: Vec<CertificateDer<'static>>,
+    pub keys: Vec<Zeroizing<PrivateKeyDer<'static>>>,
+    pub public_keys: Vec<SubjectPublicKeyInfoDer<'static>>,
+    pub crls: Vec<CertificateRevocationListDer<'static>>,
+}
+
+/// What to do with the private keys in a file.
+#[derive(Clone, Copy)]
+pub(crate) enum Keys<'a> {
+    /// The caller wants roots or CRLs: private keys, encrypted or not, are passed over.
+    Skip,
+    /// Private keys are loaded. The password is ignored where nothing is encrypted.
+    Load { password: Option<&'a str> },
+}
+
+/// Finds everything in `bytes`. A blank file gives empty contents.
+///
+/// Objects are told apart by their outline; what is inside them is for their users to check.
+pub(crate) fn parse(bytes: &[u8], keys: Keys<'_>) -> Result<Contents, LoadError> {
+    if bytes.len() > MAX_FILE_SIZE {
+        return Err(too_large());
+    }
+    let mut loader = Loader { keys, contents: Contents::default(), passed_over: None };
+    let mut rest = bytes;
+    while !rest.is_empty() {
+        rest = if der::starts(rest) {
+            loader.add_der(rest)?
+        } else {
+            let (text, after) = rest.split_at(text_len(rest));
+            loader.add_text(text)?;
+            after
+        };
+    }
+    match loader.passed_over {
+        Some(error) if loader.contents == Contents::default() => Err(error),
+        _ => Ok(loader.contents),
+    }
+}
+
+/// The length of the text that opens `bytes`: all of it, unless DER follows a line or a block.
+fn text_len(bytes: &[u8]) -> usize {
+    (1..bytes.len())
+        .find(|&at| matches!(bytes[at - 1], b'\n' | b'\r' | b'-') && der::starts(&bytes[at..]))
+        .unwrap_or(bytes.len())
+}
+
+/// The state of one call to [`parse`].
+struct Loader<'a> {
+    keys: Keys<'a>,
+    contents: Contents,
+    /// Something harmless that we have no use for, such as a certificate request. It is reported
+    /// only if the file holds nothing else.
+    passed_over: Option<LoadError>,
+}
+
+impl Loader<'_> {
+    fn add_text(&mut self, bytes: &[u8]) -> Result<(), LoadError> {
+        if bytes.starts_with(b"\xfe\xed\xfe\xed") || bytes.starts_with(b"\xce\xce\xce\xce") {
+            return Err(LoadError::unsupported(
+                "this is a Java key store (JKS or JCEKS); convert it with `keytool \
+                 -importkeystore -srckeystore FILE -destkeystore new.p12 -deststoretype PKCS12`",
+            ));
+        }
+        let mut text = decode_text(bytes);
+        // Left by UTF-32, C strings and padded files. A hole in a block still fails as DER.
+        text.retain(|&byte| byte != 0);
+        if text::find(&text, b"-----BEGIN").is_none() && text::find(&text, b"-----END").is_none() {
+            return self.add_unmarked_text(&text);
+        }
+        #[cfg(feature = "pem")]
+        return pem::load(&text, self);
+        #[cfg(not(feature = "pem"))]
+        Err(LoadError::unsupported(
+            "reading PEM needs the `pem` feature; turn it on, or convert the file to DER",
+        ))
+    }
+
+    fn add_unmarked_text(&mut self, text: &[u8]) -> Result<(), LoadError> {
+        match text.trim_ascii() {
+            [] => Ok(()),
+            text if text.starts_with(b"PuTTY-User-Key-File") => self.refuse_key(
+                "this is a PuTTY key; convert it with `puttygen FILE -O private-openssh -o new.pem`",
+            ),
+            _ => Err(LoadError::malformed(
+                "the data is neither PEM (it has no -----BEGIN line) nor DER",
+            )),
+        }
+    }
+
+    /// Refuses a private key in a format that we do not read, unless keys are not wanted.
+    fn refuse_key(&self, advice: &str) -> Result<(), LoadError> {
+        match self.keys {
+            Keys::Skip => Ok(()),
+            Keys::Load { .. } => Err(LoadError::unsupported(advice)),
+        }
+    }
+
+    fn pass_over(&mut self, advice: &str) {
+        self.passed_over.get_or_insert_with(|| LoadError::unsupported(advice));
+    }
+}
+
+/// Reads a whole file, or a pipe or device up to the size limit.
+pub(crate) fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>, LoadError> {
+    let open_and_read = || {
+        let file = File::open(path).map_err(LoadError::unreadable)?;
+        let size = file.metadata().map_err(LoadError::unreadable)?.len();
+        match usize::try_from(size) {
+            Ok(size) if size <= MAX_FILE_SIZE => read_bounded(file, size),
+            _ => Err(too_large()),
+        }
+    };
+    open_and_read().map_err(|error| error.in_file(path))
+}
+
+/// Unlike `read_to_end`, this leaves no copy behind when the buffer grows.
+fn read_bounded(mut source: impl Read, size_hint: usize) -> Result<Zeroizing<Vec<u8>>, LoadError> {
+    // The extra byte lets the last read see the end without growing the buffer.
+    let mut buffer = Zeroizing::new(vec![0; size_hint.max(4096) + 1]);
+    let mut filled = 0;
+    while filled <= MAX_FILE_SIZE {
+        if filled == buffer.len() {
+            let mut larger = Zeroizing::new(vec![0; (filled * 8).min(MAX_FILE_SIZE + 1)]);
+            larger[..filled].copy_from_slice(&buffer);
+            buffer = larger;
+        }
+        match source.read(&mut buffer[filled..]) {
+            Ok(0) => {
+                buffer.truncate(filled);
+                return Ok(buffer);
+            }
+            Ok(count) => filled += count,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(LoadError::unreadable(error)),
+        }
+    }
+    Err(too_large())
+}
+
+fn too_large() -> LoadError {
+    let detail = format!("the data is larger than the limit of {} MiB", MAX_FILE_SIZE >> 20);
+    LoadError::new(LoadErrorKind::TooLarge, detail)
+}

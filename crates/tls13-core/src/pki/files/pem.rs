@@ -1,0 +1,176 @@
+//! PEM as it is saved and pasted. This is the only module that uses rustls-pemfile.
+//!
+//! That crate wants tidy lines and skips labels that it does not know, so blocks are found and
+//! cleaned here and handed over under one label. What a block holds is judged from its content.
+
+use rustls_pemfile::Item;
+use zeroize::Zeroizing;
+
+use super::text::find;
+use super::{LoadError, Loader};
+
+const DASHES: &[u8] = b"-----";
+const BEGIN: &[u8] = b"-----BEGIN";
+const END: &[u8] = b"-----END";
+
+/// The size that rustls-pemfile's scratch buffer starts with.
+const CHUNK_LEN: usize = 1024;
+
+struct Block<'a> {
+    /// Without its spaces.
+    label: Vec<u8>,
+    body: &'a [u8],
+    after: &'a [u8],
+}
+
+/// Files every block in `text`.
+pub(super) fn load(text: &[u8], loader: &mut Loader<'_>) -> Result<(), LoadError> {
+    let line_of = |rest: &[u8]| {
+        let before = &text[..text.len() - rest.len()];
+        let count = |end| before.iter().filter(|&&byte| byte == end).count();
+        1 + count(b'\n').max(count(b'\r'))
+    };
+    let mut rest = text;
+    loop {
+        let (between, marked) = rest.split_at(find(rest, BEGIN).unwrap_or(rest.len()));
+        if let Some(at) = find(between, END) {
+            let error = LoadError::malformed("a PEM block has an END line but no BEGIN line");
+            return Err(error.at_line(line_of(&rest[at..])));
+        }
+        if marked.is_empty() {
+            if ends_in_partial_marker(between) {
+                return Err(cut_short().at_line(line_of(marked)));
+            }
+            return Ok(());
+        }
+        rest =
+            add_block(between, marked, loader).map_err(|error| error.at_line(line_of(marked)))?;
+    }
+}
+
+/// Whether the text after the last block stops in the middle of `-----BEGIN`.
+fn ends_in_partial_marker(tail: &[u8]) -> bool {
+    (1..BEGIN.len()).any(|len| {
+        // Dashes alone also draw rules under ordinary text.
+        tail.strip_suffix(&BEGIN[..len])
+            .is_some_and(|before| len > DASHES.len() || without_filler(before).is_empty())
+    })
+}
+
+/// Files the block that opens `marked`, and returns what follows it.
+fn add_block<'a>(
+    before: &[u8],
+    marked: &'a [u8],
+    loader: &mut Loader<'_>,
+) -> Result<&'a [u8], LoadError> {
+    let Block { label, body, after } = split_block(marked)?;
+    let holds_key = label.ends_with(b"PRIVATEKEY");
+    let is_ours = holds_key
+        || [&b"CERTIFICATE"[..], b"PUBLICKEY", b"CRL", b"PKCS", b"CMS"]
+            .iter()
+            .any(|word| find(&label, word).is_some());
+
+    if ends_in_comment_sign(before) && ends_in_comment_sign(body) {
+        // Whoever comments out a root means to stop trusting it.
+        loader.pass_over("the PEM block is commented out with `#`");
+    } else if label == b"OPENSSHPRIVATEKEY" {
+        loader.refuse_key(
+            "this is an OpenSSH key; convert a copy of it with `ssh-keygen -p -m PKCS8 -f FILE`",
+        )?;
+    } else if holds_key && find(body, b"DEK-Info").is_some() {
+        loader.refuse_key(
+            "this key has OpenSSL's traditional encryption (Proc-Type: 4,ENCRYPTED); convert it \
+             with `openssl pkcs8 -topk8 -in FILE -out new.pem`",
+        )?;
+    } else if is_ours {
+        let der = decode(&without_filler(body))?;
+        let mut rest = loader.add_der(&der)?;
+        while !rest.is_empty() {
+            rest = loader.add_der(rest)?;
+        }
+    } else {
+        loader.pass_over("the PEM block is not a certificate, key or CRL");
+    }
+    Ok(after)
+}
+
+fn ends_in_comment_sign(text: &[u8]) -> bool {
+    text.iter().rfind(|byte| !matches!(byte, b' ' | b'\t')) == Some(&b'#')
+}
+
+fn split_block(marked: &[u8]) -> Result<Block<'_>, LoadError> {
+    let (label, rest) = split_label(&marked[BEGIN.len()..])?;
+    let (body, rest) = rest.split_at(find(rest, END).ok_or_else(cut_short)?);
+    let (end_label, after) = split_label(&rest[END.len()..])?;
+    // An END line that was cut may have borrowed its dashes from the next block's BEGIN line.
+    if find(body, BEGIN).is_some() || !closes_cleanly(after) {
+        return Err(cut_short());
+    }
+    if label != end_label {
+        return Err(LoadError::malformed("the PEM block's BEGIN and END lines do not match"));
+    }
+    Ok(Block { label, body, after })
+}
+
+fn closes_cleanly(after: &[u8]) -> bool {
+    let dashes = after.iter().take_while(|&&byte| byte == b'-').count();
+    dashes >= DASHES.len() || !after[dashes..].starts_with(b"BEGIN")
+}
+
+fn split_label(text: &[u8]) -> Result<(Vec<u8>, &[u8]), LoadError> {
+    let (label, rest) = text.split_at(find(text, DASHES).ok_or_else(cut_short)?);
+    let label = without_filler(label);
+    // A marker that lost its dashes runs on into the body, which may be a key.
+    if label.len() > 40 {
+        return Err(cut_short());
+    }
+    Ok((label.to_ascii_uppercase(), &rest[DASHES.len()..]))
+}
+
+/// Drops what wrapping, quoting and escaping add. None of it is in base64's alphabet.
+fn without_filler(mut text: &[u8]) -> Zeroizing<Vec<u8>> {
+    let mut kept = Zeroizing::new(Vec::with_capacity(text.len()));
+    loop {
+        text = match text {
+            [] => return kept,
+            [b'\\', b'n' | b'r' | b't', after @ ..]
+            | [b'\t'..=b'\r' | b' ' | b'"' | b'\'' | b'\\', after @ ..]
+            // Next-line and no-break space, in UTF-8 and Latin-1.
+            | [0xc2, 0x85 | 0xa0, after @ ..]
+            | [0x85 | 0xa0, after @ ..]
+            // Unicode's other spaces, and its line and paragraph separators.
+            | [0xe2, 0x80, 0x80..=0x8b | 0xa8 | 0xa9 | 0xaf, after @ ..] => after,
+            [byte, after @ ..] => {
+                kept.push(*byte);
+                after
+            }
+        };
+    }
+}
+
+fn decode(base64: &[u8]) -> Result<Zeroizing<Vec<u8>>, LoadError> {
+    let mut der = Zeroizing::new(Vec::with_capacity(base64.len()));
+    // rustls-pemfile frees its scratch buffer unwiped. Small chunks keep that buffer from growing
+    // and leaving copies, and a last chunk of zeros overwrites it where the allocator reuses it.
+    let decoded = base64.chunks(CHUNK_LEN).try_for_each(|chunk| decode_chunk(chunk, &mut der));
+    decode_chunk(&[b'A'; CHUNK_LEN], &mut Vec::new());
+    // The crate's own errors quote the input.
+    decoded.ok_or_else(|| LoadError::malformed("the PEM block is not valid base64"))?;
+    Ok(der)
+}
+
+fn decode_chunk(chunk: &[u8], der: &mut Vec<u8>) -> Option<()> {
+    // This label selects the decoder for secrets.
+    let parts = [b"-----BEGIN PRIVATE KEY-----\n", chunk, b"\n-----END PRIVATE KEY-----\n"];
+    match rustls_pemfile::read_one_from_slice(&Zeroizing::new(parts.concat())) {
+        Ok(Some((Item::Pkcs8Key(bytes), _))) => {
+            der.extend_from_slice(Zeroizing::new(bytes).secret_pkcs8_der());
+            Some(())
+        }
+        _ => None,
+    }
+}
+
+fn cut_short() -> LoadError {
+    LoadError::malformed("a PEM block is cut short: its BEGIN or END line is missing or damaged")
+}
