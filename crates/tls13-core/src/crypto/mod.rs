@@ -5,6 +5,8 @@ mod group;
 mod hash;
 mod secret;
 mod suite;
+#[cfg(test)]
+mod test_hex;
 
 pub(crate) use aead::{AeadKey, NONCE_LEN};
 pub use group::Group;

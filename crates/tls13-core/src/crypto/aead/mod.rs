@@ -2,6 +2,8 @@
 
 #[cfg(feature = "ccm")]
 mod ccm;
+#[cfg(test)]
+mod tests;
 
 use aws_lc_rs::aead::{self, Aad, LessSafeKey, Nonce, UnboundKey};
 

@@ -8,6 +8,8 @@ mod curve448;
 mod ffdhe;
 mod hybrid;
 mod share;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 

@@ -86,3 +86,62 @@ impl FieldKey {
         Zeroizing::new(Zeroizing::new(power.retrieve()).to_be_bytes())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::crypto::sha256;
+    use crate::crypto::test_hex::hex;
+
+    const FIELDS: [&Field; 5] = [&FFDHE2048, &FFDHE3072, &FFDHE4096, &FFDHE6144, &FFDHE8192];
+
+    fn padded(field: &Field, value: u8) -> Vec<u8> {
+        [vec![0; field.prime_hex.len() / 2 - 1], vec![value]].concat()
+    }
+
+    /// The hashes come from Python's `pow`, over primes built by RFC 7919's formula.
+    #[test]
+    fn matches_an_independent_exponentiation() {
+        let hashes = [
+            "ccc5d380b1b84e0df972ded5face7a08265580c886458e0dcb034d190fd51548",
+            "4cec896ab575837d2e8e90abb53d0bb76d2b575c242be14b3fccf6040a2693b3",
+            "acbcee33e7e555cafc9a189f51afdb814eb3dbb5ab601f608ef909b23f14c8e0",
+            "ef61f894cb90f573a2f8939c6a69841f7a469cca09438ff629fba83dde7017f8",
+            "ed8a5ad53eb63332d14ed6b409d17ea72cb9f9bf58f5664461c0069fb492101e",
+        ];
+        for (field, hash) in FIELDS.into_iter().zip(hashes) {
+            let exponent = vec![0xa5; field.exponent_bits as usize / 8];
+            let key = FieldKey::from_exponent(field, &exponent).unwrap();
+            let public = key.public();
+            let secret = key.agree(&public).unwrap();
+            assert_eq!(sha256([&public[..], secret.expose()])[..], hex(hash));
+        }
+    }
+
+    #[test]
+    fn shares_and_secrets_keep_their_leading_zeros() {
+        for field in FIELDS {
+            let key = FieldKey::from_exponent(field, &[3]).unwrap();
+            assert_eq!(key.public(), padded(field, 8));
+            assert_eq!(key.agree(&padded(field, 5)).unwrap().expose(), padded(field, 125));
+        }
+    }
+
+    #[test]
+    fn only_values_between_one_and_p_minus_one_are_taken() {
+        for field in FIELDS {
+            let key = FieldKey::generate(field).unwrap();
+            let p_minus = |n| {
+                let mut value = hex(field.prime_hex);
+                *value.last_mut().unwrap() -= n;
+                value
+            };
+            let above_p = vec![0xff; field.prime_hex.len() / 2];
+            for peer in [padded(field, 0), padded(field, 1), p_minus(1), p_minus(0), above_p] {
+                assert!(key.agree(&peer).is_err());
+            }
+            assert!(key.agree(&padded(field, 2)).is_ok());
+            assert!(key.agree(&p_minus(2)).is_ok());
+        }
+    }
+}

@@ -1,0 +1,179 @@
+use aws_lc_rs::kem::{DecapsulationKey, ML_KEM_768, ML_KEM_1024};
+
+use super::{Group, KeyShare, respond_to_share};
+use crate::crypto::test_hex::hex;
+
+fn assert_both_roles_refuse(group: Group, share: &[u8]) {
+    assert!(respond_to_share(group, share).is_err(), "{group} server took {share:02x?}");
+    let client = KeyShare::generate(group).unwrap();
+    assert!(client.complete(share).is_err(), "{group} client took {share:02x?}");
+}
+
+#[test]
+fn groups_are_found_by_their_codes() {
+    for &group in Group::ALL {
+        assert_eq!(Group::from_code(group.code()), Some(group));
+        assert_eq!(group.is_hybrid(), group.to_string().contains("MLKEM"));
+    }
+    assert_eq!(Group::from_code(0x0a0a), None);
+    assert!(Group::ALL.starts_with(Group::DEFAULT));
+}
+
+#[test]
+fn every_group_agrees_with_fresh_keys_across_threads() {
+    for &group in Group::ALL {
+        let client = KeyShare::generate(group).unwrap();
+        assert_eq!(client.group(), group);
+        assert_ne!(client.public(), KeyShare::generate(group).unwrap().public());
+        let (share, secret) = std::thread::scope(|scope| {
+            scope.spawn(|| respond_to_share(group, client.public())).join().unwrap().unwrap()
+        });
+        assert_eq!(client.complete(&share).unwrap().expose(), secret.expose());
+    }
+}
+
+#[test]
+fn replays_the_exchanges_of_rfc_8448() {
+    // The client's private key and share, the server's, and the secret.
+    let x25519 = [
+        "49af42ba7f7994852d713ef2784bcbcaa7911de26adc5642cb634540e7ea5005",
+        "99381de560e4bd43d23d8e435a7dbafeb3c06e51c13cae4d5413691e529aaf2c",
+        "b1580eeadf6dd589b8ef4f2d5652578cc810e9980191ec8d058308cea216a21e",
+        "c9828876112095fe66762bdbf7c672e156d6cc253b833df1dd69b1b04e751f0f",
+        "8bd4054fb55b9d63fdfbacf9f04b9f0d35e6d63f537563efd46272900f89492d",
+    ];
+    let p256 = [
+        "ab5473467e19346ceb0a0414e41da21d4d2445bc3025afe97c4e8dc8d513da39",
+        "04a6da7392ec591e17abfd535964b99894d13befb221b3def2ebe3830eac8f0151\
+             812677c4d6d2237e85cf01d6910cfb83954e76ba7352830534159897e8065780",
+        "8c510601f9765bfb8ed693449a48989859b5cfa879cb9f5443c41c5ff10634ed",
+        "04583e054b7a66672ae020ad9d2686fcc85b5ad41a134a0f03ee72b893052bd85b\
+             4c8de6776f5b04ac07d83540eab3e3d9c547bc6528c4317d294686093a6cad7d",
+        "c142ce13ca11b5c2233652e63ad3d97844f1621fbfb9de69d547dc8fedeabeb4",
+    ];
+    for (group, trace) in [(Group::X25519, x25519), (Group::Secp256r1, p256)] {
+        let [client_key, client_share, server_key, server_share, expected] = trace.map(hex);
+        KeyShare::fix_next_private_key(&client_key);
+        KeyShare::fix_next_private_key(&server_key);
+        let client = KeyShare::generate(group).unwrap();
+        assert_eq!(client.public(), client_share);
+        let (share, secret) = respond_to_share(group, &client_share).unwrap();
+        assert_eq!(share, server_share);
+        assert_eq!(secret.expose(), expected);
+        assert_eq!(client.complete(&server_share).unwrap().expose(), expected);
+    }
+}
+
+#[test]
+fn shares_of_the_wrong_length_are_refused() {
+    let resized = |share: &[u8]| {
+        let (shorter, longer) = (share[..share.len() - 1].to_vec(), [share, &[0]].concat());
+        [Vec::new(), share[1..].to_vec(), shorter, longer, [&[0], share].concat()]
+    };
+    for &group in Group::ALL {
+        let client = KeyShare::generate(group).unwrap();
+        for share in resized(client.public()) {
+            assert!(respond_to_share(group, &share).is_err(), "{group} {}", share.len());
+        }
+        for share in resized(&respond_to_share(group, client.public()).unwrap().0) {
+            let client = KeyShare::generate(group).unwrap();
+            assert!(client.complete(&share).is_err(), "{group} {}", share.len());
+        }
+    }
+}
+
+#[test]
+fn x25519_points_of_small_order_are_refused() {
+    for point in [
+        "0000000000000000000000000000000000000000000000000000000000000000",
+        "0100000000000000000000000000000000000000000000000000000000000000",
+        "e0eb7a7c3b41b8ae1656e3faf19fc46ada098deb9c32b1fd866205165f49b800",
+        "ecffffffffffffffffffffffffffffffffffffffffffffffffffffffffffff7f",
+        "edffffffffffffffffffffffffffffffffffffffffffffffffffffffffffff7f",
+    ] {
+        assert_both_roles_refuse(Group::X25519, &hex(point));
+    }
+}
+
+#[test]
+fn a_der_public_key_is_refused() {
+    let share = KeyShare::generate(Group::X25519).unwrap();
+    let der = [&hex("302a300506032b656e032100"), share.public()].concat();
+    assert_both_roles_refuse(Group::X25519, &der);
+}
+
+#[test]
+fn nist_points_must_be_uncompressed_and_on_the_curve() {
+    for group in [Group::Secp256r1, Group::Secp384r1, Group::Secp521r1] {
+        let point = KeyShare::generate(group).unwrap().public().to_vec();
+        let (coordinates, parity) = (&point[1..], point[point.len() - 1] & 1);
+        let compressed = [&[2 + parity], &coordinates[..coordinates.len() / 2]].concat();
+        let hybrid_form = [&[6 + parity], coordinates].concat();
+        let zeros = [vec![4], vec![0; coordinates.len()]].concat();
+        let infinity = vec![0];
+        let mut off_curve = point.clone();
+        *off_curve.last_mut().unwrap() ^= 1;
+        for share in [compressed, hybrid_form, zeros, infinity, off_curve] {
+            assert_both_roles_refuse(group, &share);
+        }
+    }
+}
+
+#[test]
+fn hybrids_put_their_halves_in_the_specified_order() {
+    for (group, curve, kem, kem_first) in [
+        (Group::X25519MlKem768, Group::X25519, &ML_KEM_768, true),
+        (Group::Secp256r1MlKem768, Group::Secp256r1, &ML_KEM_768, false),
+        (Group::Secp384r1MlKem1024, Group::Secp384r1, &ML_KEM_1024, false),
+    ] {
+        let join = |curve: &[u8], kem: &[u8]| {
+            if kem_first { [kem, curve].concat() } else { [curve, kem].concat() }
+        };
+        let curve_key = KeyShare::generate(curve).unwrap();
+        let kem_key = DecapsulationKey::generate(kem).unwrap();
+        let kem_public = kem_key.encapsulation_key().unwrap().key_bytes().unwrap();
+        let (share, secret) =
+            respond_to_share(group, &join(curve_key.public(), kem_public.as_ref())).unwrap();
+
+        let point_len = curve_key.public().len();
+        let (first, second) =
+            share.split_at(if kem_first { share.len() - point_len } else { point_len });
+        let (point, ciphertext) = if kem_first { (second, first) } else { (first, second) };
+        let curve_secret = curve_key.complete(point).unwrap();
+        let kem_secret = kem_key.decapsulate(ciphertext.into()).unwrap();
+        assert_eq!(secret.expose(), join(curve_secret.expose(), kem_secret.as_ref()));
+    }
+}
+
+#[test]
+fn an_ml_kem_key_with_an_unreduced_coefficient_is_refused() {
+    for (group, kem_start) in [(Group::X25519MlKem768, 0), (Group::Secp384r1MlKem1024, 97)] {
+        let mut share = KeyShare::generate(group).unwrap().public().to_vec();
+        // The first 12-bit coefficient becomes the modulus, 3329.
+        share[kem_start..][..3].copy_from_slice(&[0x01, 0x0d, 0x00]);
+        assert!(respond_to_share(group, &share).is_err());
+        share[kem_start] = 0;
+        assert!(respond_to_share(group, &share).is_ok());
+    }
+}
+
+#[test]
+fn a_hybrid_with_a_bad_curve_half_is_refused() {
+    let group = Group::X25519MlKem768;
+    let client = KeyShare::generate(group).unwrap();
+    let (server_share, _) = respond_to_share(group, client.public()).unwrap();
+    let with_zero_point = |share: &[u8]| [&share[..share.len() - 32], &[0; 32]].concat();
+    assert!(respond_to_share(group, &with_zero_point(client.public())).is_err());
+    assert!(client.complete(&with_zero_point(&server_share)).is_err());
+}
+
+#[test]
+fn a_hybrids_curve_half_is_a_share_of_its_own() {
+    let hybrid = KeyShare::generate(Group::X25519MlKem768).unwrap();
+    let half = hybrid.curve_half().unwrap();
+    assert_eq!((half.group(), half.public()), (Group::X25519, &hybrid.public()[1184..]));
+    assert!(half.curve_half().is_none());
+    drop(hybrid);
+    let (share, secret) = respond_to_share(Group::X25519, half.public()).unwrap();
+    assert_eq!(half.complete(&share).unwrap().expose(), secret.expose());
+}
