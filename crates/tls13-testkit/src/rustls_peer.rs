@@ -1,5 +1,8 @@
 //! tokio-rustls as the other end. TLS 1.3 only, with rustls's defaults, unless changed.
 //!
+//! By default its client sends a share for X25519MLKEM768 alone, so a server without that group,
+//! such as the scripted one, retries. Name the [`groups`](Options::groups) where that matters.
+//!
 //! ```
 //! use tls13_testkit::rustls_peer::{Options, name, rustls};
 //! use tls13_testkit::{pki::Ca, transport::pipe};

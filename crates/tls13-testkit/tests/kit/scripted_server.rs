@@ -1,12 +1,17 @@
 //! The scripted server against rustls's client.
 
 use tls13_testkit::pki::{Ca, KeyType, Spec};
-use tls13_testkit::rustls_peer::{Options, connector, name, tokio_rustls::TlsConnector};
+use tls13_testkit::rustls_peer::{Options, name, tokio_rustls::TlsConnector};
 use tls13_testkit::scripted::*;
 use tls13_testkit::transport::pipe;
 use tokio::io::{AsyncWriteExt, DuplexStream};
 
 use crate::{echo, ping};
+
+/// Its share is for X25519, so the scripted server retries only when told to.
+fn connector(ca: &Ca) -> TlsConnector {
+    Options::new().groups([group::X25519, group::P256, group::P384]).connector(ca)
+}
 
 fn server_for(connector: &TlsConnector, ca: &Ca) -> Peer<DuplexStream> {
     let (near, far) = pipe();
@@ -92,8 +97,8 @@ async fn each_edit_draws_its_alert() {
     let cases: [Case; 5] = [
         (
             kind::SERVER_HELLO,
-            |m| m.extensions().set(ext::KEY_SHARE, body::key_share(group::P521, &[4])),
-            alert::ILLEGAL_PARAMETER,
+            |m| drop(m.extensions().remove(ext::KEY_SHARE)),
+            alert::MISSING_EXTENSION,
         ),
         (
             kind::ENCRYPTED_EXTENSIONS,
