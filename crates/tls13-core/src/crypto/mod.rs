@@ -4,6 +4,7 @@ mod aead;
 mod group;
 mod hash;
 mod secret;
+mod signature;
 mod suite;
 #[cfg(test)]
 mod test_hex;
@@ -14,6 +15,11 @@ pub(crate) use group::{KeyShare, SharedSecret, respond_to_share};
 pub use hash::HashAlgorithm;
 pub(crate) use hash::{Digest, Hasher, MAX_HASH_LEN, MacKey, sha256};
 pub(crate) use secret::{Secret, constant_time_eq, fill_random, random};
+pub use signature::SignatureScheme;
+pub(crate) use signature::{
+    CHAIN_ALGORITHMS, KeyError, KeyKind, PublicKey, SignatureError, SigningKey, broken_hash, der,
+    schemes_of_algorithm,
+};
 pub use suite::CipherSuite;
 
 /// A primitive refused its input or failed. It gives no detail, by design.

@@ -1,6 +1,37 @@
 //! Identities, roots, verification and key files.
 
+mod certificate;
+mod crl;
+mod error;
+mod explain;
+mod fields;
 mod files;
+mod identity;
+mod name;
+mod order;
+mod pairing;
+mod peer;
+mod pin;
+mod roots;
+mod select;
+mod verify;
 
+pub(crate) use crate::crypto::SignatureError;
+pub use certificate::Certificate;
+pub use error::CertificateError;
 pub use files::{LoadError, LoadErrorKind};
 pub(crate) use files::{decode_text, read as read_file};
+pub use identity::{Identity, Signer};
+pub(crate) use name::ServerName;
+pub use peer::PeerCertificates;
+pub(crate) use peer::{CredentialKind, PeerKey};
+pub use pin::PeerPin;
+pub use roots::Roots;
+pub(crate) use select::{Role, Wanted, select_identity};
+pub use verify::{Verifier, VerifyRequest};
+
+/// A hash of a list in which the boundaries between items count.
+fn digest_of<'a>(items: impl IntoIterator<Item = &'a [u8]>) -> [u8; 32] {
+    let hashes: Vec<_> = items.into_iter().map(|item| crate::crypto::sha256([item])).collect();
+    crate::crypto::sha256([hashes.as_flattened()])
+}

@@ -1,0 +1,12 @@
+//! Signature schemes, the keys that use them, and the algorithms that certificates may use.
+
+mod chain;
+pub(crate) mod der;
+mod public_key;
+mod scheme;
+mod signing_key;
+
+pub(crate) use chain::{CHAIN_ALGORITHMS, broken_hash, schemes_of_algorithm};
+pub(crate) use public_key::{KeyError, KeyKind, PublicKey, SignatureError};
+pub use scheme::SignatureScheme;
+pub(crate) use signing_key::SigningKey;

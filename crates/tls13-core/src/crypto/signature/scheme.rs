@@ -1,0 +1,88 @@
+//! The signature schemes of RFC 8446 section 4.2.3.
+
+use std::fmt;
+
+macro_rules! schemes {
+    ($($(#[cfg($gate:meta)])? $code:literal $variant:ident $name:literal $doc:literal;)*) => {
+        /// A signature algorithm with its hash. It prints as the IANA name.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum SignatureScheme {
+            $($(#[cfg($gate)])? #[doc = $doc] $variant,)*
+        }
+
+        impl SignatureScheme {
+            /// Every scheme in this build, in order of preference.
+            pub const ALL: &[Self] = &[$($(#[cfg($gate)])? Self::$variant,)*];
+
+            /// The number on the wire.
+            pub fn code(self) -> u16 {
+                match self {
+                    $($(#[cfg($gate)])? Self::$variant => $code,)*
+                }
+            }
+
+            /// The scheme with this number, if this build has it.
+            pub fn from_code(code: u16) -> Option<Self> {
+                match code {
+                    $($(#[cfg($gate)])? $code => Some(Self::$variant),)*
+                    _ => None,
+                }
+            }
+        }
+
+        impl fmt::Display for SignatureScheme {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(match self {
+                    $($(#[cfg($gate)])? Self::$variant => $name,)*
+                })
+            }
+        }
+    };
+}
+
+schemes! {
+    0x0403 EcdsaSecp256r1Sha256 "ecdsa_secp256r1_sha256" "ECDSA on P-256 with SHA-256.";
+    0x0503 EcdsaSecp384r1Sha384 "ecdsa_secp384r1_sha384" "ECDSA on P-384 with SHA-384.";
+    0x0603 EcdsaSecp521r1Sha512 "ecdsa_secp521r1_sha512" "ECDSA on P-521 with SHA-512.";
+    0x0807 Ed25519 "ed25519" "Ed25519.";
+    0x0804 RsaPssRsaeSha256 "rsa_pss_rsae_sha256" "RSA-PSS with SHA-256, by an ordinary RSA key.";
+    0x0805 RsaPssRsaeSha384 "rsa_pss_rsae_sha384" "RSA-PSS with SHA-384, by an ordinary RSA key.";
+    0x0806 RsaPssRsaeSha512 "rsa_pss_rsae_sha512" "RSA-PSS with SHA-512, by an ordinary RSA key.";
+    0x0809 RsaPssPssSha256 "rsa_pss_pss_sha256" "RSA-PSS with SHA-256, by an RSASSA-PSS key.";
+    0x080a RsaPssPssSha384 "rsa_pss_pss_sha384" "RSA-PSS with SHA-384, by an RSASSA-PSS key.";
+    0x080b RsaPssPssSha512 "rsa_pss_pss_sha512" "RSA-PSS with SHA-512, by an RSASSA-PSS key.";
+    0x0904 MlDsa44 "mldsa44" "ML-DSA-44.";
+    0x0905 MlDsa65 "mldsa65" "ML-DSA-65.";
+    0x0906 MlDsa87 "mldsa87" "ML-DSA-87.";
+    0x0401 RsaPkcs1Sha256 "rsa_pkcs1_sha256" "RSA PKCS#1 with SHA-256, in certificates only.";
+    0x0501 RsaPkcs1Sha384 "rsa_pkcs1_sha384" "RSA PKCS#1 with SHA-384, in certificates only.";
+    0x0601 RsaPkcs1Sha512 "rsa_pkcs1_sha512" "RSA PKCS#1 with SHA-512, in certificates only.";
+}
+
+impl SignatureScheme {
+    /// What is offered unless others are asked for: every scheme but Ed448.
+    pub const DEFAULT: &[Self] = &[
+        Self::EcdsaSecp256r1Sha256,
+        Self::EcdsaSecp384r1Sha384,
+        Self::EcdsaSecp521r1Sha512,
+        Self::Ed25519,
+        Self::RsaPssRsaeSha256,
+        Self::RsaPssRsaeSha384,
+        Self::RsaPssRsaeSha512,
+        Self::RsaPssPssSha256,
+        Self::RsaPssPssSha384,
+        Self::RsaPssPssSha512,
+        Self::MlDsa44,
+        Self::MlDsa65,
+        Self::MlDsa87,
+        Self::RsaPkcs1Sha256,
+        Self::RsaPkcs1Sha384,
+        Self::RsaPkcs1Sha512,
+    ];
+
+    /// Whether CertificateVerify may use it (section 4.4.3).
+    pub(crate) fn signs_handshakes(self) -> bool {
+        !matches!(self, Self::RsaPkcs1Sha256 | Self::RsaPkcs1Sha384 | Self::RsaPkcs1Sha512)
+    }
+}

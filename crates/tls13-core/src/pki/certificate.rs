@@ -1,0 +1,147 @@
+//! One certificate, and what can be read from it.
+
+use std::fmt;
+use std::net::IpAddr;
+use std::path::Path;
+use std::time::SystemTime;
+
+use rustls_pki_types::CertificateDer;
+use x509_parser::prelude::{FromDer, GeneralName, X509Name};
+
+use super::fields::Fields;
+use super::files::{self, Keys, LoadError, LoadErrorKind};
+use crate::crypto::der::Der;
+use crate::crypto::sha256;
+
+/// One X.509 certificate.
+///
+/// It holds only its DER bytes, and each accessor parses what it needs. Accessors give `None`, or
+/// nothing, for bytes that do not parse. Text is as the certificate's maker wrote it: escape it
+/// before you log or display it.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Certificate(Box<[u8]>);
+
+impl Certificate {
+    /// Every certificate in a file, in the file's order. Keys in it are skipped.
+    pub fn all_from_file(path: impl AsRef<Path>) -> Result<Vec<Self>, LoadError> {
+        let path = path.as_ref();
+        Self::all_from_bytes(&*files::read(path)?).map_err(|error| error.in_file(path))
+    }
+
+    /// Every certificate in the contents of a file, PEM or DER.
+    pub fn all_from_bytes(bytes: impl AsRef<[u8]>) -> Result<Vec<Self>, LoadError> {
+        let found = files::parse(bytes.as_ref(), Keys::Skip)?.certificates;
+        if found.is_empty() {
+            return Err(no_certificate());
+        }
+        Ok(found.into_iter().map(Self::from).collect())
+    }
+
+    pub(super) fn new(der: &[u8]) -> Self {
+        Self(der.into())
+    }
+
+    /// The encoded certificate.
+    pub fn der(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// The subject, such as `CN=example.com, O=Example`. It is for people to read: two different
+    /// names can print alike.
+    pub fn subject(&self) -> Option<String> {
+        name_text(self.fields()?.subject)
+    }
+
+    /// The issuer, in the form of [`subject`](Self::subject).
+    pub fn issuer(&self) -> Option<String> {
+        name_text(self.fields()?.issuer)
+    }
+
+    /// The subject's first common name.
+    pub fn common_name(&self) -> Option<String> {
+        let (_, subject) = X509Name::from_der(self.fields()?.subject).ok()?;
+        subject.iter_common_name().next()?.as_str().ok().map(str::to_owned)
+    }
+
+    /// The DNS names and IP addresses in subjectAltName.
+    pub fn names(&self) -> Vec<String> {
+        self.alt_names(|name| match name {
+            GeneralName::DNSName(name) => Some(name.to_owned()),
+            GeneralName::IPAddress(bytes) => <[u8; 4]>::try_from(bytes)
+                .map(IpAddr::from)
+                .or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from))
+                .ok()
+                .map(|address| address.to_string()),
+            _ => None,
+        })
+    }
+
+    /// The URIs in subjectAltName, such as a SPIFFE ID.
+    pub fn uris(&self) -> Vec<String> {
+        self.alt_names(|name| match name {
+            GeneralName::URI(uri) => Some(uri.to_owned()),
+            _ => None,
+        })
+    }
+
+    /// When it becomes valid. A date before 1970 reads as 1970.
+    pub fn not_before(&self) -> Option<SystemTime> {
+        Some(self.fields()?.validity()?.0.into())
+    }
+
+    /// When it expires.
+    pub fn not_after(&self) -> Option<SystemTime> {
+        Some(self.fields()?.validity()?.1.into())
+    }
+
+    /// The SHA-256 hash of [`der`](Self::der).
+    pub fn fingerprint(&self) -> [u8; 32] {
+        sha256([self.der()])
+    }
+
+    /// The public key, as a DER SubjectPublicKeyInfo.
+    pub fn public_key(&self) -> Option<&[u8]> {
+        Some(self.fields()?.spki)
+    }
+
+    pub(super) fn fields(&self) -> Option<Fields<'_>> {
+        Fields::parse(&self.0)
+    }
+
+    fn alt_names(&self, pick: impl Fn(GeneralName<'_>) -> Option<String>) -> Vec<String> {
+        let mut names = Der(self.fields().and_then(|fields| fields.alt_names).unwrap_or_default());
+        std::iter::from_fn(|| names.take_any())
+            .filter_map(|name| pick(GeneralName::from_der(name).ok()?.1))
+            .collect()
+    }
+}
+
+pub(super) fn name_text(name: &[u8]) -> Option<String> {
+    let (_, name) = X509Name::from_der(name).ok()?;
+    name.to_string_with_registry(x509_parser::objects::oid_registry()).ok()
+}
+
+pub(super) fn no_certificate() -> LoadError {
+    LoadError::new(LoadErrorKind::NoCertificate, "expected a certificate, but found none")
+}
+
+impl From<CertificateDer<'_>> for Certificate {
+    fn from(der: CertificateDer<'_>) -> Self {
+        Self::new(&der)
+    }
+}
+
+impl From<Certificate> for CertificateDer<'static> {
+    fn from(certificate: Certificate) -> Self {
+        certificate.0.into_vec().into()
+    }
+}
+
+impl fmt::Debug for Certificate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Certificate")
+            .field("subject", &self.subject())
+            .field("names", &self.names())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,146 @@
+//! What a peer presented, and the key in it.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::fields::DIGITAL_SIGNATURE;
+use super::{Certificate, CertificateError};
+use crate::crypto::{KeyError, KeyKind, PublicKey, SignatureError, SignatureScheme};
+use crate::time::Timestamp;
+
+/// What the entries of a Certificate message hold (section 4.4.2).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum CredentialKind {
+    X509,
+    RawPublicKey,
+}
+
+/// The certificate chain or raw public key that a peer presented. It is cheap to clone.
+#[derive(Clone, PartialEq, Eq)]
+pub struct PeerCertificates(Arc<Presented>);
+
+#[derive(PartialEq, Eq)]
+struct Presented {
+    kind: CredentialKind,
+    /// A raw public key is stored as the one entry, and never shown as a certificate.
+    entries: Box<[Certificate]>,
+    /// Boxed because it is rare, and this struct stays with each idle stream.
+    staples: Option<Box<Staples>>,
+}
+
+#[derive(PartialEq, Eq)]
+struct Staples {
+    ocsp: Option<Box<[u8]>>,
+    scts: Option<Box<[u8]>>,
+}
+
+impl PeerCertificates {
+    pub(crate) fn new(
+        kind: CredentialKind,
+        entries: &[&[u8]],
+        ocsp: Option<&[u8]>,
+        scts: Option<&[u8]>,
+    ) -> Self {
+        let entries = entries.iter().map(|entry| Certificate::new(entry)).collect();
+        let staples = (ocsp.is_some() || scts.is_some())
+            .then(|| Box::new(Staples { ocsp: ocsp.map(Box::from), scts: scts.map(Box::from) }));
+        Self(Arc::new(Presented { kind, entries, staples }))
+    }
+
+    /// The certificates as they were sent, leaf first; empty for a raw public key.
+    ///
+    /// Only the leaf is the peer's own. The peer may add any certificates it likes after it, and
+    /// they need not be the ones through which the leaf was verified.
+    pub fn chain(&self) -> &[Certificate] {
+        match self.0.kind {
+            CredentialKind::X509 => &self.0.entries,
+            CredentialKind::RawPublicKey => &[],
+        }
+    }
+
+    /// The peer's own certificate; `None` for a raw public key.
+    pub fn leaf(&self) -> Option<&Certificate> {
+        self.chain().first()
+    }
+
+    /// The DER SubjectPublicKeyInfo, if the peer sent one in place of a chain (RFC 7250).
+    pub fn raw_public_key(&self) -> Option<&[u8]> {
+        self.entries().next().filter(|_| self.0.kind == CredentialKind::RawPublicKey)
+    }
+
+    /// The OCSP response stapled to the leaf. The built-in verifier does not check it.
+    pub fn ocsp_response(&self) -> Option<&[u8]> {
+        self.0.staples.as_ref()?.ocsp.as_deref()
+    }
+
+    /// The leaf's SignedCertificateTimestampList (RFC 6962 section 3.3), with its two-byte length.
+    /// The built-in verifier does not check it.
+    pub fn signed_certificate_timestamps(&self) -> Option<&[u8]> {
+        self.0.staples.as_ref()?.scts.as_deref()
+    }
+
+    pub(crate) fn kind(&self) -> CredentialKind {
+        self.0.kind
+    }
+
+    pub(crate) fn entries(&self) -> impl ExactSizeIterator<Item = &[u8]> {
+        self.0.entries.iter().map(Certificate::der)
+    }
+}
+
+impl fmt::Debug for PeerCertificates {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PeerCertificates")
+            .field("kind", &self.0.kind)
+            .field("chain", &self.chain())
+            .finish_non_exhaustive()
+    }
+}
+
+/// The key that must have signed the peer's CertificateVerify.
+#[derive(Debug)]
+pub(crate) struct PeerKey {
+    kind: KeyKind,
+    bytes: Box<[u8]>,
+    expires: Timestamp,
+}
+
+impl PeerKey {
+    /// Makes the checks that hold under any verifier.
+    pub(crate) fn of(peer: &PeerCertificates) -> Result<Self, CertificateError> {
+        let (spki, expires) = match peer.raw_public_key() {
+            Some(spki) => (spki, Timestamp::NEVER),
+            None => {
+                let leaf = peer.leaf().and_then(Certificate::fields);
+                let leaf = leaf.ok_or_else(CertificateError::unparsable)?;
+                // Section 4.4.2.2. webpki does not look at a leaf's Key Usage.
+                if !leaf.allows(DIGITAL_SIGNATURE) {
+                    return Err(CertificateError::KeyUsage);
+                }
+                (leaf.spki, leaf.validity().ok_or_else(CertificateError::unparsable)?.1)
+            }
+        };
+        let key = PublicKey::parse(spki).and_then(|key| key.check_size().map(|()| key));
+        let key = key.map_err(|error| {
+            let detail = format!("its key {error}");
+            match error {
+                KeyError::Malformed => CertificateError::Malformed { detail },
+                _ => CertificateError::Unsupported { detail },
+            }
+        })?;
+        Ok(Self { kind: key.kind, bytes: key.bytes.into(), expires })
+    }
+
+    pub(crate) fn expires(&self) -> Timestamp {
+        self.expires
+    }
+
+    pub(crate) fn verify(
+        &self,
+        scheme: SignatureScheme,
+        message: &[u8],
+        signature: &[u8],
+    ) -> Result<(), SignatureError> {
+        PublicKey { kind: self.kind, bytes: &self.bytes }.verify(scheme, message, signature)
+    }
+}

@@ -1,0 +1,64 @@
+//! Trust in one exact certificate or key.
+
+use super::files::{self, Keys, LoadError, LoadErrorKind};
+use super::{Certificate, order};
+use crate::crypto::sha256;
+
+/// One certificate or public key that is trusted without a chain.
+///
+/// [`Roots::pinned`](super::Roots::pinned) says what is still checked.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PeerPin {
+    pub(super) target: PinTarget,
+    pub(super) sha256: [u8; 32],
+}
+
+/// The numbers go into the digest that stored sessions carry.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum PinTarget {
+    Certificate = 0,
+    PublicKey = 1,
+}
+
+impl PeerPin {
+    /// Pins the certificate in `bytes`, PEM or DER. Of a chain, it pins the leaf.
+    pub fn certificate(bytes: impl AsRef<[u8]>) -> Result<Self, LoadError> {
+        let chain = order::leaf_first(Certificate::all_from_bytes(bytes)?)?;
+        Ok(Self::certificate_sha256(chain[0].fingerprint()))
+    }
+
+    /// Pins a public key, whether it comes raw or in any certificate, so the pin outlives a
+    /// renewal that keeps the key.
+    ///
+    /// `bytes`, PEM or DER, holds one SubjectPublicKeyInfo, or a certificate or chain whose leaf
+    /// has the key.
+    pub fn public_key(bytes: impl AsRef<[u8]>) -> Result<Self, LoadError> {
+        let found = files::parse(bytes.as_ref(), Keys::Skip)?;
+        let hash = match found.public_keys.as_slice() {
+            [key] => sha256([key.as_ref()]),
+            [] if found.certificates.is_empty() => {
+                let detail = "expected a public key or a certificate to pin, but found neither";
+                return Err(LoadError::new(LoadErrorKind::NoKey, detail));
+            }
+            [] => {
+                let chain = found.certificates.into_iter().map(Certificate::from).collect();
+                sha256([order::fields_of(&order::leaf_first(chain)?[0])?.spki])
+            }
+            keys => {
+                let detail = format!("found {} public keys; make a pin of each", keys.len());
+                return Err(LoadError::new(LoadErrorKind::Unsupported, detail));
+            }
+        };
+        Ok(Self::public_key_sha256(hash))
+    }
+
+    /// Pins the certificate with this [`fingerprint`](Certificate::fingerprint).
+    pub fn certificate_sha256(sha256: [u8; 32]) -> Self {
+        Self { target: PinTarget::Certificate, sha256 }
+    }
+
+    /// Pins the key whose DER SubjectPublicKeyInfo has this SHA-256 hash.
+    pub fn public_key_sha256(sha256: [u8; 32]) -> Self {
+        Self { target: PinTarget::PublicKey, sha256 }
+    }
+}

@@ -1,0 +1,214 @@
+//! Everything that is trusted: authorities, pins and revocation lists.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use rustls_pki_types::{CertificateDer, CertificateRevocationListDer, TrustAnchor};
+
+use super::certificate::no_certificate;
+use super::crl::Crl;
+use super::files::{self, Keys, LoadError, LoadErrorKind};
+use super::pin::PinTarget;
+use super::{CertificateError, PeerPin, VerifyRequest, digest_of};
+use crate::crypto::der;
+
+/// The authorities and pins by which peers are trusted, and the CRLs that limit that trust. It is
+/// cheap to clone.
+#[derive(Clone)]
+pub struct Roots(Arc<Trust>);
+
+/// Each list is sorted and free of duplicates, so the order of loading changes nothing.
+#[derive(Clone, Default)]
+pub(super) struct Trust {
+    pub(super) anchors: Vec<TrustAnchor<'static>>,
+    pub(super) pins: Vec<PeerPin>,
+    /// Newest first, because webpki consults only the first list that covers a certificate.
+    pub(super) crls: Vec<Arc<Crl>>,
+    pub(super) allow_missing_crls: bool,
+    authorities: Vec<Vec<u8>>,
+    digest: [u8; 32],
+}
+
+impl Roots {
+    /// Trusts every certificate in `bytes`, PEM or DER, as an authority.
+    #[cfg(feature = "pem")]
+    pub fn from_pem(bytes: impl AsRef<[u8]>) -> Result<Self, LoadError> {
+        Self::parse(bytes.as_ref())
+    }
+
+    /// Trusts every certificate in a file, PEM or DER, as an authority.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self, LoadError> {
+        let path = path.as_ref();
+        Self::parse(&files::read(path)?).map_err(|error| error.in_file(path))
+    }
+
+    /// Trusts these certificates as authorities. There must be at least one.
+    pub fn from_der<'a>(
+        certificates: impl IntoIterator<Item = CertificateDer<'a>>,
+    ) -> Result<Self, LoadError> {
+        let mut trust = Trust::default();
+        for (certificate, number) in certificates.into_iter().zip(1usize..) {
+            trust.anchors.push(anchor(&certificate).map_err(|error| {
+                let detail = format!("certificate {number} cannot be used as a root ({error})");
+                LoadError::new(LoadErrorKind::Malformed, detail)
+            })?);
+        }
+        if trust.anchors.is_empty() { Err(no_certificate()) } else { Ok(trust.seal()) }
+    }
+
+    /// The operating system's authorities, or those that `SSL_CERT_FILE` and `SSL_CERT_DIR` name.
+    ///
+    /// Each call reads the store, and blocks while it does. Unusable entries are skipped; finding
+    /// no usable one is an error.
+    pub fn system() -> Result<Self, LoadError> {
+        let found = rustls_native_certs::load_native_certs();
+        let anchors: Vec<_> = found.certs.iter().filter_map(|der| anchor(der).ok()).collect();
+        if anchors.is_empty() {
+            let cause = found.errors.first().map(|error| format!(" ({error})")).unwrap_or_default();
+            let detail = format!(
+                "the system has no root certificates{cause}; install its CA bundle, set \
+                 SSL_CERT_FILE, or give roots explicitly"
+            );
+            return Err(LoadError::new(LoadErrorKind::NoCertificate, detail));
+        }
+        for error in &found.errors {
+            tracing::debug!(%error, "skipped part of the system's root store");
+        }
+        Ok(Trust { anchors, ..Trust::default() }.seal())
+    }
+
+    /// Trusts only peers that match one of `pins`.
+    ///
+    /// A leaf that matches needs no chain, so it may be self-signed, or marked as a CA. These are
+    /// still checked:
+    ///
+    /// - that the peer holds the private key, and that Key Usage, if present, lets it sign;
+    /// - the leaf's dates;
+    /// - a server's name, if the leaf has a subjectAltName extension;
+    /// - that no loaded CRL lists the leaf.
+    ///
+    /// Its issuer, signature, Basic Constraints and Extended Key Usage are not checked. A pin never
+    /// matches an intermediate or a root. A raw public key must match a public key pin, and has no
+    /// dates or names to check.
+    pub fn pinned(pins: impl IntoIterator<Item = PeerPin>) -> Self {
+        Trust { pins: pins.into_iter().collect(), ..Trust::default() }.seal()
+    }
+
+    /// Also trusts peers that match one of `pins`, as [`pinned`](Self::pinned) describes. This
+    /// widens trust: a peer that matches no pin is still accepted if an authority vouches for it.
+    #[must_use]
+    pub fn with_pins(self, pins: impl IntoIterator<Item = PeerPin>) -> Self {
+        self.edit(|trust| trust.pins.extend(pins))
+    }
+
+    /// Adds the revocation lists in `bytes`, PEM or DER.
+    ///
+    /// Once there is any CRL, each certificate below the root must be covered by a current CRL that
+    /// its issuer signed, and must not be on it; see
+    /// [`allow_missing_crls`](Self::allow_missing_crls). Of several from one issuer, the newest
+    /// counts. Nothing is fetched from the network.
+    pub fn with_crls(self, bytes: impl AsRef<[u8]>) -> Result<Self, LoadError> {
+        self.with_der_crls(files::parse(bytes.as_ref(), Keys::Skip)?.crls)
+    }
+
+    /// Adds the revocation lists in a file, as [`with_crls`](Self::with_crls) does.
+    pub fn with_crl_file(self, path: impl AsRef<Path>) -> Result<Self, LoadError> {
+        let path = path.as_ref();
+        self.with_crls(&*files::read(path)?).map_err(|error| error.in_file(path))
+    }
+
+    /// Adds decoded revocation lists, as [`with_crls`](Self::with_crls) does. There must be at
+    /// least one.
+    pub fn with_der_crls<'a>(
+        self,
+        crls: impl IntoIterator<Item = CertificateRevocationListDer<'a>>,
+    ) -> Result<Self, LoadError> {
+        let crls: Vec<_> =
+            crls.into_iter().map(|der| Crl::parse(&der).map(Arc::new)).collect::<Result<_, _>>()?;
+        if crls.is_empty() {
+            return Err(LoadError::new(LoadErrorKind::NoCrl, "expected a CRL, but found none"));
+        }
+        Ok(self.edit(|trust| trust.crls.extend(crls)))
+    }
+
+    /// Accepts a certificate that no loaded CRL covers. An expired CRL is still an error.
+    #[must_use]
+    pub fn allow_missing_crls(self) -> Self {
+        self.edit(|trust| trust.allow_missing_crls = true)
+    }
+
+    /// Makes the built-in checks of chain or pin, dates, purpose, revocation and name. A custom
+    /// [`Verifier`](super::Verifier) calls this to add to them instead of replacing them.
+    pub fn verify(&self, request: &VerifyRequest) -> Result<(), CertificateError> {
+        self.0.verify(request)
+    }
+
+    /// Changes with what is trusted, and with nothing else. Stored sessions carry it.
+    pub(crate) fn digest(&self) -> &[u8; 32] {
+        &self.0.digest
+    }
+
+    /// The names for `certificate_authorities`, with their SEQUENCE headers.
+    pub(crate) fn authorities(&self) -> impl Iterator<Item = &[u8]> {
+        self.0.authorities.iter().map(Vec::as_slice)
+    }
+
+    pub(crate) fn has_key_pins(&self) -> bool {
+        self.0.pins.iter().any(|pin| pin.target == PinTarget::PublicKey)
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self, LoadError> {
+        Self::from_der(files::parse(bytes, Keys::Skip)?.certificates)
+    }
+
+    fn edit(self, change: impl FnOnce(&mut Trust)) -> Self {
+        let mut trust = Arc::unwrap_or_clone(self.0);
+        change(&mut trust);
+        trust.seal()
+    }
+}
+
+impl Trust {
+    fn seal(mut self) -> Roots {
+        self.anchors.sort_by(|a, b| anchor_parts(a).cmp(&anchor_parts(b)));
+        self.anchors.dedup();
+        self.pins.sort();
+        self.pins.dedup();
+        self.crls.sort_by(|a, b| (&b.edition, b.sha256).cmp(&(&a.edition, a.sha256)));
+        self.crls.dedup_by_key(|crl| crl.sha256);
+
+        let subjects = self.anchors.iter().map(|anchor| anchor.subject.as_ref());
+        self.authorities = subjects.map(|name| der::encode(der::SEQUENCE, &[name])).collect();
+        self.authorities.dedup();
+
+        let targets: Vec<_> = self.pins.iter().map(|pin| pin.target as u8).collect();
+        self.digest = digest_of([
+            &digest_of(self.anchors.iter().flat_map(anchor_parts))[..],
+            &targets,
+            &digest_of(self.pins.iter().map(|pin| &pin.sha256[..])),
+            &digest_of(self.crls.iter().map(|crl| &crl.sha256[..])),
+            &[u8::from(self.allow_missing_crls)],
+        ]);
+        Roots(Arc::new(self))
+    }
+}
+
+fn anchor(certificate: &CertificateDer<'_>) -> Result<TrustAnchor<'static>, webpki::Error> {
+    Ok(webpki::anchor_from_trusted_cert(certificate)?.to_owned())
+}
+
+fn anchor_parts<'a>(anchor: &'a TrustAnchor<'static>) -> [&'a [u8]; 3] {
+    let constraints = anchor.name_constraints.as_deref().unwrap_or_default();
+    [&anchor.subject, &anchor.subject_public_key_info, constraints]
+}
+
+impl fmt::Debug for Roots {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Roots")
+            .field("authorities", &self.0.anchors.len())
+            .field("pins", &self.0.pins.len())
+            .field("crls", &self.0.crls.len())
+            .finish_non_exhaustive()
+    }
+}
