@@ -14,6 +14,8 @@ mod peer;
 mod pin;
 mod roots;
 mod select;
+#[cfg(test)]
+mod tests;
 mod verify;
 
 pub(crate) use crate::crypto::SignatureError;

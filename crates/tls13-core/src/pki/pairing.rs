@@ -102,7 +102,8 @@ pub(super) fn pair(
         return Err(cert.blame(unusable_key("the certificate's key", error)));
     }
     let subject = printable_name(leaf.subject);
-    let place = cert.path.map(|path| format!(" in {}", path.display())).unwrap_or_default();
+    let other_file = cert.path.filter(|_| cert.path != key_source.path);
+    let place = other_file.map(|path| format!(" in {}", path.display())).unwrap_or_default();
     let advice = match pool.0.iter().find(|(_, other)| keys.iter().any(|key| fits(key, other))) {
         Some((_, owner)) => format!("it belongs to \"{}\"", printable_name(owner.subject)),
         None => "give the key for which that certificate was issued".into(),

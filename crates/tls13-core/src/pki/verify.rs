@@ -160,7 +160,7 @@ impl Trust {
             options.with_expiration_policy(ExpirationPolicy::Enforce).build()
         });
         leaf.verify_for_usage(
-            CHAIN_ALGORITHMS,
+            &CHAIN_ALGORITHMS,
             &self.anchors,
             &intermediates,
             request.unix_time(),

@@ -1,16 +1,16 @@
 //! The signature algorithms that certificates and CRLs may use.
 
-use rustls_pki_types::{
-    AlgorithmIdentifier, InvalidSignature, SignatureVerificationAlgorithm, alg_id,
-};
+use std::sync::LazyLock;
+
+use rustls_pki_types::SignatureVerificationAlgorithm;
 use webpki::aws_lc_rs as backend;
 
 use super::SignatureScheme;
 use super::der::{self, Der};
-use super::public_key::{PssHash, RSASSA_PSS};
+use super::pss::{self, PssHash, RSASSA_PSS};
 
-/// What path validation accepts, commonest first.
-pub(crate) static CHAIN_ALGORITHMS: &[&dyn SignatureVerificationAlgorithm] = &[
+/// The algorithms without parameters, commonest first.
+static FIXED: &[&dyn SignatureVerificationAlgorithm] = &[
     backend::ECDSA_P256_SHA256,
     backend::ECDSA_P384_SHA384,
     backend::RSA_PKCS1_2048_8192_SHA256,
@@ -27,47 +27,19 @@ pub(crate) static CHAIN_ALGORITHMS: &[&dyn SignatureVerificationAlgorithm] = &[
     backend::RSA_PKCS1_2048_8192_SHA256_ABSENT_PARAMS,
     backend::RSA_PKCS1_2048_8192_SHA384_ABSENT_PARAMS,
     backend::RSA_PKCS1_2048_8192_SHA512_ABSENT_PARAMS,
-    backend::RSA_PSS_2048_8192_SHA256_LEGACY_KEY,
-    backend::RSA_PSS_2048_8192_SHA384_LEGACY_KEY,
-    backend::RSA_PSS_2048_8192_SHA512_LEGACY_KEY,
     backend::ML_DSA_44,
     backend::ML_DSA_65,
     backend::ML_DSA_87,
-    &ByPssKey(ANY_PSS, backend::RSA_PSS_2048_8192_SHA256_LEGACY_KEY),
-    &ByPssKey(ANY_PSS, backend::RSA_PSS_2048_8192_SHA384_LEGACY_KEY),
-    &ByPssKey(ANY_PSS, backend::RSA_PSS_2048_8192_SHA512_LEGACY_KEY),
-    // Section 4.2.3: a key's parameters, if it has any, are identical to the signature's.
-    &ByPssKey(alg_id::RSA_PSS_SHA256, backend::RSA_PSS_2048_8192_SHA256_LEGACY_KEY),
-    &ByPssKey(alg_id::RSA_PSS_SHA384, backend::RSA_PSS_2048_8192_SHA384_LEGACY_KEY),
-    &ByPssKey(alg_id::RSA_PSS_SHA512, backend::RSA_PSS_2048_8192_SHA512_LEGACY_KEY),
+    #[cfg(feature = "curve448")]
+    &super::ed448::Ed448,
 ];
 
-/// `id-RSASSA-PSS` without parameters.
-const ANY_PSS: AlgorithmIdentifier =
-    AlgorithmIdentifier::from_slice(b"\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x01\x0a");
-
-/// An RSA-PSS algorithm for keys that bear the given label in place of `rsaEncryption`.
-#[derive(Debug)]
-struct ByPssKey(AlgorithmIdentifier, &'static dyn SignatureVerificationAlgorithm);
-
-impl SignatureVerificationAlgorithm for ByPssKey {
-    fn public_key_alg_id(&self) -> AlgorithmIdentifier {
-        self.0
-    }
-
-    fn signature_alg_id(&self) -> AlgorithmIdentifier {
-        self.1.signature_alg_id()
-    }
-
-    fn verify_signature(
-        &self,
-        public_key: &[u8],
-        message: &[u8],
-        signature: &[u8],
-    ) -> Result<(), InvalidSignature> {
-        self.1.verify_signature(public_key, message, signature)
-    }
-}
+/// What path validation accepts.
+pub(crate) static CHAIN_ALGORITHMS: LazyLock<Vec<&dyn SignatureVerificationAlgorithm>> =
+    LazyLock::new(|| {
+        let pss = pss::ALGORITHMS.iter().map(|algorithm| algorithm as _);
+        FIXED.iter().copied().chain(pss).collect()
+    });
 
 /// The schemes under any of which a peer accepts a certificate signed with `algorithm`, the
 /// contents of an AlgorithmIdentifier. A signature does not show its issuer's curve or key label,
@@ -83,6 +55,8 @@ pub(crate) fn schemes_of_algorithm(algorithm: &[u8]) -> &'static [SignatureSchem
         b"\x2a\x86\x48\x86\xf7\x0d\x01\x01\x0c" => &[S::RsaPkcs1Sha384],
         b"\x2a\x86\x48\x86\xf7\x0d\x01\x01\x0d" => &[S::RsaPkcs1Sha512],
         b"\x2b\x65\x70" => &[S::Ed25519],
+        #[cfg(feature = "curve448")]
+        b"\x2b\x65\x71" => &[S::Ed448],
         b"\x60\x86\x48\x01\x65\x03\x04\x03\x11" => &[S::MlDsa44],
         b"\x60\x86\x48\x01\x65\x03\x04\x03\x12" => &[S::MlDsa65],
         b"\x60\x86\x48\x01\x65\x03\x04\x03\x13" => &[S::MlDsa87],

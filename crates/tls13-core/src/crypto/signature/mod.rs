@@ -2,6 +2,9 @@
 
 mod chain;
 pub(crate) mod der;
+#[cfg(feature = "curve448")]
+mod ed448;
+mod pss;
 mod public_key;
 mod scheme;
 mod signing_key;

@@ -8,12 +8,10 @@ use webpki::aws_lc_rs as backend;
 
 use super::SignatureScheme;
 use super::der::{self, Der};
+use super::pss::{PssHash, RSASSA_PSS};
 
-pub(super) const RSASSA_PSS: &[u8] = b"\x2a\x86\x48\x86\xf7\x0d\x01\x01\x0a";
 const EC_PUBLIC_KEY: &[u8] = b"\x2a\x86\x48\xce\x3d\x02\x01";
 const RSA_ENCRYPTION: &[u8] = b"\x2a\x86\x48\x86\xf7\x0d\x01\x01\x01";
-const MGF1: &[u8] = b"\x2a\x86\x48\x86\xf7\x0d\x01\x01\x08";
-const NIST_HASHES: &[u8] = b"\x60\x86\x48\x01\x65\x03\x04\x02";
 
 /// Smaller moduli can be factored; larger ones let a peer make verification slow.
 const RSA_BITS: RangeInclusive<usize> = 2048..=8192;
@@ -24,19 +22,14 @@ pub(crate) enum KeyKind {
     P384,
     P521,
     Ed25519,
+    #[cfg(feature = "curve448")]
+    Ed448,
     Rsa,
     /// An `id-RSASSA-PSS` key, whose parameters may tie it to one hash.
     RsaPss(Option<PssHash>),
     MlDsa44,
     MlDsa65,
     MlDsa87,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum PssHash {
-    Sha256,
-    Sha384,
-    Sha512,
 }
 
 /// Why a key cannot be used. It prints as a clause that follows "the key".
@@ -65,6 +58,8 @@ impl KeyKind {
             (alg_id::ECDSA_P521, KeyKind::P521),
             (alg_id::RSA_ENCRYPTION, KeyKind::Rsa),
             (alg_id::ED25519, KeyKind::Ed25519),
+            #[cfg(feature = "curve448")]
+            (alg_id::ED448, KeyKind::Ed448),
             (alg_id::ML_DSA_44, KeyKind::MlDsa44),
             (alg_id::ML_DSA_65, KeyKind::MlDsa65),
             (alg_id::ML_DSA_87, KeyKind::MlDsa87),
@@ -93,6 +88,8 @@ impl KeyKind {
             Self::P384 => &[S::EcdsaSecp384r1Sha384],
             Self::P521 => &[S::EcdsaSecp521r1Sha512],
             Self::Ed25519 => &[S::Ed25519],
+            #[cfg(feature = "curve448")]
+            Self::Ed448 => &[S::Ed448],
             Self::Rsa => &[S::RsaPssRsaeSha256, S::RsaPssRsaeSha384, S::RsaPssRsaeSha512],
             Self::RsaPss(None) => &[S::RsaPssPssSha256, S::RsaPssPssSha384, S::RsaPssPssSha512],
             Self::RsaPss(Some(PssHash::Sha256)) => &[S::RsaPssPssSha256],
@@ -106,39 +103,6 @@ impl KeyKind {
 
     fn is_rsa(self) -> bool {
         matches!(self, Self::Rsa | Self::RsaPss(_))
-    }
-}
-
-impl PssHash {
-    /// Reads RSASSA-PSS-params (RFC 4055 section 3.1), if they allow the signatures of TLS: one
-    /// hash for message and mask, and a salt of that hash's length.
-    pub(super) fn of(parameters: &[u8]) -> Option<Self> {
-        let mut fields = Der(Der::only(der::SEQUENCE, parameters)?);
-        let hash = Self::named(fields.take(der::explicit(0))?)?;
-        let mut mask = Der(Der::only(der::SEQUENCE, fields.take(der::explicit(1))?)?);
-        if mask.take(der::OID)? != MGF1 || Self::named(mask.0)? != hash {
-            return None;
-        }
-        let least_salt = match fields.take(der::explicit(2)) {
-            Some(&[der::INTEGER, 1, len]) => len,
-            Some(_) => return None,
-            None => 20,
-        };
-        let hash_len = match hash {
-            Self::Sha256 => 32,
-            Self::Sha384 => 48,
-            Self::Sha512 => 64,
-        };
-        (least_salt <= hash_len && fields.is_empty()).then_some(hash)
-    }
-
-    fn named(algorithm: &[u8]) -> Option<Self> {
-        match Der(Der::only(der::SEQUENCE, algorithm)?).take(der::OID)?.strip_prefix(NIST_HASHES)? {
-            [1] => Some(Self::Sha256),
-            [2] => Some(Self::Sha384),
-            [3] => Some(Self::Sha512),
-            _ => None,
-        }
     }
 }
 
@@ -195,6 +159,8 @@ impl<'a> PublicKey<'a> {
             S::EcdsaSecp384r1Sha384 => backend::ECDSA_P384_SHA384,
             S::EcdsaSecp521r1Sha512 => backend::ECDSA_P521_SHA512,
             S::Ed25519 => backend::ED25519,
+            #[cfg(feature = "curve448")]
+            S::Ed448 => &super::ed448::Ed448,
             S::RsaPssRsaeSha256 | S::RsaPssPssSha256 => {
                 backend::RSA_PSS_2048_8192_SHA256_LEGACY_KEY
             }

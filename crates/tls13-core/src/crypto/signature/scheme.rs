@@ -55,6 +55,8 @@ schemes! {
     0x0904 MlDsa44 "mldsa44" "ML-DSA-44.";
     0x0905 MlDsa65 "mldsa65" "ML-DSA-65.";
     0x0906 MlDsa87 "mldsa87" "ML-DSA-87.";
+    #[cfg(feature = "curve448")]
+    0x0808 Ed448 "ed448" "Ed448. It is offered only when asked for.";
     0x0401 RsaPkcs1Sha256 "rsa_pkcs1_sha256" "RSA PKCS#1 with SHA-256, in certificates only.";
     0x0501 RsaPkcs1Sha384 "rsa_pkcs1_sha384" "RSA PKCS#1 with SHA-384, in certificates only.";
     0x0601 RsaPkcs1Sha512 "rsa_pkcs1_sha512" "RSA PKCS#1 with SHA-512, in certificates only.";

@@ -7,6 +7,8 @@ use aws_lc_rs::signature::{
 use rustls_pki_types::{PrivateKeyDer, alg_id};
 
 use super::der::{self, Der};
+#[cfg(feature = "curve448")]
+use super::ed448::Ed448KeyPair;
 use super::public_key::check_modulus;
 use super::{KeyError, KeyKind, SignatureScheme};
 use crate::crypto::CryptoError;
@@ -20,6 +22,8 @@ pub(crate) struct SigningKey {
 enum Pair {
     Ecdsa(EcdsaKeyPair),
     Ed25519(Ed25519KeyPair),
+    #[cfg(feature = "curve448")]
+    Ed448(Ed448KeyPair),
     Rsa(RsaKeyPair),
     MlDsa(PqdsaKeyPair),
 }
@@ -51,6 +55,11 @@ impl SigningKey {
             // The PKCS#1 key inside is the same under both labels.
             Ok(KeyKind::Rsa | KeyKind::RsaPss(_)) => return Self::rsa(algorithm, inner),
             Ok(KeyKind::Ed25519) => Ed25519KeyPair::from_pkcs8(document).map(Pair::Ed25519),
+            #[cfg(feature = "curve448")]
+            Ok(KeyKind::Ed448) => {
+                let pair = Ed448KeyPair::parse(inner).ok_or(KeyError::Malformed)?;
+                Ok(Pair::Ed448(pair))
+            }
             Ok(KeyKind::MlDsa44) => ml_dsa(&backend::ML_DSA_44_SIGNING),
             Ok(KeyKind::MlDsa65) => ml_dsa(&backend::ML_DSA_65_SIGNING),
             Ok(KeyKind::MlDsa87) => ml_dsa(&backend::ML_DSA_87_SIGNING),
@@ -82,6 +91,8 @@ impl SigningKey {
         let public = match &pair {
             Pair::Ecdsa(pair) => pair.public_key().as_ref(),
             Pair::Ed25519(pair) => pair.public_key().as_ref(),
+            #[cfg(feature = "curve448")]
+            Pair::Ed448(pair) => pair.public_key(),
             Pair::Rsa(pair) => pair.public_key().as_ref(),
             Pair::MlDsa(pair) => pair.public_key().as_ref(),
         };
@@ -105,6 +116,8 @@ impl SigningKey {
         match &self.pair {
             Pair::Ecdsa(pair) => Ok(pair.sign(&SystemRandom::new(), message)?.as_ref().to_vec()),
             Pair::Ed25519(pair) => Ok(pair.try_sign(message)?.as_ref().to_vec()),
+            #[cfg(feature = "curve448")]
+            Pair::Ed448(pair) => Ok(pair.sign(message)),
             Pair::Rsa(pair) => {
                 let padding = match scheme {
                     S::RsaPssRsaeSha256 | S::RsaPssPssSha256 => &backend::RSA_PSS_SHA256,

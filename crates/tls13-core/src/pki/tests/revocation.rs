@@ -1,0 +1,98 @@
+//! Certificate revocation lists.
+
+use rcgen::{CertificateRevocationListParams, KeyIdMethod, RevokedCertParams, SerialNumber};
+
+use super::*;
+
+impl Made {
+    /// A CRL that runs until the start of `year`.
+    pub(super) fn crl(&self, number: u64, year: i32, revoked: &[&Made]) -> Vec<u8> {
+        let entry = |made: &&Made| RevokedCertParams {
+            serial_number: SerialNumber::from_slice(
+                fields::Fields::parse(&made.der).unwrap().serial,
+            ),
+            revocation_time: date_time_ymd(2020, 1, 1),
+            reason_code: None,
+            invalidity_date: None,
+        };
+        let params = CertificateRevocationListParams {
+            this_update: date_time_ymd(2020, 1, 1),
+            next_update: date_time_ymd(year, 1, 1),
+            crl_number: number.into(),
+            issuing_distribution_point: None,
+            revoked_certs: revoked.iter().map(entry).collect(),
+            key_identifier_method: KeyIdMethod::Sha256,
+        };
+        params.signed_by(&self.issuer()).unwrap().der().to_vec()
+    }
+}
+
+fn with_crls(root: &Made, crls: &[Vec<u8>]) -> Roots {
+    crls.iter().fold(root.roots(), |roots, crl| roots.with_crls(crl).unwrap())
+}
+
+#[test]
+fn a_revoked_certificate_anywhere_in_the_chain_is_named() {
+    let root = Made::root("root");
+    let middle = root.intermediate("middle");
+    let leaf = middle.leaf();
+    let check = |by_root: &[&Made], by_middle: &[&Made]| {
+        let roots = with_crls(&root, &[root.crl(1, 2040, by_root), middle.crl(1, 2040, by_middle)]);
+        verify(&roots, &[&leaf.der, &middle.der])
+    };
+    assert_eq!(check(&[], &[&middle.leaf()]), Ok(()));
+    assert_refused(check(&[], &[&leaf]), Alert::CERTIFICATE_REVOKED, "CN=leaf");
+    assert_refused(check(&[&middle], &[]), Alert::CERTIFICATE_REVOKED, "CN=middle");
+}
+
+#[test]
+fn a_certificate_without_a_crl_is_refused_unless_that_is_allowed() {
+    let root = Made::root("root");
+    let middle = root.intermediate("middle");
+    let (good, revoked) = (middle.leaf(), middle.leaf());
+    let strict = with_crls(&root, &[middle.crl(1, 2040, &[&revoked])]);
+    let outcome = verify(&strict, &[&good.der, &middle.der]);
+    assert_refused(outcome, Alert::CERTIFICATE_UNKNOWN, "issued by \"CN=root\"");
+    let lenient = strict.allow_missing_crls();
+    assert_eq!(verify(&lenient, &[&good.der, &middle.der]), Ok(()));
+    let outcome = verify(&lenient, &[&revoked.der, &middle.der]);
+    assert_refused(outcome, Alert::CERTIFICATE_REVOKED, "revoked");
+}
+
+#[test]
+fn an_expired_or_forged_crl_fails_closed() {
+    let root = Made::root("root");
+    for (crl, words) in [
+        (root.crl(1, 2025, &[]), "expired on 2025-01-01"),
+        (Made::root("root").crl(1, 2040, &[]), "not signed by the issuer's key"),
+    ] {
+        let roots = with_crls(&root, &[crl]).allow_missing_crls();
+        assert_refused(verify(&roots, &[&root.leaf().der]), Alert::CERTIFICATE_UNKNOWN, words);
+    }
+}
+
+#[test]
+fn the_newest_crl_counts_in_whatever_order_they_load() {
+    let root = Made::root("root");
+    let leaf = root.leaf();
+    let (old, new) = (root.crl(127, 2040, &[]), root.crl(256, 2040, &[&leaf]));
+    for crls in [[old.clone(), new.clone()], [new, old]] {
+        let outcome = verify(&with_crls(&root, &crls), &[&leaf.der]);
+        assert_refused(outcome, Alert::CERTIFICATE_REVOKED, "CN=leaf");
+    }
+}
+
+#[test]
+fn a_pin_does_not_outweigh_a_crl() {
+    let root = Made::root("root");
+    let leaf = root.leaf();
+    let roots = with_crls(&root, &[root.crl(1, 2040, &[&leaf])]);
+    let roots = roots.with_pins([PeerPin::certificate(&leaf.der).unwrap()]);
+    assert_refused(verify(&roots, &[&leaf.der]), Alert::CERTIFICATE_REVOKED, "CN=leaf");
+}
+
+#[test]
+fn input_without_a_crl_is_an_error() {
+    let root = Made::root("root");
+    assert_not_loaded(root.roots().with_crls(&root.der), LoadErrorKind::NoCrl, "found none");
+}
