@@ -125,13 +125,14 @@ impl Profile {
     /// Section 4.2.5: a recognised extension must be present with all the values asked for.
     fn passes(&self, filters: &[(&[u8], &[u8])]) -> bool {
         filters.iter().all(|&(oid, values)| {
-            let (ours, has_all): (_, fn(&[u8], &[u8]) -> bool) =
-                match Der::only(der::OID, oid).unwrap_or(oid) {
-                    KEY_USAGE => (&self.key_usage, has_usages),
-                    EXTENDED_KEY_USAGE => (&self.extended_key_usage, has_purposes),
-                    _ => return true,
-                };
-            ours.as_ref().is_some_and(|ours| values.is_empty() || has_all(ours, values))
+            let holds = |ours: &Option<Vec<u8>>, has_all: fn(&[u8], &[u8]) -> bool| {
+                ours.as_ref().is_some_and(|ours| values.is_empty() || has_all(ours, values))
+            };
+            match Der::only(der::OID, oid).unwrap_or(oid) {
+                KEY_USAGE => holds(&self.key_usage, has_usages),
+                EXTENDED_KEY_USAGE => holds(&self.extended_key_usage, has_purposes),
+                _ => true,
+            }
         })
     }
 }

@@ -197,3 +197,11 @@ fn the_digest_follows_trust_and_not_order() {
     let digests: std::collections::HashSet<_> = all.iter().map(Roots::digest).collect();
     assert_eq!(digests.len(), all.len());
 }
+
+/// Stored sessions carry the digest, so a change to it would strand them.
+#[test]
+fn the_digest_is_the_same_in_every_build() {
+    let pins = [PeerPin::public_key_sha256([2; 32]), PeerPin::certificate_sha256([1; 32])];
+    let hex = Roots::pinned(pins).digest().map(|byte| format!("{byte:02x}")).concat();
+    assert_eq!(hex, "0ccd0151781463ca65b117d0006e6b13e78982b16c5777ac067ac7b146386a0e");
+}

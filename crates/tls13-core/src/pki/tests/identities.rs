@@ -49,7 +49,7 @@ fn the_parts_may_be_spread_over_the_two_files_in_any_way() {
     let leaf = root.leaf();
     let (key, all) = (leaf.key.serialize_der(), leaf.identity(&[&root]));
     let (root, leaf, key) = (&root.der[..], &leaf.der[..], &key[..]);
-    let layouts: [(&[&[u8]], &[&[u8]]); 5] = [
+    let layouts: [(&[_], &[_]); 5] = [
         (&[leaf, root], &[key]),
         (&[key], &[root, leaf]),
         (&[root, key, leaf], &[root, key, leaf]),
