@@ -81,7 +81,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn check_depth(depth: usize) -> Result<(), LoadError> {
+pub(super) fn check_depth(depth: usize) -> Result<(), LoadError> {
     if depth < MAX_DEPTH {
         return Ok(());
     }

@@ -93,6 +93,7 @@ fn outline(value: Value<'_>) -> Result<Vec<u8>, LoadError> {
 impl Loader<'_> {
     /// Files the object that opens `bytes`, and returns what follows it.
     pub(super) fn add_der<'b>(&mut self, bytes: &'b [u8]) -> Result<&'b [u8], LoadError> {
+        self.count_object()?;
         let mut reader = Reader(bytes);
         let object = reader.required(SEQUENCE)?;
         let der = object.encoded;
@@ -112,6 +113,11 @@ impl Loader<'_> {
             (format @ (Format::Pkcs1 | Format::Pkcs8 | Format::Sec1), Keys::Load { .. }) => {
                 self.contents.keys.extend(format.key(der));
             }
+            #[cfg(feature = "encrypted-keys")]
+            (Format::EncryptedPkcs8, Keys::Load { .. }) => self.add_encrypted_key(object)?,
+            #[cfg(feature = "encrypted-keys")]
+            (Format::Pkcs12, _) => self.add_pkcs12(object)?,
+            #[cfg(not(feature = "encrypted-keys"))]
             (Format::EncryptedPkcs8 | Format::Pkcs12, _) => {
                 return Err(LoadError::unsupported(
                     "reading encrypted keys and PKCS#12 needs the `encrypted-keys` feature",

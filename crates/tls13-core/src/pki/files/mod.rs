@@ -2,10 +2,14 @@
 
 mod asn1;
 mod der;
+#[cfg(feature = "encrypted-keys")]
+mod encrypted;
 mod error;
 mod limits;
 #[cfg(feature = "pem")]
 mod pem;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use std::fs::File;
@@ -18,7 +22,7 @@ use rustls_pki_types::{
 use zeroize::Zeroizing;
 
 pub use error::{LoadError, LoadErrorKind};
-use limits::MAX_FILE_SIZE;
+use limits::{MAX_FILE_SIZE, MAX_OBJECTS};
 pub(crate) use text::decode_text;
 
 /// What a file holds, in file order.
@@ -36,7 +40,13 @@ pub(crate) enum Keys<'a> {
     /// The caller wants roots or CRLs: private keys, encrypted or not, are passed over.
     Skip,
     /// Private keys are loaded. The password is ignored where nothing is encrypted.
-    Load { password: Option<&'a str> },
+    Load {
+        #[cfg_attr(
+            not(feature = "encrypted-keys"),
+            expect(dead_code, reason = "nothing decrypts")
+        )]
+        password: Option<&'a str>,
+    },
 }
 
 /// Finds everything in `bytes`. A blank file gives empty contents.
@@ -46,7 +56,14 @@ pub(crate) fn parse(bytes: &[u8], keys: Keys<'_>) -> Result<Contents, LoadError>
     if bytes.len() > MAX_FILE_SIZE {
         return Err(too_large());
     }
-    let mut loader = Loader { keys, contents: Contents::default(), passed_over: None };
+    let mut loader = Loader {
+        keys,
+        contents: Contents::default(),
+        passed_over: None,
+        objects: 0,
+        #[cfg(feature = "encrypted-keys")]
+        budget: encrypted::Budget::default(),
+    };
     let mut rest = bytes;
     while !rest.is_empty() {
         rest = if der::starts(rest) {
@@ -65,9 +82,9 @@ pub(crate) fn parse(bytes: &[u8], keys: Keys<'_>) -> Result<Contents, LoadError>
 
 /// The length of the text that opens `bytes`: all of it, unless DER follows a line or a block.
 fn text_len(bytes: &[u8]) -> usize {
-    (1..bytes.len())
-        .find(|&at| matches!(bytes[at - 1], b'\n' | b'\r' | b'-') && der::starts(&bytes[at..]))
-        .unwrap_or(bytes.len())
+    // A line end with a zero before it is UTF-16, in which Japanese text can look like DER.
+    let after_break = |at| matches!(bytes[..at], [.., 1..=0xff, b'\n' | b'\r' | b'-'] | [b'\n']);
+    (1..bytes.len()).find(|&at| after_break(at) && der::starts(&bytes[at..])).unwrap_or(bytes.len())
 }
 
 /// The state of one call to [`parse`].
@@ -77,6 +94,9 @@ struct Loader<'a> {
     /// Something harmless that we have no use for, such as a certificate request. It is reported
     /// only if the file holds nothing else.
     passed_over: Option<LoadError>,
+    objects: usize,
+    #[cfg(feature = "encrypted-keys")]
+    budget: encrypted::Budget,
 }
 
 impl Loader<'_> {
@@ -119,6 +139,15 @@ impl Loader<'_> {
             Keys::Skip => Ok(()),
             Keys::Load { .. } => Err(LoadError::unsupported(advice)),
         }
+    }
+
+    fn count_object(&mut self) -> Result<(), LoadError> {
+        self.objects += 1;
+        if self.objects <= MAX_OBJECTS {
+            return Ok(());
+        }
+        let detail = format!("the file holds more than the limit of {MAX_OBJECTS} objects");
+        Err(LoadError::new(LoadErrorKind::TooLarge, detail))
     }
 
     fn pass_over(&mut self, advice: &str) {

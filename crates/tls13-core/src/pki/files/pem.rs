@@ -37,10 +37,10 @@ pub(super) fn load(text: &[u8], loader: &mut Loader<'_>) -> Result<(), LoadError
             let error = LoadError::malformed("a PEM block has an END line but no BEGIN line");
             return Err(error.at_line(line_of(&rest[at..])));
         }
+        if ends_in_partial_marker(between, marked.is_empty()) {
+            return Err(cut_short().at_line(line_of(marked)));
+        }
         if marked.is_empty() {
-            if ends_in_partial_marker(between) {
-                return Err(cut_short().at_line(line_of(marked)));
-            }
             return Ok(());
         }
         rest =
@@ -48,12 +48,14 @@ pub(super) fn load(text: &[u8], loader: &mut Loader<'_>) -> Result<(), LoadError
     }
 }
 
-/// Whether the text after the last block stops in the middle of `-----BEGIN`.
-fn ends_in_partial_marker(tail: &[u8]) -> bool {
+/// Whether the text before a block, or after the last, stops in the middle of `-----BEGIN`.
+fn ends_in_partial_marker(text: &[u8], is_last: bool) -> bool {
     (1..BEGIN.len()).any(|len| {
-        // Dashes alone also draw rules under ordinary text.
-        tail.strip_suffix(&BEGIN[..len])
-            .is_some_and(|before| len > DASHES.len() || without_filler(before).is_empty())
+        if len > DASHES.len() {
+            return text.trim_ascii_end().ends_with(&BEGIN[..len]);
+        }
+        // Dashes alone also draw rules in ordinary text.
+        is_last && text.strip_suffix(&BEGIN[..len]).is_some_and(|s| without_filler(s).is_empty())
     })
 }
 
@@ -70,8 +72,11 @@ fn add_block<'a>(
             .iter()
             .any(|word| find(&label, word).is_some());
 
-    if ends_in_comment_sign(before) && ends_in_comment_sign(body) {
+    if ends_in_comment_sign(before) {
         // Whoever comments out a root means to stop trusting it.
+        if !ends_in_comment_sign(body) {
+            return Err(LoadError::malformed("only part of the PEM block is commented out"));
+        }
         loader.pass_over("the PEM block is commented out with `#`");
     } else if label == b"OPENSSHPRIVATEKEY" {
         loader.refuse_key(
