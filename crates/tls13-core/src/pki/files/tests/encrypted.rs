@@ -46,7 +46,6 @@ fn stores_from_openssl_and_keytool_open() {
 }
 
 #[test]
-#[ignore = "needs 1.8 million iterations, which are slow without optimization"]
 fn a_ber_store_from_nss_opens() {
     let mut contents = parse(&fixture("nss.p12"), PASSWORD).unwrap();
     let mut expected = identity();
