@@ -80,7 +80,8 @@ fn add_block<'a>(
         loader.pass_over("the PEM block is commented out with `#`");
     } else if label == b"OPENSSHPRIVATEKEY" {
         loader.refuse_key(
-            "this is an OpenSSH key; convert a copy of it with `ssh-keygen -p -m PKCS8 -f FILE`",
+            "this is an OpenSSH key; if it is RSA or ECDSA, convert a copy of it with \
+             `ssh-keygen -p -m PKCS8 -f FILE`",
         )?;
     } else if holds_key && find(body, b"DEK-Info").is_some() {
         loader.refuse_key(
