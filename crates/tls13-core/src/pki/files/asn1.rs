@@ -1,20 +1,17 @@
 //! Walks ASN.1 values without copying them. It reads BER, which NSS and Bouncy Castle write.
+//!
+//! It is for files only. What a peer sends goes through `crypto::der`, which takes nothing but DER.
 
 use super::limits::MAX_DEPTH;
 use super::{LoadError, LoadErrorKind};
+use crate::crypto::der::explicit;
+pub(super) use crate::crypto::der::{BIT_STRING, INTEGER, OCTET_STRING, OID, SEQUENCE};
 
-pub(super) const INTEGER: u8 = 0x02;
-pub(super) const BIT_STRING: u8 = 0x03;
-pub(super) const OCTET_STRING: u8 = 0x04;
-pub(super) const OID: u8 = 0x06;
 pub(super) const UTC_TIME: u8 = 0x17;
 pub(super) const GENERALIZED_TIME: u8 = 0x18;
-pub(super) const SEQUENCE: u8 = 0x30;
 pub(super) const SET: u8 = 0x31;
-/// `[0]`, constructed.
-pub(super) const FIELD_0: u8 = 0xa0;
-/// `[1]`, constructed.
-pub(super) const FIELD_1: u8 = 0xa1;
+pub(super) const FIELD_0: u8 = explicit(0);
+pub(super) const FIELD_1: u8 = explicit(1);
 pub(super) const CONSTRUCTED: u8 = 0x20;
 
 /// One tag, length and content.
