@@ -47,7 +47,7 @@ pub(crate) fn select_identity<'i>(
             Role::Client => return None,
         };
         let known_signatures = profile.is_signed_within(wanted.certificate_schemes);
-        Some(((kind, name, !known_issuer, !known_signatures), (identity, scheme)))
+        Some(((kind, name, !known_signatures, !known_issuer), (identity, scheme)))
     });
     ranked.min_by_key(|(rank, _)| *rank).map(|(_, choice)| choice)
 }

@@ -116,3 +116,12 @@ fn a_client_obeys_the_oid_filters_that_it_knows() {
         assert_eq!(chosen, expected, "{oid:02x?} {values:02x?}");
     }
 }
+
+#[test]
+fn a_server_puts_certificate_schemes_before_authorities() {
+    let (root, edwards) = (Made::root("root"), Made::self_signed(ca_params("edwards"), ed25519()));
+    let all = [root.leaf().identity(&[]), edwards.leaf().identity(&[])];
+    let wanted =
+        Wanted { certificate_schemes: &[S::Ed25519], authorities: &[root.subject()], ..ANY };
+    assert_eq!(pick(&all, wanted, Role::Server), Some(1));
+}
