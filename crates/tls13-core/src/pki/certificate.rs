@@ -13,6 +13,9 @@ use super::files::{self, Keys, LoadError, LoadErrorKind};
 use crate::crypto::der::Der;
 use crate::crypto::sha256;
 
+/// Bytes in a name that is worth printing. An OID takes time quadratic in its length to print.
+const MAX_PRINTED_NAME_LEN: usize = 8192;
+
 /// One X.509 certificate.
 ///
 /// It holds only its DER bytes, and each accessor parses what it needs. Accessors give `None`, or
@@ -117,6 +120,9 @@ impl Certificate {
 }
 
 pub(super) fn name_text(name: &[u8]) -> Option<String> {
+    if name.len() > MAX_PRINTED_NAME_LEN {
+        return None;
+    }
     let (_, name) = X509Name::from_der(name).ok()?;
     name.to_string_with_registry(x509_parser::objects::oid_registry()).ok()
 }

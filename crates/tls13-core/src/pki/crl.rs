@@ -33,9 +33,17 @@ impl Crl {
             );
             LoadError::new(LoadErrorKind::Unsupported, detail)
         };
+        if body_of(der).is_some_and(|mut body| body.take(der::INTEGER).is_none()) {
+            return Err(refused(&"it is version 1"));
+        }
         let list = OwnedCertRevocationList::from_der(der).map_err(|error| refused(&error))?;
         let edition = Edition::of(der).ok_or_else(|| refused(&"bad encoding"))?;
         Ok(Self { list: list.into(), edition, sha256: sha256([der]) })
+    }
+
+    /// The issuer, and which part of its list this is. A newer CRL replaces one of its own scope.
+    pub(super) fn scope(&self) -> (Vec<u8>, Option<Vec<u8>>) {
+        (self.list.issuer().into(), self.list.issuing_distribution_point().map(Vec::from))
     }
 
     pub(super) fn is_from_issuer_of(&self, certificate: &Fields<'_>) -> bool {
@@ -52,7 +60,7 @@ impl Crl {
 impl Edition {
     /// RFC 5280 section 5.1.
     fn of(crl: &[u8]) -> Option<Self> {
-        let mut body = Der(Der(Der::only(der::SEQUENCE, crl)?).take(der::SEQUENCE)?);
+        let mut body = body_of(crl)?;
         let _version_algorithm_issuer =
             (body.take(der::INTEGER), body.take(der::SEQUENCE)?, body.take(der::SEQUENCE)?);
         let this_update = take_time(&mut body)?;
@@ -64,4 +72,8 @@ impl Edition {
             .map(|(_, number)| (number.len(), number.to_vec()));
         Some(Self { this_update, number })
     }
+}
+
+fn body_of(crl: &[u8]) -> Option<Der<'_>> {
+    Der(Der::only(der::SEQUENCE, crl)?).take(der::SEQUENCE).map(Der)
 }

@@ -36,6 +36,9 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
     };
 
     match error {
+        E::UnknownIssuer if ends_at_trusted_leaf(&path, trust) => {
+            invalid("its issuer is among the roots, but is marked CA:FALSE; reissue it as a CA")
+        }
         E::UnknownIssuer => unknown_issuer(),
         E::CaUsedAsEndEntity | E::UnsupportedCertVersion if leaf.is_self_issued() => {
             let key = Der::only(der::SEQUENCE, leaf.spki);
@@ -68,9 +71,9 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
             needed: if request.server_name().is_some() { "serverAuth" } else { "clientAuth" },
         },
 
-        E::CertRevoked => CertificateError::Revoked {
-            subject: subject_of(&|fields| trust.crls.iter().any(|crl| crl.lists(fields))),
-        },
+        E::CertRevoked => {
+            CertificateError::Revoked { subject: subject_of(&|fields| trust.revokes(fields)) }
+        }
         E::UnknownRevocationStatus => {
             let uncovered =
                 |c: &&Fields<'_>| !trust.crls.iter().any(|crl| crl.is_from_issuer_of(c));
@@ -139,6 +142,11 @@ fn likely_path<'a>(leaf: Fields<'a>, others: &'a [Certificate]) -> Vec<Fields<'a
         path.push(last);
     }
     path
+}
+
+fn ends_at_trusted_leaf(path: &[Fields<'_>], trust: &Trust) -> bool {
+    let mut trusted = trust.leaves.iter().filter_map(|(leaf, _)| leaf.fields());
+    trusted.any(|trusted| path.iter().any(|fields| trusted.issued(fields)))
 }
 
 /// webpki reports an issuer's key that it will not use as if the signature were wrong.

@@ -3,11 +3,13 @@
 
 use x509_parser::prelude::{ASN1Time, FromDer};
 
+use crate::crypto::broken_hash;
 use crate::crypto::der::{self, Der};
 use crate::time::Timestamp;
 
 pub(super) const KEY_USAGE: &[u8] = b"\x55\x1d\x0f";
 pub(super) const SUBJECT_ALT_NAME: &[u8] = b"\x55\x1d\x11";
+const BASIC_CONSTRAINTS: &[u8] = b"\x55\x1d\x13";
 pub(super) const EXTENDED_KEY_USAGE: &[u8] = b"\x55\x1d\x25";
 
 /// Bits of the first byte of Key Usage (RFC 5280 section 4.2.1.3).
@@ -26,6 +28,7 @@ pub(super) struct Fields<'a> {
     pub(super) key_usage: Option<&'a [u8]>,
     pub(super) extended_key_usage: Option<&'a [u8]>,
     pub(super) alt_names: Option<&'a [u8]>,
+    basic_constraints: Option<&'a [u8]>,
 }
 
 impl<'a> Fields<'a> {
@@ -46,6 +49,7 @@ impl<'a> Fields<'a> {
             key_usage: None,
             extended_key_usage: None,
             alt_names: None,
+            basic_constraints: None,
         };
         let _unique_ids = (body.take(0x81), body.take(0x82));
         if !body.is_empty() {
@@ -62,6 +66,7 @@ impl<'a> Fields<'a> {
                 KEY_USAGE => (&mut self.key_usage, der::BIT_STRING),
                 EXTENDED_KEY_USAGE => (&mut self.extended_key_usage, der::SEQUENCE),
                 SUBJECT_ALT_NAME => (&mut self.alt_names, der::SEQUENCE),
+                BASIC_CONSTRAINTS => (&mut self.basic_constraints, der::SEQUENCE),
                 _ => continue,
             };
             if field.replace(Der::only(tag, value)?).is_some() {
@@ -80,6 +85,17 @@ impl<'a> Fields<'a> {
     /// Without a Key Usage extension, every use is allowed.
     pub(super) fn allows(&self, usage: u8) -> bool {
         self.key_usage.is_none_or(|bits| bits.get(1).is_some_and(|first| first & usage != 0))
+    }
+
+    /// Whether Basic Constraints is present and says CA:FALSE, which DER leaves out as the default.
+    pub(super) fn is_marked_as_leaf(&self) -> bool {
+        self.basic_constraints
+            .is_some_and(|fields| matches!(Der(fields).take(der::BOOLEAN), None | Some([0])))
+    }
+
+    /// The broken hash that a peer would have to rely on. It checks no self-signature.
+    pub(super) fn broken_hash(&self) -> Option<&'static str> {
+        broken_hash(self.signature_algorithm).filter(|_| !self.is_self_issued())
     }
 
     pub(super) fn is_self_issued(&self) -> bool {

@@ -203,6 +203,7 @@ impl Identity {
         key: Key,
         supports: impl Fn(SignatureScheme) -> bool,
     ) -> Result<Self, LoadError> {
+        let chain = order::fit_to_send(chain)?;
         // Section 4.4.2: the message, with lengths and staples, has a 24-bit length.
         if chain.iter().map(|entry| entry.der().len() + 5).sum::<usize>() > (1 << 24) - (1 << 17) {
             let detail = "the chain does not fit in a Certificate message";

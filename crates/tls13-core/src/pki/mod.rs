@@ -14,6 +14,7 @@ mod peer;
 mod pin;
 mod roots;
 mod select;
+mod tangle;
 #[cfg(test)]
 mod tests;
 mod verify;

@@ -5,7 +5,8 @@ use std::collections::HashSet;
 
 use super::Certificate;
 use super::certificate::no_certificate;
-use super::fields::Fields;
+use super::error::printable_name;
+use super::fields::{DIGITAL_SIGNATURE, Fields};
 use super::files::{LoadError, LoadErrorKind};
 
 /// Far more than any peer follows. It bounds the work of ordering, which is quadratic.
@@ -71,4 +72,30 @@ pub(super) fn leaf_first(certificates: Vec<Certificate>) -> Result<Vec<Certifica
     let pool = Pool::new(&certificates)?;
     let leaf = pool.0.iter().position(|(_, fields)| !pool.is_issuer(fields));
     Ok(pool.into_chain(leaf.unwrap_or(0)))
+}
+
+/// Holds an ordered chain to section 4.4.2.2: the leaf's key may sign, and no certificate is signed
+/// with SHA-1 or worse. An issuer that is so signed is left out, since a peer could use it only as
+/// a root that it already has.
+pub(super) fn fit_to_send(mut chain: Vec<Certificate>) -> Result<Vec<Certificate>, LoadError> {
+    if let Some(leaf) = chain.first().and_then(Certificate::fields) {
+        let refused = |fault: &str| {
+            let detail = format!("the certificate \"{}\" {fault}", printable_name(leaf.subject));
+            Err(LoadError::new(LoadErrorKind::Unsupported, detail))
+        };
+        if let Some(hash) = leaf.broken_hash() {
+            return refused(&format!("is signed with {hash}; reissue it with SHA-256 or better"));
+        }
+        if !leaf.allows(DIGITAL_SIGNATURE) {
+            return refused("lacks the Key Usage digitalSignature; reissue it with that usage");
+        }
+    }
+    chain.retain(|certificate| {
+        let Some(hash) = certificate.fields().and_then(|fields| fields.broken_hash()) else {
+            return true;
+        };
+        tracing::warn!(?certificate, hash, "left a weakly signed certificate out of the chain");
+        false
+    });
+    Ok(chain)
 }

@@ -1,5 +1,6 @@
 //! Everything that is trusted: authorities, pins and revocation lists.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -8,9 +9,10 @@ use rustls_pki_types::{CertificateDer, CertificateRevocationListDer, TrustAnchor
 
 use super::certificate::no_certificate;
 use super::crl::Crl;
+use super::fields::Fields;
 use super::files::{self, Keys, LoadError, LoadErrorKind};
 use super::pin::PinTarget;
-use super::{CertificateError, PeerPin, VerifyRequest, digest_of};
+use super::{Certificate, CertificateError, PeerPin, VerifyRequest, digest_of};
 use crate::crypto::der;
 
 /// The authorities and pins by which peers are trusted, and the CRLs that limit that trust. It is
@@ -22,8 +24,11 @@ pub struct Roots(Arc<Trust>);
 #[derive(Clone, Default)]
 pub(super) struct Trust {
     pub(super) anchors: Vec<TrustAnchor<'static>>,
+    /// Roots marked CA:FALSE, which webpki would let issue anything. Each is an anchor only when
+    /// it is the peer's leaf.
+    pub(super) leaves: Vec<(Certificate, TrustAnchor<'static>)>,
     pub(super) pins: Vec<PeerPin>,
-    /// Newest first, because webpki consults only the first list that covers a certificate.
+    /// The newest of each scope, newest first: webpki consults the first that covers a certificate.
     pub(super) crls: Vec<Arc<Crl>>,
     pub(super) allow_missing_crls: bool,
     authorities: Vec<Vec<u8>>,
@@ -44,17 +49,19 @@ impl Roots {
     }
 
     /// Trusts these certificates as authorities. There must be at least one.
+    ///
+    /// One that is marked CA:FALSE vouches for no other certificate.
     pub fn from_der<'a>(
         certificates: impl IntoIterator<Item = CertificateDer<'a>>,
     ) -> Result<Self, LoadError> {
         let mut trust = Trust::default();
         for (certificate, number) in certificates.into_iter().zip(1usize..) {
-            trust.anchors.push(anchor(&certificate).map_err(|error| {
+            trust.add_root(&certificate).map_err(|error| {
                 let detail = format!("certificate {number} cannot be used as a root ({error})");
                 LoadError::new(LoadErrorKind::Malformed, detail)
-            })?);
+            })?;
         }
-        if trust.anchors.is_empty() { Err(no_certificate()) } else { Ok(trust.seal()) }
+        if trust.has_roots() { Ok(trust.seal()) } else { Err(no_certificate()) }
     }
 
     /// The operating system's authorities, or those that `SSL_CERT_FILE` and `SSL_CERT_DIR` name.
@@ -62,9 +69,19 @@ impl Roots {
     /// Each call reads the store, and blocks while it does. Unusable entries are skipped; finding
     /// no usable one is an error.
     pub fn system() -> Result<Self, LoadError> {
-        let found = rustls_native_certs::load_native_certs();
-        let anchors: Vec<_> = found.certs.iter().filter_map(|der| anchor(der).ok()).collect();
-        if anchors.is_empty() {
+        let mut found = rustls_native_certs::load_native_certs();
+        // That crate reads only tidy PEM. A pipe could not be read a second time.
+        let bundle = std::env::var_os("SSL_CERT_FILE").filter(|path| Path::new(path).is_file());
+        if let Some(Ok(certificates)) = bundle.map(Certificate::all_from_file) {
+            found.certs.extend(certificates.into_iter().map(CertificateDer::from));
+        }
+        let mut trust = Trust::default();
+        for certificate in &found.certs {
+            if let Err(error) = trust.add_root(certificate) {
+                tracing::debug!(%error, "skipped a certificate in the system's root store");
+            }
+        }
+        if !trust.has_roots() {
             let cause = found.errors.first().map(|error| format!(" ({error})")).unwrap_or_default();
             let detail = format!(
                 "the system has no root certificates{cause}; install its CA bundle, set \
@@ -75,7 +92,7 @@ impl Roots {
         for error in &found.errors {
             tracing::debug!(%error, "skipped part of the system's root store");
         }
-        Ok(Trust { anchors, ..Trust::default() }.seal())
+        Ok(trust.seal())
     }
 
     /// Trusts only peers that match one of `pins`.
@@ -91,6 +108,9 @@ impl Roots {
     /// Its issuer, signature, Basic Constraints and Extended Key Usage are not checked. A pin never
     /// matches an intermediate or a root. A raw public key must match a public key pin, and has no
     /// dates or names to check.
+    ///
+    /// A key pin vouches for the key alone. Its holder can put any names, dates and serial number
+    /// around it, so do not authorize a peer by those; to withdraw trust, remove the pin.
     pub fn pinned(pins: impl IntoIterator<Item = PeerPin>) -> Self {
         Trust { pins: pins.into_iter().collect(), ..Trust::default() }.seal()
     }
@@ -170,21 +190,41 @@ impl Roots {
 }
 
 impl Trust {
+    fn add_root(&mut self, certificate: &CertificateDer<'_>) -> Result<(), webpki::Error> {
+        let anchor = webpki::anchor_from_trusted_cert(certificate)?.to_owned();
+        match Fields::parse(certificate).is_some_and(|fields| fields.is_marked_as_leaf()) {
+            true => self.leaves.push((Certificate::new(certificate), anchor)),
+            false => self.anchors.push(anchor),
+        }
+        Ok(())
+    }
+
+    pub(super) fn has_roots(&self) -> bool {
+        !self.anchors.is_empty() || !self.leaves.is_empty()
+    }
+
     fn seal(mut self) -> Roots {
         self.anchors.sort_by(|a, b| anchor_parts(a).cmp(&anchor_parts(b)));
         self.anchors.dedup();
+        self.leaves.sort_by(|(a, _), (b, _)| a.der().cmp(b.der()));
+        self.leaves.dedup();
         self.pins.sort();
         self.pins.dedup();
         self.crls.sort_by(|a, b| (&b.edition, b.sha256).cmp(&(&a.edition, a.sha256)));
-        self.crls.dedup_by_key(|crl| crl.sha256);
+        let mut scopes = HashSet::new();
+        self.crls.retain(|crl| scopes.insert(crl.scope()));
 
-        let subjects = self.anchors.iter().map(|anchor| anchor.subject.as_ref());
+        let all = self.anchors.iter().chain(self.leaves.iter().map(|(_, anchor)| anchor));
+        let subjects = all.map(|anchor| anchor.subject.as_ref());
         self.authorities = subjects.map(|name| der::encode(der::SEQUENCE, &[name])).collect();
+        self.authorities.sort();
         self.authorities.dedup();
 
         let targets: Vec<_> = self.pins.iter().map(|pin| pin.target as u8).collect();
+        // An anchor's subject is never a whole certificate, so the two lists cannot be confused.
+        let leaves = self.leaves.iter().map(|(leaf, _)| leaf.der());
         self.digest = digest_of([
-            &digest_of(self.anchors.iter().flat_map(anchor_parts))[..],
+            &digest_of(self.anchors.iter().flat_map(anchor_parts).chain(leaves))[..],
             &targets,
             &digest_of(self.pins.iter().map(|pin| &pin.sha256[..])),
             &digest_of(self.crls.iter().map(|crl| &crl.sha256[..])),
@@ -192,10 +232,6 @@ impl Trust {
         ]);
         Roots(Arc::new(self))
     }
-}
-
-fn anchor(certificate: &CertificateDer<'_>) -> Result<TrustAnchor<'static>, webpki::Error> {
-    Ok(webpki::anchor_from_trusted_cert(certificate)?.to_owned())
 }
 
 fn anchor_parts<'a>(anchor: &'a TrustAnchor<'static>) -> [&'a [u8]; 3] {
@@ -206,7 +242,7 @@ fn anchor_parts<'a>(anchor: &'a TrustAnchor<'static>) -> [&'a [u8]; 3] {
 impl fmt::Debug for Roots {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Roots")
-            .field("authorities", &self.0.anchors.len())
+            .field("authorities", &(self.0.anchors.len() + self.0.leaves.len()))
             .field("pins", &self.0.pins.len())
             .field("crls", &self.0.crls.len())
             .finish_non_exhaustive()

@@ -13,6 +13,7 @@ use super::explain::explain;
 use super::fields::{Fields, KEY_CERT_SIGN};
 use super::pin::PinTarget;
 use super::roots::Trust;
+use super::tangle::is_tangled;
 use super::{Certificate, CertificateError, PeerCertificates, PeerPin, ServerName};
 use crate::crypto::{CHAIN_ALGORITHMS, sha256};
 use crate::hook::BoxError;
@@ -91,7 +92,7 @@ impl Trust {
         };
         let outcome = match self.pinned_fields(leaf) {
             Some(fields) => self.check_pinned(leaf, &fields, request),
-            None if self.anchors.is_empty() => return Err(not_pinned(leaf.der())),
+            None if !self.has_roots() => return Err(not_pinned(leaf.der())),
             None => self.check_chain(leaf, intermediates, request),
         };
         outcome.map_err(|error| explain(error, self, request))
@@ -126,7 +127,7 @@ impl Trust {
         if time > not_after {
             return Err(webpki::Error::CertExpired { time, not_after });
         }
-        if self.crls.iter().any(|crl| crl.lists(fields)) {
+        if self.revokes(fields) {
             return Err(webpki::Error::CertRevoked);
         }
         match &request.server_name {
@@ -143,9 +144,21 @@ impl Trust {
         intermediates: &[Certificate],
         request: &VerifyRequest,
     ) -> Result<(), webpki::Error> {
-        let leaf = CertificateDer::from(leaf.der());
-        let leaf = EndEntityCert::try_from(&leaf)?;
-        let intermediates: Vec<_> = intermediates.iter().map(|c| c.der().into()).collect();
+        let der = CertificateDer::from(leaf.der());
+        let end_entity = EndEntityCert::try_from(&der)?;
+        let leaf = leaf.fields().ok_or(webpki::Error::BadDer)?;
+        let anchors = match self.leaves.iter().find(|(trusted, _)| trusted.der() == &*der) {
+            Some((_, itself)) if leaf.is_self_issued() => std::slice::from_ref(itself),
+            _ => &self.anchors,
+        };
+        // webpki is given only what has been counted.
+        let (intermediates, counted): (Vec<_>, Vec<_>) = intermediates
+            .iter()
+            .filter_map(|c| Some((CertificateDer::from(c.der()), c.fields()?)))
+            .unzip();
+        if is_tangled(&leaf, &counted) {
+            return Err(webpki::Error::MaximumPathBuildCallsExceeded);
+        }
         let purpose = match request.server_name {
             Some(_) => KeyUsage::server_auth(),
             None => KeyUsage::client_auth(),
@@ -159,27 +172,36 @@ impl Trust {
             let options = options.with_status_policy(uncovered);
             options.with_expiration_policy(ExpirationPolicy::Enforce).build()
         });
-        leaf.verify_for_usage(
+        end_entity.verify_for_usage(
             &CHAIN_ALGORITHMS,
-            &self.anchors,
+            anchors,
             &intermediates,
             request.unix_time(),
             purpose,
             revocation,
-            Some(&check_issuers_may_sign),
+            Some(&|path| self.check_path(&leaf, path)),
         )?;
-        request.server_name.as_ref().map_or(Ok(()), |name| check_name(&leaf, name))
+        request.server_name.as_ref().map_or(Ok(()), |name| check_name(&end_entity, name))
     }
-}
 
-/// RFC 5280 section 6.1.4 (n), which webpki leaves out.
-fn check_issuers_may_sign(path: &VerifiedPath<'_>) -> Result<(), webpki::Error> {
-    let may_sign = |issuer: &webpki::Cert<'_>| {
-        Fields::parse(&issuer.der()).is_some_and(|fields| fields.allows(KEY_CERT_SIGN))
-    };
-    match path.intermediate_certificates().all(may_sign) {
-        true => Ok(()),
-        false => Err(webpki::Error::EndEntityUsedAsCa),
+    /// What webpki leaves out: keyCertSign (RFC 5280 section 6.1.4 (n)), and every CRL but the
+    /// first that it takes to cover a certificate.
+    fn check_path(&self, leaf: &Fields<'_>, path: &VerifiedPath<'_>) -> Result<(), webpki::Error> {
+        for issuer in path.intermediate_certificates() {
+            let der = issuer.der();
+            let issuer = Fields::parse(&der).ok_or(webpki::Error::BadDer)?;
+            if !issuer.allows(KEY_CERT_SIGN) {
+                return Err(webpki::Error::EndEntityUsedAsCa);
+            }
+            if self.revokes(&issuer) {
+                return Err(webpki::Error::CertRevoked);
+            }
+        }
+        if self.revokes(leaf) { Err(webpki::Error::CertRevoked) } else { Ok(()) }
+    }
+
+    pub(super) fn revokes(&self, certificate: &Fields<'_>) -> bool {
+        self.crls.iter().any(|crl| crl.lists(certificate))
     }
 }
 

@@ -205,3 +205,62 @@ fn the_digest_is_the_same_in_every_build() {
     let hex = Roots::pinned(pins).digest().map(|byte| format!("{byte:02x}")).concat();
     assert_eq!(hex, "0ccd0151781463ca65b117d0006e6b13e78982b16c5777ac067ac7b146386a0e");
 }
+
+#[test]
+fn a_tangle_of_intermediates_is_refused_before_the_search() {
+    let root = Made::root("root");
+    let middle = root.intermediate("middle");
+    let leaf = middle.leaf();
+    // Each could have issued each other one. That makes hundreds of paths.
+    let decoys: Vec<_> = (0..5).map(|_| Made::root("middle").der).collect();
+    let chain = |count| {
+        let decoys = decoys[..count].iter().map(Vec::as_slice);
+        [&leaf.der[..]].into_iter().chain(decoys).chain([&middle.der[..]]).collect::<Vec<_>>()
+    };
+    assert_eq!(verify(&root.roots(), &chain(2)), Ok(()));
+    assert_refused(verify(&root.roots(), &chain(5)), Alert::BAD_CERTIFICATE, "too complex");
+}
+
+#[test]
+fn a_chain_that_is_sent_several_times_over_is_no_tangle() {
+    let root = Made::root("root");
+    let middle = root.intermediate("middle");
+    let chain = [&middle.leaf().der[..], &middle.der, &root.der].map(Vec::from);
+    let repeated: Vec<_> = chain.iter().map(Vec::as_slice).cycle().take(15).collect();
+    assert_eq!(verify(&root.roots(), &repeated), Ok(()));
+}
+
+#[test]
+fn a_root_marked_as_no_authority_vouches_only_for_itself() {
+    let mut params = leaf_params("server", &[NAME]);
+    params.is_ca = IsCa::ExplicitNoCa;
+    let server = Made::self_signed(params, p256());
+    let roots = server.roots();
+    assert_eq!(verify(&roots, &[&server.der]), Ok(()));
+    assert!(roots.authorities().eq([server.subject()]));
+    let elsewhere = verify_as(&roots, peer(&[&server.der]), Some("other.test"));
+    assert_refused(elsewhere, Alert::BAD_CERTIFICATE, "not valid for the name");
+
+    assert_refused(verify(&roots, &[&server.leaf().der]), Alert::BAD_CERTIFICATE, "CA:FALSE");
+    let renamed = Made::self_signed(leaf_params("server", &["other.test"]), server.same_key());
+    let outcome = verify_as(&roots, peer(&[&renamed.der]), Some("other.test"));
+    assert_refused(outcome, Alert::UNKNOWN_CA, "self-signed");
+    let authority = Made::self_signed(ca_params("server"), server.same_key());
+    assert_ne!(roots.digest(), authority.roots().digest());
+}
+
+#[test]
+fn a_full_chain_among_the_roots_does_not_make_its_leaf_an_authority() {
+    let root = Made::root("root");
+    let server = root.issue("server", |p| p.is_ca = IsCa::ExplicitNoCa);
+    let roots = Roots::from_der([server.der[..].into(), root.der[..].into()]).unwrap();
+    assert_eq!(verify(&roots, &[&server.der]), Ok(()));
+    assert_refused(verify(&roots, &[&server.leaf().der]), Alert::BAD_CERTIFICATE, "CA:FALSE");
+}
+
+#[test]
+fn a_huge_name_is_not_printed() {
+    let root = Made::root(&"x".repeat(10_000));
+    let outcome = verify(&Made::root("other").roots(), &[&root.leaf().der]);
+    assert_refused(outcome, Alert::UNKNOWN_CA, "(unreadable name)");
+}

@@ -174,3 +174,32 @@ fn a_signer_narrows_the_schemes_and_its_answers_are_passed_on() {
     let misfit = Identity::with_signer([CertificateDer::from(fixture("v1.der"))], Echo(scheme));
     assert_not_loaded(misfit, LoadErrorKind::KeyMismatch, "supports none");
 }
+
+#[test]
+fn a_leaf_signed_with_a_broken_hash_is_refused_unless_self_signed() {
+    let key = fixture("p256.key.der");
+    for (leaf, hash) in [("sha1.der", "SHA-1"), ("pss-sha1.der", "SHA-1"), ("md5.der", "MD5")] {
+        let loaded = load(&[&fixture(leaf)], &[&key]);
+        assert!(loaded.as_ref().is_err_and(|error| error.path().unwrap().ends_with("cert")));
+        assert_not_loaded(loaded, LoadErrorKind::Unsupported, hash);
+        let signer = Echo(SignatureScheme::EcdsaSecp256r1Sha256);
+        let remote = Identity::with_signer([CertificateDer::from(fixture(leaf))], signer);
+        assert_not_loaded(remote, LoadErrorKind::Unsupported, hash);
+    }
+    assert_eq!(subjects(&identity(&[&fixture("sha1.root.der")], &key).unwrap()), ["sha1 root"]);
+}
+
+#[test]
+fn other_certificates_signed_with_a_broken_hash_are_not_sent_unless_self_signed() {
+    let [leaf, weak, root] = ["rsa.der", "sha1.der", "sha1.root.der"].map(fixture);
+    let identity = identity(&[&leaf, &weak, &root], &fixture("rsa.key.der")).unwrap();
+    assert!(identity.entries().eq([&leaf, &root]));
+}
+
+#[test]
+fn a_leaf_whose_key_may_not_sign_is_refused() {
+    let usages = vec![rcgen::KeyUsagePurpose::KeyEncipherment];
+    let leaf = Made::root("root").issue("leaf", |p| p.key_usages = usages);
+    let loaded = identity(&[&leaf.der], &leaf.key.serialize_der());
+    assert_not_loaded(loaded, LoadErrorKind::Unsupported, "digitalSignature");
+}

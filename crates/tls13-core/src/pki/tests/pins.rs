@@ -89,3 +89,13 @@ fn pinning_a_chain_pins_its_leaf() {
     assert_eq!(PeerPin::certificate(&chain).unwrap(), PeerPin::certificate(&leaf).unwrap());
     assert_eq!(PeerPin::public_key(&chain).unwrap(), PeerPin::public_key(&leaf).unwrap());
 }
+
+#[test]
+fn a_key_pin_vouches_for_nothing_else_in_the_certificate() {
+    let leaf = Made::root("root").leaf();
+    let by_key = Roots::pinned([PeerPin::public_key(&leaf.der).unwrap()]);
+    let rewritten = Made::self_signed(leaf_params("anyone", &["other.test"]), leaf.same_key());
+    let check = |roots| verify_as(roots, peer(&[&rewritten.der]), Some("other.test"));
+    assert_eq!(check(&by_key), Ok(()));
+    assert_refused(check(&pin_certificate(&leaf.der)), Alert::UNKNOWN_CA, "no pin");
+}

@@ -7,6 +7,11 @@ use super::*;
 impl Made {
     /// A CRL that runs until the start of `year`.
     pub(super) fn crl(&self, number: u64, year: i32, revoked: &[&Made]) -> Vec<u8> {
+        self.crl_at(None, number, year, revoked)
+    }
+
+    /// With a `uri`, it is the one part of the issuer's list that is published there.
+    fn crl_at(&self, uri: Option<&str>, number: u64, year: i32, revoked: &[&Made]) -> Vec<u8> {
         let entry = |made: &&Made| RevokedCertParams {
             serial_number: SerialNumber::from_slice(
                 fields::Fields::parse(&made.der).unwrap().serial,
@@ -19,7 +24,10 @@ impl Made {
             this_update: date_time_ymd(2020, 1, 1),
             next_update: date_time_ymd(year, 1, 1),
             crl_number: number.into(),
-            issuing_distribution_point: None,
+            issuing_distribution_point: uri.map(|uri| rcgen::CrlIssuingDistributionPoint {
+                distribution_point: rcgen::CrlDistributionPoint { uris: vec![uri.into()] },
+                scope: None,
+            }),
             revoked_certs: revoked.iter().map(entry).collect(),
             key_identifier_method: KeyIdMethod::Sha256,
         };
@@ -95,4 +103,26 @@ fn a_pin_does_not_outweigh_a_crl() {
 fn input_without_a_crl_is_an_error() {
     let root = Made::root("root");
     assert_not_loaded(root.roots().with_crls(&root.der), LoadErrorKind::NoCrl, "found none");
+}
+
+#[test]
+fn a_newer_part_of_a_partitioned_list_hides_no_other_part() {
+    let root = Made::root("root");
+    let (good, revoked) = (root.leaf(), root.leaf());
+    for uri in [None, Some("http://crl.test/1")] {
+        let newer = root.crl_at(Some("http://crl.test/2"), 2, 2040, &[]);
+        let roots = with_crls(&root, &[root.crl_at(uri, 1, 2040, &[&revoked]), newer]);
+        assert_eq!(verify(&roots, &[&good.der]), Ok(()));
+        assert_refused(verify(&roots, &[&revoked.der]), Alert::CERTIFICATE_REVOKED, "CN=leaf");
+    }
+}
+
+#[test]
+fn a_newer_crl_lifts_a_hold() {
+    let root = Made::root("root");
+    let leaf = root.leaf();
+    let roots = with_crls(&root, &[root.crl(1, 2040, &[&leaf]), root.crl(2, 2040, &[])]);
+    assert_eq!(verify(&roots, &[&leaf.der]), Ok(()));
+    let pinned = roots.with_pins([PeerPin::certificate(&leaf.der).unwrap()]);
+    assert_eq!(verify(&pinned, &[&leaf.der]), Ok(()));
 }

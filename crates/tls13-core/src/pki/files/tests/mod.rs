@@ -1,12 +1,14 @@
 //! The fixtures come from OpenSSL, keytool and NSS; their README says how.
 
 mod binary;
+mod constructors;
 mod damage;
 #[cfg(feature = "encrypted-keys")]
 mod encrypted;
 #[cfg(feature = "pem")]
 mod pem;
 mod reading;
+mod system;
 
 use std::path::PathBuf;
 

@@ -64,6 +64,11 @@ fn encodings(text: &str) -> Vec<Vec<u8>> {
     [text.to_owned(), format!("\u{feff}{text}")].into_iter().flat_map(encode).collect()
 }
 
+/// Every spelling of these fixtures in every encoding.
+pub(super) fn saved_every_way(names: &[&str]) -> impl Iterator<Item = Vec<u8>> {
+    spellings(&text(names)).into_iter().flat_map(|(_, spelled)| encodings(&spelled))
+}
+
 #[test]
 fn every_spelling_in_every_encoding_gives_the_same_contents() {
     let expected = contents_of(&MIXED_DER);
