@@ -2,7 +2,8 @@
 
 use std::future::Future;
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::task::{Context, Poll};
 
 /// The error that a hook returns. It reaches the caller with its type intact.
 pub type BoxError = Box<dyn std::error::Error + Send + Sync>;
@@ -54,5 +55,18 @@ impl<Request, Reply> Hook<Request, Reply> {
 impl<Request, Reply> Clone for Hook<Request, Reply> {
     fn clone(&self) -> Self {
         Self(Arc::clone(&self.0))
+    }
+}
+
+/// A hook's answer in flight. The mutex is never locked: it only makes the holder `Sync`.
+pub(crate) struct Awaited<T>(Mutex<BoxFuture<T>>);
+
+impl<T> Awaited<T> {
+    pub(crate) fn new(future: BoxFuture<T>) -> Self {
+        Self(Mutex::new(future))
+    }
+
+    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<T> {
+        self.0.get_mut().unwrap_or_else(PoisonError::into_inner).as_mut().poll(cx)
     }
 }

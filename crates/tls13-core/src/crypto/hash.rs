@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use aws_lc_rs::{digest, hmac};
+use aws_lc_rs::{digest, hkdf, hmac};
 
 use super::{CryptoError, Secret};
 
@@ -28,6 +28,27 @@ impl HashAlgorithm {
 
     pub(crate) fn digest(self, data: &[u8]) -> Digest {
         Digest::from(digest::digest(self.backend(), data))
+    }
+
+    /// HKDF-Expand, filling `output`.
+    pub(crate) fn hkdf_expand(
+        self,
+        secret: &Secret,
+        info: &[u8],
+        output: &mut [u8],
+    ) -> Result<(), CryptoError> {
+        struct Length(usize);
+        impl hkdf::KeyType for Length {
+            fn len(&self) -> usize {
+                self.0
+            }
+        }
+        let algorithm = match self {
+            Self::Sha256 => hkdf::HKDF_SHA256,
+            Self::Sha384 => hkdf::HKDF_SHA384,
+        };
+        let key = hkdf::Prk::new_less_safe(algorithm, secret.expose());
+        Ok(key.expand(&[info], Length(output.len()))?.fill(output)?)
     }
 
     fn backend(self) -> &'static digest::Algorithm {

@@ -30,7 +30,7 @@ pub use peer::PeerCertificates;
 pub(crate) use peer::{CredentialKind, PeerKey};
 pub use pin::PeerPin;
 pub use roots::Roots;
-pub(crate) use select::{Role, Wanted, select_identity};
+pub(crate) use select::{Wanted, select_identity};
 pub use verify::{Verifier, VerifyRequest};
 
 /// A hash of a list in which the boundaries between items count.

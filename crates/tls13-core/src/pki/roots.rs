@@ -158,8 +158,8 @@ impl Roots {
         self.edit(|trust| trust.allow_missing_crls = true)
     }
 
-    /// Makes the built-in checks of chain or pin, dates, purpose, revocation and name. A custom
-    /// [`Verifier`](super::Verifier) calls this to add to them instead of replacing them.
+    /// Makes the built-in checks of chain or pin, dates, purpose, revocation and name. A
+    /// [`Verifier`](super::Verifier) that stands alone can call this, on roots of its own choice.
     pub fn verify(&self, request: &VerifyRequest) -> Result<(), CertificateError> {
         self.0.verify(request)
     }

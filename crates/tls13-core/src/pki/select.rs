@@ -4,12 +4,7 @@ use super::fields::{EXTENDED_KEY_USAGE, KEY_USAGE};
 use super::{Certificate, CredentialKind, Identity};
 use crate::crypto::der::{self, Der};
 use crate::crypto::{SignatureScheme, schemes_of_algorithm};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Role {
-    Client,
-    Server,
-}
+use crate::role::Role;
 
 /// What the peer asked of our identity.
 #[derive(Debug, Clone, Copy)]

@@ -19,11 +19,10 @@ use crate::crypto::{CHAIN_ALGORITHMS, sha256};
 use crate::hook::BoxError;
 use crate::time::Timestamp;
 
-/// Decides whether to trust a peer, in place of the built-in checks.
+/// Decides whether to trust a peer, after the built-in checks or in place of them.
 ///
-/// Call [`Roots::verify`](super::Roots::verify) from it to keep those checks. Under any verifier,
-/// the peer must prove that it holds the leaf's key, and that key must be of a supported type and
-/// size and be allowed to sign.
+/// Under any verifier, the peer must prove that it holds the leaf's key, and that key must be of a
+/// supported type and size and be allowed to sign.
 pub trait Verifier: Send + Sync + 'static {
     /// Accepts or refuses the peer. An error fails the handshake and reaches its caller.
     fn verify(&self, request: &VerifyRequest) -> impl Future<Output = Result<(), BoxError>> + Send;

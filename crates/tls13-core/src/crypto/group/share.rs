@@ -1,7 +1,5 @@
 //! Both sides of a key exchange (RFC 8446 sections 4.2.8 and 7.4).
 
-use std::sync::Arc;
-
 use aws_lc_rs::kem::{DecapsulationKey, EncapsulationKey};
 use zeroize::Zeroizing;
 
@@ -27,13 +25,13 @@ impl SharedSecret {
 pub(crate) struct KeyShare {
     group: Group,
     public: Vec<u8>,
-    classical: Arc<ClassicalKey>,
+    classical: ClassicalKey,
     post_quantum: Option<(Hybrid, DecapsulationKey)>,
 }
 
 impl KeyShare {
     pub(crate) fn generate(group: Group) -> Result<Self, CryptoError> {
-        let classical = Arc::new(ClassicalKey::generate(group)?);
+        let classical = ClassicalKey::generate(group)?;
         let public = classical.public()?;
         let Some(hybrid) = Hybrid::of(group) else {
             return Ok(Self { group, public, classical, post_quantum: None });
@@ -42,20 +40,6 @@ impl KeyShare {
         let kem_public = kem_key.encapsulation_key()?.key_bytes()?;
         let public = hybrid.in_order(Halves { curve: &public, kem: kem_public.as_ref() }).concat();
         Ok(Self { group, public, classical, post_quantum: Some((hybrid, kem_key)) })
-    }
-
-    /// A hybrid's curve key as a share of its own, which saves generating a second key.
-    ///
-    /// Offer it only in the same ClientHello: the server picks one share, so the key is still
-    /// used once.
-    pub(crate) fn curve_half(&self) -> Option<Self> {
-        let (hybrid, _) = self.post_quantum.as_ref()?;
-        Some(Self {
-            group: hybrid.curve,
-            public: hybrid.split(&self.public).ok()?.curve.to_vec(),
-            classical: Arc::clone(&self.classical),
-            post_quantum: None,
-        })
     }
 
     pub(crate) fn group(&self) -> Group {

@@ -166,14 +166,3 @@ fn a_hybrid_with_a_bad_curve_half_is_refused() {
     assert!(respond_to_share(group, &with_zero_point(client.public())).is_err());
     assert!(client.complete(&with_zero_point(&server_share)).is_err());
 }
-
-#[test]
-fn a_hybrids_curve_half_is_a_share_of_its_own() {
-    let hybrid = KeyShare::generate(Group::X25519MlKem768).unwrap();
-    let half = hybrid.curve_half().unwrap();
-    assert_eq!((half.group(), half.public()), (Group::X25519, &hybrid.public()[1184..]));
-    assert!(half.curve_half().is_none());
-    drop(hybrid);
-    let (share, secret) = respond_to_share(Group::X25519, half.public()).unwrap();
-    assert_eq!(half.complete(&share).unwrap().expose(), secret.expose());
-}

@@ -5,6 +5,7 @@ use SignatureScheme as S;
 use rcgen::{ExtendedKeyUsagePurpose, KeyUsagePurpose};
 
 use super::*;
+use crate::role::Role;
 
 const ANY: Wanted<'static> = Wanted {
     server_name: None,

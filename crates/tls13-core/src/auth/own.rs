@@ -1,0 +1,164 @@
+//! Choosing our identity, and proving it (sections 4.4.2 and 4.4.3).
+
+use super::signed_content;
+use crate::config::Settings;
+use crate::crypto::SignatureScheme;
+use crate::error::{HookKind, Negotiable, Result, list};
+use crate::hello::ClientHello;
+use crate::hook::Answer;
+use crate::keys::Transcript;
+use crate::pki::{CredentialKind, Identity, Wanted, select_identity};
+use crate::role::Role;
+use crate::wire::{
+    CertificateCompression, CertificateMessage, CertificateRequest, CertificateVerify, Codes,
+    CompressedCertificate, Extension, HandshakeType, MESSAGE_HEADER_LEN, Staples, Writer,
+};
+
+/// What we will present, and in what form.
+pub(crate) struct Presentation {
+    role: Role,
+    /// `None` if a client declines.
+    choice: Option<(Identity, SignatureScheme)>,
+    context: Box<[u8]>,
+    with_ocsp: bool,
+    with_timestamps: bool,
+    compression: Option<CertificateCompression>,
+}
+
+impl Presentation {
+    pub(crate) fn of_server(
+        settings: &Settings,
+        identities: &[Identity],
+        hello: &ClientHello,
+    ) -> Result<Self> {
+        let wire = &hello.wire;
+        let wanted = Wanted {
+            server_name: hello.server_name(),
+            kinds: &CredentialKind::listed(wire.server_certificate_types()),
+            schemes: &usable_schemes(settings, wire.schemes()),
+            certificate_schemes: &known_schemes(wire.certificate_schemes()),
+            authorities: &wire.authorities().collect::<Vec<_>>(),
+            oid_filters: &[],
+        };
+        let Some((identity, scheme)) = select_identity(identities, &wanted, Role::Server) else {
+            if !identities.iter().any(|identity| wanted.kinds.contains(&identity.kind())) {
+                let detail = format!(
+                    "the client accepts only {:?}, and we have no such identity",
+                    wanted.kinds
+                );
+                return Err(Negotiable::CertificateType.failed(detail));
+            }
+            return Err(Negotiable::SignatureScheme.failed(format!(
+                "the client accepts the signature schemes {}, and none of our keys can sign with one \
+                 that we allow",
+                list(hello.signature_schemes())
+            )));
+        };
+        Ok(Self {
+            role: Role::Server,
+            choice: Some((identity.clone(), scheme)),
+            context: Box::default(),
+            with_ocsp: wire.wants_ocsp,
+            with_timestamps: wire.extensions.contains(Extension::SignedCertificateTimestamp),
+            compression: common_compression(settings, wire.certificate_compression()),
+        })
+    }
+
+    pub(crate) fn of_client(
+        settings: &Settings,
+        identities: &[Identity],
+        kind: CredentialKind,
+        request: &CertificateRequest<'_>,
+    ) -> Self {
+        let wanted = Wanted {
+            server_name: None,
+            kinds: &[kind],
+            schemes: &usable_schemes(settings, request.schemes),
+            certificate_schemes: &known_schemes(request.certificate_schemes),
+            authorities: &request.authorities,
+            oid_filters: &request.oid_filters,
+        };
+        let choice = select_identity(identities, &wanted, Role::Client);
+        tracing::debug!(declined = choice.is_none(), "the server asked for a certificate");
+        Self {
+            role: Role::Client,
+            choice: choice.map(|(identity, scheme)| (identity.clone(), scheme)),
+            context: request.context.into(),
+            with_ocsp: request.wants_ocsp,
+            with_timestamps: request.wants_timestamps,
+            compression: choice.and(common_compression(settings, request.compression)),
+        }
+    }
+
+    pub(crate) fn kind(&self) -> Option<CredentialKind> {
+        self.choice.as_ref().map(|(identity, _)| identity.kind())
+    }
+
+    /// Certificate and, unless we decline, CertificateVerify. The caller adds them to `transcript`.
+    pub(crate) fn messages(
+        &self,
+        settings: &Settings,
+        transcript: &Transcript,
+    ) -> Answer<Result<Vec<u8>>> {
+        let (mut messages, (identity, scheme)) = match (self.certificate(settings), &self.choice) {
+            (Ok(messages), Some((identity, scheme))) => (messages, (identity, *scheme)),
+            (outcome, _) => return Answer::Now(outcome),
+        };
+        let content = signed_content(self.role, &transcript.hash_with(&messages));
+        identity.sign(scheme, &content).map(move |signature| {
+            let signature = &signature.map_err(|error| HookKind::Signer.failed(error))?;
+            Writer::append(&mut messages, |w| {
+                CertificateVerify { scheme: scheme.code(), signature }.write(w)
+            })?;
+            Ok(messages)
+        })
+    }
+
+    fn certificate(&self, settings: &Settings) -> Result<Vec<u8>> {
+        let identity = self.choice.as_ref().map(|(identity, _)| identity);
+        let message = CertificateMessage {
+            context: &self.context,
+            entries: identity.into_iter().flat_map(Identity::entries).collect(),
+            staples: Staples {
+                ocsp: identity.filter(|_| self.with_ocsp).and_then(Identity::ocsp_response),
+                timestamps: identity
+                    .filter(|_| self.with_timestamps)
+                    .and_then(Identity::signed_certificate_timestamps),
+            },
+        };
+        // With room for most signatures.
+        let mut bytes = Vec::with_capacity(
+            message.entries.iter().map(|entry| entry.len()).sum::<usize>() + 600,
+        );
+        Writer::append(&mut bytes, |w| {
+            w.message(HandshakeType::CERTIFICATE, |w| message.write_body(w))
+        })?;
+        let body = &bytes[MESSAGE_HEADER_LEN..];
+        if let Some(algorithm) = self.compression
+            && let Some(data) = settings.compressed.compress(algorithm, body)
+        {
+            let compressed = CompressedCertificate {
+                algorithm: algorithm.code(),
+                expanded_len: body.len(),
+                data: &data,
+            };
+            bytes.clear();
+            Writer::append(&mut bytes, |w| compressed.write(w))?;
+        }
+        Ok(bytes)
+    }
+}
+
+fn usable_schemes(settings: &Settings, accepted: Codes<'_>) -> Vec<SignatureScheme> {
+    let usable =
+        |scheme: &SignatureScheme| scheme.signs_handshakes() && accepted.contains(scheme.code());
+    settings.schemes.iter().copied().filter(usable).collect()
+}
+
+fn known_schemes(accepted: Codes<'_>) -> Vec<SignatureScheme> {
+    SignatureScheme::ALL.iter().copied().filter(|scheme| accepted.contains(scheme.code())).collect()
+}
+
+fn common_compression(settings: &Settings, accepted: Codes<'_>) -> Option<CertificateCompression> {
+    settings.compression.iter().copied().find(|algorithm| accepted.contains(algorithm.code()))
+}

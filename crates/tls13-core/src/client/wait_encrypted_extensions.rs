@@ -1,0 +1,106 @@
+//! WAIT_EE: EncryptedExtensions (section 4.3.1).
+
+use std::sync::Arc;
+
+use super::Negotiation;
+use super::wait_certificate::WaitCertificate;
+use super::wait_finished::WaitFinished;
+use crate::auth::Expectation;
+use crate::error::{Negotiable, Result, Violation};
+use crate::handshake::{Channel, State, Step};
+use crate::info::{Basis, EarlyData};
+use crate::pki::CredentialKind;
+use crate::record::RecordLimit;
+use crate::wire::{EncryptedExtensions, HandshakeType, Message};
+
+pub(super) struct WaitEncryptedExtensions(pub(super) Box<Negotiation>);
+
+impl State for WaitEncryptedExtensions {
+    fn handle(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
+        let mut negotiation = self.0;
+        let body = message.expect(HandshakeType::ENCRYPTED_EXTENSIONS)?;
+        let answers = EncryptedExtensions::parse(body, negotiation.offered)?;
+        negotiation.transcript.add(message.bytes);
+        // First, so that a later alert goes under the key that the server reads.
+        if !answers.early_data {
+            channel.early_exporter = None;
+            if let Some(key) = negotiation.deferred_key.take() {
+                channel.switch_key(Some(key))?;
+            }
+        }
+        let settings = Arc::clone(&negotiation.client.config.settings);
+        if let Some(chosen) = answers.alpn {
+            let offered = settings.alpn.iter().find(|protocol| ***protocol == *chosen);
+            negotiation.facts.alpn = Some(Arc::clone(offered.ok_or(Violation::AlpnNotOffered)?));
+        }
+        if answers.early_data {
+            negotiation.accept_early_data()?;
+        }
+        negotiation.apply_record_limits(&answers, channel)?;
+        negotiation.our_kind =
+            chosen_kind(answers.client_certificate_type, negotiation.client.own_kinds())?;
+        let kind = chosen_kind(answers.server_certificate_type, settings.accepted_kinds())?;
+
+        if !matches!(negotiation.facts.basis, Basis::Certificate) {
+            return Step::wait(WaitFinished(negotiation));
+        }
+        let trust = negotiation.client.trust.clone().ok_or_else(|| {
+            Negotiable::Psk.failed(
+                "the server took none of our pre-shared keys, and we have no `roots` by which to \
+                 trust a certificate",
+            )
+        })?;
+        let server_name = Some(negotiation.client.name.clone());
+        let expectation = Expectation {
+            settings,
+            trust,
+            server_name,
+            kind,
+            context: Box::default(),
+            offered: negotiation.offered,
+        };
+        Step::wait(WaitCertificate { negotiation, expectation })
+    }
+}
+
+/// RFC 7250 section 4.2.
+fn chosen_kind(code: Option<u8>, offered: &[CredentialKind]) -> Result<CredentialKind, Violation> {
+    let Some(code) = code else { return Ok(CredentialKind::X509) };
+    offered
+        .iter()
+        .copied()
+        .find(|kind| kind.code() == code)
+        .ok_or(Violation::CertificateTypeNotOffered)
+}
+
+impl Negotiation {
+    /// Section 4.2.10.
+    fn accept_early_data(&mut self) -> Result<(), Violation> {
+        let terms = self.early_terms.as_ref().ok_or(Violation::EarlyDataWithoutFirstPsk)?;
+        Violation::EarlyDataSuiteChanged.unless(terms.suite == self.facts.suite)?;
+        Violation::EarlyDataAlpnChanged.unless(terms.alpn == self.facts.alpn)?;
+        self.facts.early_data = EarlyData::Accepted;
+        Ok(())
+    }
+
+    /// RFC 6066 section 4, and RFC 8449 sections 4 and 5.
+    fn apply_record_limits(
+        &self,
+        answers: &EncryptedExtensions<'_>,
+        channel: &mut Channel,
+    ) -> Result<(), Violation> {
+        let config = &self.client.config;
+        (channel.shape.limit, channel.inbound.limit) =
+            match (answers.record_size_limit, answers.max_fragment_length) {
+                (None, None) => return Ok(()),
+                (Some(limit), None) => {
+                    (RecordLimit::from_size_limit(limit)?, config.settings.record_limit)
+                }
+                (None, Some(code)) if Some(code) == config.options.max_fragment_length => {
+                    RecordLimit::from_fragment_code(code).map(|limit| (limit, limit))?
+                }
+                _ => return Err(Violation::InvalidRecordSizeLimit),
+            };
+        Ok(())
+    }
+}

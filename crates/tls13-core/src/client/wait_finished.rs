@@ -1,0 +1,97 @@
+//! WAIT_FINISHED: the server's Finished, and our last flight (sections 4.4.4 and 4.5).
+
+use std::sync::Arc;
+
+use super::{Client, Negotiation};
+use crate::auth::{check_finished, write_finished};
+use crate::error::Result;
+use crate::handshake::{Channel, State, Step};
+use crate::hook::Answer;
+use crate::info::{Basis, Info};
+use crate::keys::ApplicationSecrets;
+use crate::role::Role;
+use crate::traffic::{Established, LateAuth, Responder, TicketCollector, Tickets};
+use crate::wire::{HandshakeType, Message};
+
+pub(super) struct WaitFinished(pub(super) Box<Negotiation>);
+
+impl State for WaitFinished {
+    fn handle(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
+        let mut negotiation = self.0;
+        let Negotiation {
+            client,
+            transcript,
+            log,
+            main_secret,
+            their_finished,
+            deferred_key,
+            presentation,
+            ..
+        } = &mut *negotiation;
+        check_finished(their_finished, transcript, message)?;
+        message.expect_record_end()?;
+        let secrets = main_secret.application_secrets(Role::Client, &transcript.hash(), log)?;
+        channel.inbound.key = Some(secrets.receiving.record_key()?);
+
+        // The key is still deferred only if the server accepted early data.
+        if let Some(key) = deferred_key.take() {
+            channel.send(transcript, |w| w.message(HandshakeType::END_OF_EARLY_DATA, |_| {}))?;
+            channel.switch_key(Some(key))?;
+        }
+        let proof = match presentation {
+            Some(presentation) => presentation.messages(&client.config.settings, transcript),
+            None => Answer::Now(Ok(Vec::new())),
+        };
+        Step::after(proof, channel, |proof, channel| {
+            let proof = proof?;
+            channel.send(&mut negotiation.transcript, |w| w.bytes(&proof))?;
+            negotiation.finish(secrets, channel)
+        })
+    }
+}
+
+impl Negotiation {
+    fn finish(self: Box<Self>, secrets: ApplicationSecrets, channel: &mut Channel) -> Result<Step> {
+        let Self {
+            client,
+            facts,
+            trusted_until,
+            mut transcript,
+            main_secret,
+            our_finished,
+            our_kind,
+            ..
+        } = *self;
+        let Client { config, identities, binding, .. } = client;
+        write_finished(&our_finished, &mut transcript, &mut channel.flight)?;
+        channel.switch_key(Some(secrets.sending.record_key()?))?;
+
+        // A ticket would outlive the external key that earned it, and hide which key that was.
+        let tickets = match config
+            .session_cache()
+            .filter(|_| !matches!(facts.basis, Basis::ExternalPsk(_)))
+        {
+            Some(cache) => Tickets::Collect(Box::new(TicketCollector {
+                cache: cache.clone(),
+                secret: main_secret.resumption_secret(&transcript.hash())?,
+                binding,
+                trusted_until,
+                record_limit: channel.shape.limit,
+            })),
+            None => Tickets::Ignore,
+        };
+        let info = Info(Arc::new(facts));
+        let responder = config
+            .options
+            .post_handshake_auth
+            .then(|| Responder::new(identities, our_kind, transcript));
+        let late_auth = LateAuth::of_client(responder, &info);
+        Ok(Step::Done(Box::new(Established {
+            settings: config.settings,
+            info,
+            secrets,
+            tickets,
+            late_auth,
+        })))
+    }
+}

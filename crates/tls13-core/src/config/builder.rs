@@ -1,0 +1,269 @@
+//! The options that clients and servers share.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use super::Settings;
+use super::trust::CustomVerifier;
+use crate::crypto::{CipherSuite, Group, SignatureScheme};
+use crate::error::{ConfigError, Error, Result};
+use crate::keys::KeyLog;
+use crate::pki::{Identity, Roots, Verifier};
+use crate::record::{RecordLimit, RecordPadding};
+use crate::reloadable::Reloadable;
+use crate::session::{Psk, PskMode};
+use crate::time::Clock;
+use crate::wire::CertificateCompression;
+
+/// Builds a client's or a server's configuration.
+///
+/// `Role` is [`ClientOptions`](crate::ClientOptions) or [`ServerOptions`](crate::ServerOptions),
+/// and decides which further methods there are. `Output` is what `build` gives. No method fails or
+/// panics: `build` reports settings that cannot work.
+#[must_use]
+pub struct Builder<Role, Output> {
+    pub(super) settings: Settings,
+    pub(super) role: Role,
+    fixed_identities: Vec<Identity>,
+    reloadable_identities: bool,
+    pub(super) verifier_only: bool,
+    problem: Option<Error>,
+    output: PhantomData<fn() -> Output>,
+}
+
+impl<Role, Output> Builder<Role, Output> {
+    /// Adds a certificate chain and its key.
+    ///
+    /// A server picks among several by the client's name and algorithms, and the first is its
+    /// default. A client picks by what the server asks for, or declines.
+    pub fn identity(mut self, identity: Identity) -> Self {
+        self.fixed_identities.push(identity);
+        self
+    }
+
+    /// Sets all the identities, as a `Vec` or as a [`Reloadable`] that can be swapped while
+    /// running. Use this or [`identity`](Self::identity).
+    pub fn identities(mut self, identities: impl Into<Reloadable<Vec<Identity>>>) -> Self {
+        self.reloadable_identities = true;
+        self.set(|settings| settings.identities = identities.into())
+    }
+
+    /// Sets what the peer's certificate is verified against, as [`Roots`] or as a [`Reloadable`].
+    ///
+    /// A client's default is the system's roots, unless it has a [`psk`](Self::psk). Sessions do
+    /// not resume past a change of roots.
+    pub fn roots(self, roots: impl Into<Reloadable<Roots>>) -> Self {
+        self.set(|settings| settings.roots = Some(roots.into()))
+    }
+
+    /// Adds a check that runs once the peer has passed the built-in ones.
+    pub fn verifier(mut self, verifier: impl Verifier) -> Self {
+        self.verifier_only = false;
+        self.settings.verifier = self.checked(CustomVerifier::new(verifier).map_err(Error::from));
+        self
+    }
+
+    /// Lets `verifier` alone decide whom to trust. Chain, dates, name and revocation are not checked.
+    pub fn dangerous_verifier_only(self, verifier: impl Verifier) -> Self {
+        Self { verifier_only: true, ..self.verifier(verifier) }
+    }
+
+    /// Sets the application protocols, preferred first, such as `["h2", "http/1.1"]`.
+    ///
+    /// A server picks by its own order, and refuses a client that offers only others.
+    pub fn alpn(self, protocols: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
+        let protocols = protocols.into_iter().map(|protocol| Arc::from(protocol.as_ref()));
+        self.set(|settings| settings.alpn = protocols.collect())
+    }
+
+    /// Sets the cipher suites, preferred first. The default is [`CipherSuite::DEFAULT`].
+    pub fn cipher_suites(self, suites: impl IntoIterator<Item = CipherSuite>) -> Self {
+        self.set(|settings| settings.suites = distinct(suites))
+    }
+
+    /// Sets the key exchange groups, preferred first. The default is [`Group::DEFAULT`].
+    ///
+    /// A client sends a share for the first and, if that is a hybrid, for the first classical one.
+    /// A server takes its best group among the client's shares, and asks for a retry only if there
+    /// is none.
+    pub fn groups(self, groups: impl IntoIterator<Item = Group>) -> Self {
+        self.set(|settings| settings.groups = distinct(groups))
+    }
+
+    /// Sets the schemes with which either end may sign the handshake, preferred first. The default
+    /// is [`SignatureScheme::DEFAULT`].
+    pub fn signature_schemes(self, schemes: impl IntoIterator<Item = SignatureScheme>) -> Self {
+        self.set(|settings| settings.schemes = distinct(schemes))
+    }
+
+    /// Asks the peer for a chain signed with these schemes (`signature_algorithms_cert`).
+    ///
+    /// This guides its choice only: section 4.4.2.2 lets it send another chain, which is verified
+    /// as usual.
+    pub fn certificate_signature_schemes(
+        self,
+        schemes: impl IntoIterator<Item = SignatureScheme>,
+    ) -> Self {
+        self.set(|settings| settings.certificate_schemes = distinct(schemes))
+    }
+
+    /// Adds an external pre-shared key.
+    ///
+    /// A client offers all of its keys, and then accepts a certificate instead only if it was given
+    /// [`roots`](Self::roots) or a verifier. A server with keys needs no identity, and asks a
+    /// client that uses one for no certificate.
+    pub fn psk(self, psk: Psk) -> Self {
+        self.set(|settings| settings.psks.push(psk))
+    }
+
+    /// Sets how keys and tickets may be used, preferred first. The default is
+    /// [`PskMode::WithKeyExchange`] alone.
+    pub fn psk_modes(self, modes: impl IntoIterator<Item = PskMode>) -> Self {
+        self.set(|settings| settings.psk_modes = distinct(modes))
+    }
+
+    /// Sets the algorithms with which certificates are compressed both ways (RFC 8879), preferred
+    /// first. The default is none.
+    pub fn certificate_compression(
+        self,
+        algorithms: impl IntoIterator<Item = CertificateCompression>,
+    ) -> Self {
+        self.set(|settings| settings.compression = distinct(algorithms))
+    }
+
+    /// Asks the peer for a stapled OCSP response, for the verifier and `info()`. Off by default.
+    pub fn request_ocsp(self, request: bool) -> Self {
+        self.set(|settings| settings.request_ocsp = request)
+    }
+
+    /// Asks the peer for signed certificate timestamps, for the verifier and `info()`. Off by
+    /// default.
+    pub fn request_signed_certificate_timestamps(self, request: bool) -> Self {
+        self.set(|settings| settings.request_timestamps = request)
+    }
+
+    /// Tells the peer the names of our roots (`certificate_authorities`), unless they take over
+    /// 16 KiB. On by default for a server; off for a client, which would send them in the clear.
+    pub fn send_certificate_authorities(self, send: bool) -> Self {
+        self.set(|settings| settings.send_authorities = send)
+    }
+
+    /// Lets the peer present a bare public key (RFC 7250), trusted by a
+    /// [`PeerPin::public_key`](crate::PeerPin::public_key) in the roots. Off by default.
+    pub fn accept_raw_public_keys(self, accept: bool) -> Self {
+        self.set(|settings| settings.accept_raw_keys = accept)
+    }
+
+    /// Asks the peer for records of at most `limit` bytes, from 64 to the default of 16,385
+    /// (RFC 8449). The limit counts one byte for the content type.
+    pub fn record_size_limit(mut self, limit: u16) -> Self {
+        self.require((64..=16_385).contains(&limit), "`record_size_limit` must be 64 to 16,385");
+        self.set(|settings| {
+            settings.record_limit = RecordLimit::from_size_limit(limit).unwrap_or(RecordLimit::FULL)
+        })
+    }
+
+    /// Sets how our encrypted records are padded. The default is not at all.
+    pub fn record_padding(self, padding: RecordPadding) -> Self {
+        self.set(|settings| settings.padding = padding)
+    }
+
+    /// Updates our sending key each time it has protected this much data. Keys are always updated
+    /// before the cipher's own limit.
+    pub fn key_update_after_bytes(self, bytes: u64) -> Self {
+        self.set(|settings| settings.update_after_bytes = Some(bytes))
+    }
+
+    /// Updates our sending key before a write, if the key is this old.
+    pub fn key_update_after_time(self, age: Duration) -> Self {
+        self.set(|settings| settings.update_after_time = Some(age))
+    }
+
+    /// Sets how long a handshake may take, hooks included; `None` is no limit. The default is 10 s.
+    /// It also bounds post-handshake authentication and a session store's writes.
+    pub fn handshake_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
+        self.set(|settings| settings.handshake_timeout = timeout.into())
+    }
+
+    /// Takes the transport's end, between records, as a clean end of the stream. Off by default.
+    ///
+    /// Anyone on the path can then cut the data short unseen, so use it only under a protocol that
+    /// marks its own end.
+    pub fn dangerous_eof_without_close_notify(self, allow: bool) -> Self {
+        self.set(|settings| settings.eof_without_close_notify = allow)
+    }
+
+    /// Writes each connection's secrets to `log`, which takes a [`KeyLog`] or an `Option` of one.
+    pub fn dangerous_key_log(self, log: impl Into<Option<KeyLog>>) -> Self {
+        self.set(|settings| settings.key_log = log.into())
+    }
+
+    /// Replaces the system clock for certificate dates, tickets and the freshness of early data.
+    pub fn dangerous_clock(self, clock: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
+        self.set(|settings| settings.clock = Clock::Custom(Arc::new(clock)))
+    }
+
+    pub(super) fn start(role: Role) -> Self {
+        Self {
+            settings: Settings::default(),
+            role,
+            fixed_identities: Vec::new(),
+            reloadable_identities: false,
+            verifier_only: false,
+            problem: None,
+            output: PhantomData,
+        }
+    }
+
+    fn set(mut self, change: impl FnOnce(&mut Settings)) -> Self {
+        change(&mut self.settings);
+        self
+    }
+
+    pub(super) fn has_identities(&self) -> bool {
+        !self.fixed_identities.is_empty() || !self.settings.identities.get().is_empty()
+    }
+
+    /// Keeps the first problem for `build`.
+    fn checked<T>(&mut self, outcome: Result<T>) -> Option<T> {
+        outcome.map_err(|error| self.problem.get_or_insert(error)).ok()
+    }
+
+    pub(super) fn require(&mut self, holds: bool, problem: &'static str) {
+        self.checked(ConfigError::check(holds, problem));
+    }
+
+    pub(super) fn finish(mut self) -> Result<(Arc<Settings>, Role)> {
+        self.problem.map_or(Ok(()), Err)?;
+        let both = self.reloadable_identities && !self.fixed_identities.is_empty();
+        ConfigError::check(!both, "use `identity` or `identities`, not both")?;
+        ConfigError::check(
+            !(self.verifier_only && self.settings.roots.is_some()),
+            "`dangerous_verifier_only` would ignore `roots`; use `verifier` to keep them",
+        )?;
+        if !self.reloadable_identities {
+            self.settings.identities = self.fixed_identities.into();
+        }
+        self.settings.check()?;
+        Ok((Arc::new(self.settings), self.role))
+    }
+}
+
+/// A repeated code point would make a malformed list.
+fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut kept = Vec::new();
+    for item in items {
+        if !kept.contains(&item) {
+            kept.push(item);
+        }
+    }
+    kept
+}
+
+impl<Role, Output> fmt::Debug for Builder<Role, Output> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,32 @@
+//! What a server can ask the application about a ClientHello.
+
+use std::future::Future;
+
+use crate::hello::ClientHello;
+use crate::hook::BoxError;
+use crate::pki::Identity;
+use crate::session::Psk;
+
+/// Finds a server's identities when a client connects. A resumed handshake does not ask it.
+pub trait IdentityResolver: Send + Sync + 'static {
+    /// The candidates for this client; the best for its name and algorithms is used.
+    ///
+    /// If there are none, the builder's identities are used, and without those the client gets
+    /// `unrecognized_name`. An error fails the handshake and reaches its caller.
+    fn resolve(
+        &self,
+        hello: &ClientHello,
+    ) -> impl Future<Output = Result<Vec<Identity>, BoxError>> + Send;
+}
+
+/// Finds external pre-shared keys when a client offers them.
+pub trait PskLookup: Send + Sync + 'static {
+    /// The key with this identity, if there is one. `identity` is unauthenticated peer input.
+    ///
+    /// An error fails the handshake and reaches its caller.
+    fn find(
+        &self,
+        identity: &[u8],
+        hello: &ClientHello,
+    ) -> impl Future<Output = Result<Option<Psk>, BoxError>> + Send;
+}

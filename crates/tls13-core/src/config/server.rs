@@ -1,0 +1,303 @@
+//! A server's configuration, and the options that only a server has.
+
+use std::fmt;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::{Builder, IdentityResolver, PskLookup, Settings, Trust};
+use crate::crypto::sha256;
+use crate::error::Result;
+use crate::hello::ClientHello;
+use crate::hook::Hook;
+use crate::limits::MAX_SESSION_LIFETIME;
+use crate::pki::{Identity, ServerName};
+use crate::reloadable::Reloadable;
+use crate::session::{
+    Binding, MemoryReplayStore, Psk, ReplayGuard, ReplayStore, Sealer, SessionStore, StoreHooks,
+    TicketKeys,
+};
+use crate::time::{Clock, Timestamp};
+
+const DEFAULT_TICKET_LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
+const DEFAULT_REPLAY_CAPACITY: usize = 100_000;
+
+/// A shorter period would retire a key while its cookies are still in flight.
+const MIN_ROTATION_PERIOD: Duration = Duration::from_secs(60);
+
+/// An identity, and the hello that names it.
+type PskQuery = (Vec<u8>, ClientHello);
+
+/// When a server asks for a client's certificate.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ClientAuth {
+    /// In the handshake, refusing a client that has none.
+    Required,
+    /// In the handshake. A client may decline, but a certificate that it sends must be valid.
+    Optional,
+    /// Only when the application asks, after the handshake.
+    OnRequest,
+}
+
+/// Everything that a server's handshakes share. It is cheap to clone.
+#[derive(Clone)]
+pub struct ServerConfig {
+    pub(crate) settings: Arc<Settings>,
+    pub(crate) options: Arc<ServerOptions>,
+}
+
+/// Marks a [`Builder`] as a server's.
+pub struct ServerOptions {
+    pub(crate) client_auth: Option<ClientAuth>,
+    pub(crate) oid_filters: Vec<(Vec<u8>, Vec<u8>)>,
+    pub(crate) resolver: Option<Hook<ClientHello, Vec<Identity>>>,
+    pub(crate) psk_lookup: Option<Hook<PskQuery, Option<Psk>>>,
+    pub(crate) tickets: u8,
+    pub(crate) ticket_lifetime: Duration,
+    pub(crate) hold_tickets: bool,
+    pub(crate) sealer: Sealer,
+    pub(crate) store: Option<StoreHooks>,
+    pub(crate) early_data_limit: u32,
+    pub(crate) early_data_window: Duration,
+    pub(crate) replay: ReplayGuard,
+    pub(crate) retry_cookie: bool,
+    pub(crate) require_server_name: bool,
+    replay_capacity: usize,
+    created: Timestamp,
+}
+
+impl ServerConfig {
+    /// Starts from the defaults.
+    pub fn builder() -> Builder<ServerOptions, Self> {
+        Builder::default()
+    }
+
+    /// The time that the I/O layer should allow a handshake.
+    pub fn handshake_timeout(&self) -> Option<Duration> {
+        self.settings.handshake_timeout
+    }
+
+    /// What a ticket must have been issued under. Stored tickets depend on this digest.
+    pub(crate) fn binding(&self, name: Option<&ServerName>, trust: Option<&Trust>) -> Binding {
+        let policy = match self.options.client_auth {
+            None => 0,
+            Some(ClientAuth::Required) => 1,
+            Some(ClientAuth::Optional) => 2,
+            Some(ClientAuth::OnRequest) => 3,
+        };
+        let name = name.map_or("", ServerName::as_str).as_bytes();
+        sha256([b"server", Trust::fingerprint(trust).as_flattened(), &[policy], name])
+    }
+}
+
+impl<Output> Default for Builder<ServerOptions, Output> {
+    fn default() -> Self {
+        let created = Clock::System.now();
+        Self::start(ServerOptions {
+            client_auth: None,
+            oid_filters: Vec::new(),
+            resolver: None,
+            psk_lookup: None,
+            tickets: 2,
+            ticket_lifetime: DEFAULT_TICKET_LIFETIME,
+            hold_tickets: false,
+            sealer: Sealer::rotating(DEFAULT_TICKET_LIFETIME),
+            store: None,
+            early_data_limit: 0,
+            early_data_window: Duration::from_secs(10),
+            replay: ReplayGuard::Memory(Mutex::new(MemoryReplayStore::new(created, 0))),
+            retry_cookie: false,
+            require_server_name: false,
+            replay_capacity: DEFAULT_REPLAY_CAPACITY,
+            created,
+        })
+        .send_certificate_authorities(true)
+    }
+}
+
+impl<Output: From<ServerConfig>> Builder<ServerOptions, Output> {
+    /// Asks clients for a certificate, which is verified against [`roots`](Self::roots).
+    pub fn client_auth(mut self, when: ClientAuth) -> Self {
+        self.role.client_auth = Some(when);
+        self
+    }
+
+    /// Asks clients for a certificate whose extension `oid` has `values`, both in DER (section
+    /// 4.2.5). This guides their choice only: enforce it in a [`verifier`](Self::verifier).
+    pub fn oid_filter(mut self, oid: impl Into<Vec<u8>>, values: impl Into<Vec<u8>>) -> Self {
+        let (oid, values) = (oid.into(), values.into());
+        self.require(
+            (1..=255).contains(&oid.len()),
+            "an `oid_filter`'s OID must be 1 to 255 bytes",
+        );
+        self.role.oid_filters.retain(|(known, _)| *known != oid);
+        self.role.oid_filters.push((oid, values));
+        let len: usize =
+            self.role.oid_filters.iter().map(|(oid, values)| 3 + oid.len() + values.len()).sum();
+        self.require(len <= 16_384, "the `oid_filter`s are over 16,384 bytes");
+        self
+    }
+
+    /// Finds identities for each client, ahead of those given to the builder.
+    pub fn identity_resolver(mut self, resolver: impl IdentityResolver) -> Self {
+        let ask = |resolver: Arc<_>, hello| async move {
+            IdentityResolver::resolve(&*resolver, &hello).await
+        };
+        self.role.resolver = Some(Hook::new(Arc::new(resolver), ask));
+        self
+    }
+
+    /// Finds the pre-shared keys that were not given to the builder.
+    pub fn psk_lookup(mut self, lookup: impl PskLookup) -> Self {
+        let ask = |lookup: Arc<_>, (identity, hello): PskQuery| async move {
+            PskLookup::find(&*lookup, &identity, &hello).await
+        };
+        self.role.psk_lookup = Some(Hook::new(Arc::new(lookup), ask));
+        self
+    }
+
+    /// Sets how many tickets follow each handshake, up to 32. The default is 2, and 0 turns
+    /// resumption off.
+    pub fn tickets(mut self, count: u8) -> Self {
+        self.require(count <= 32, "`tickets` must be at most 32");
+        self.role.tickets = count;
+        self
+    }
+
+    /// Sets how long a ticket is good for, from 1 s to 7 days. The default is one day.
+    ///
+    /// Resuming brings new tickets, but none outlives the peer's certificate, or 7 days from the
+    /// full handshake.
+    pub fn ticket_lifetime(mut self, lifetime: Duration) -> Self {
+        let allowed = (Duration::from_secs(1)..=MAX_SESSION_LIFETIME).contains(&lifetime);
+        self.require(allowed, "`ticket_lifetime` must be from 1 second to 7 days");
+        self.role.ticket_lifetime = lifetime;
+        self
+    }
+
+    /// Seals tickets under keys that other servers share, as [`TicketKeys`] or as a [`Reloadable`].
+    /// By default the keys are this server's own, and rotate once in each ticket lifetime.
+    pub fn ticket_keys(mut self, keys: impl Into<Reloadable<TicketKeys>>) -> Self {
+        self.role.sealer = Sealer::Shared(keys.into());
+        self
+    }
+
+    /// Holds tickets back until the server's first write. Off by default.
+    ///
+    /// Use it when clients upload and close without reading: unread tickets would turn that close
+    /// into a TCP reset, which discards what they had still to send.
+    pub fn hold_tickets(mut self, hold: bool) -> Self {
+        self.role.hold_tickets = hold;
+        self
+    }
+
+    /// Keeps sessions in `store`, so that each ticket resumes only once.
+    pub fn session_store(mut self, store: impl SessionStore) -> Self {
+        self.role.store = Some(StoreHooks::new(store));
+        self
+    }
+
+    /// Lets tickets carry up to `limit` bytes of early data. The default, 0, turns early data off,
+    /// for external keys too.
+    ///
+    /// Only an accept that is made for early data takes any; an ordinary one rejects it.
+    pub fn early_data(mut self, limit: u32) -> Self {
+        self.role.early_data_limit = limit;
+        self
+    }
+
+    /// Sets how far a ticket's age may differ from what the client claims before its early data is
+    /// stale. The default is 10 s.
+    pub fn early_data_window(mut self, window: Duration) -> Self {
+        self.role.early_data_window = window;
+        self
+    }
+
+    /// Sets how many ClientHellos the built-in replay store remembers. While it is full, early data
+    /// is refused. The default is 100,000.
+    pub fn replay_capacity(mut self, capacity: usize) -> Self {
+        self.role.replay_capacity = capacity;
+        self
+    }
+
+    /// Replaces the built-in replay store, which knows only this configuration's connections.
+    /// Early data needs it when [`ticket_keys`](Self::ticket_keys) are shared.
+    pub fn replay_store(mut self, store: impl ReplayStore) -> Self {
+        self.role.replay = ReplayGuard::custom(store);
+        self
+    }
+
+    /// Puts the state of a HelloRetryRequest in a sealed cookie, and keeps none of it (section
+    /// 4.2.2). Off by default.
+    pub fn retry_cookie(mut self, stateless: bool) -> Self {
+        self.role.retry_cookie = stateless;
+        self
+    }
+
+    /// Refuses a client that sends no DNS name. Off by default.
+    pub fn require_server_name(mut self, require: bool) -> Self {
+        self.role.require_server_name = require;
+        self
+    }
+
+    /// Finishes the configuration.
+    ///
+    /// # Errors
+    /// If the settings cannot work.
+    pub fn build(mut self) -> Result<Output> {
+        let Self { settings, role, .. } = &self;
+        let has_identity = self.has_identities() || role.resolver.is_some();
+        let has_psk = !settings.psks.is_empty() || role.psk_lookup.is_some();
+        let has_trust = settings.roots.is_some() || self.verifier_only;
+        let (authenticates, verifies) =
+            (role.client_auth.is_some(), has_trust || settings.verifier.is_some());
+        let unguarded =
+            matches!((&role.sealer, &role.replay), (Sealer::Shared(_), ReplayGuard::Memory(_)))
+                && role.early_data_limit > 0;
+        self.require(
+            has_identity || has_psk,
+            "a server needs an `identity`, a `psk`, or a hook that finds one",
+        );
+        self.require(
+            !authenticates || has_trust,
+            "`client_auth` needs `roots` to verify clients against",
+        );
+        self.require(
+            authenticates || !verifies,
+            "`roots` and `verifier` do nothing on a server without `client_auth`",
+        );
+        self.require(
+            !unguarded,
+            "`early_data` with shared `ticket_keys` needs a shared `replay_store`",
+        );
+
+        let (settings, mut options) = self.finish()?;
+        // Otherwise a ticket from a server that shares the keys would stand in for a pre-shared key.
+        if !has_identity {
+            options.tickets = 0;
+        }
+        if let Sealer::Rotating { period, .. } = &mut options.sealer {
+            *period = options.ticket_lifetime.max(MIN_ROTATION_PERIOD);
+        }
+        if let ReplayGuard::Memory(store) = &mut options.replay {
+            let started = match &settings.clock {
+                Clock::System => options.created,
+                custom => custom.now(),
+            };
+            *store = Mutex::new(MemoryReplayStore::new(started, options.replay_capacity));
+        }
+        Ok(ServerConfig { settings, options: Arc::new(options) }.into())
+    }
+}
+
+impl fmt::Debug for ServerConfig {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ServerConfig").finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for ServerOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ServerOptions").finish_non_exhaustive()
+    }
+}

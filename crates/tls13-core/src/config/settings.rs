@@ -1,0 +1,120 @@
+//! The settings that clients and servers have in common.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Trust;
+use super::compression_cache::CompressionCache;
+use super::trust::CustomVerifier;
+use crate::crypto::{CipherSuite, Group, SignatureScheme};
+use crate::error::{ConfigError, Result};
+use crate::keys::KeyLog;
+use crate::pki::{CredentialKind, Identity, Roots};
+use crate::record::{RecordLimit, RecordPadding};
+use crate::reloadable::Reloadable;
+use crate::session::{Psk, PskMode};
+use crate::time::Clock;
+use crate::wire::CertificateCompression;
+
+pub(crate) struct Settings {
+    pub(crate) identities: Reloadable<Vec<Identity>>,
+    pub(super) roots: Option<Reloadable<Roots>>,
+    pub(super) verifier: Option<CustomVerifier>,
+    pub(crate) alpn: Vec<Arc<[u8]>>,
+    pub(crate) suites: Vec<CipherSuite>,
+    pub(crate) groups: Vec<Group>,
+    pub(crate) schemes: Vec<SignatureScheme>,
+    /// Empty if `schemes` speaks for certificates too.
+    pub(crate) certificate_schemes: Vec<SignatureScheme>,
+    pub(crate) psks: Vec<Psk>,
+    pub(crate) psk_modes: Vec<PskMode>,
+    pub(crate) compression: Vec<CertificateCompression>,
+    pub(crate) compressed: CompressionCache,
+    pub(crate) request_ocsp: bool,
+    pub(crate) request_timestamps: bool,
+    pub(crate) send_authorities: bool,
+    pub(crate) accept_raw_keys: bool,
+    pub(crate) record_limit: RecordLimit,
+    pub(crate) padding: RecordPadding,
+    pub(crate) update_after_bytes: Option<u64>,
+    pub(crate) update_after_time: Option<Duration>,
+    pub(crate) eof_without_close_notify: bool,
+    pub(crate) handshake_timeout: Option<Duration>,
+    pub(crate) key_log: Option<KeyLog>,
+    pub(crate) clock: Clock,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            identities: Reloadable::new(Vec::new()),
+            roots: None,
+            verifier: None,
+            alpn: Vec::new(),
+            suites: CipherSuite::DEFAULT.to_vec(),
+            groups: Group::DEFAULT.to_vec(),
+            schemes: SignatureScheme::DEFAULT.to_vec(),
+            certificate_schemes: Vec::new(),
+            psks: Vec::new(),
+            psk_modes: vec![PskMode::WithKeyExchange],
+            compression: Vec::new(),
+            compressed: CompressionCache::default(),
+            request_ocsp: false,
+            request_timestamps: false,
+            send_authorities: false,
+            accept_raw_keys: false,
+            record_limit: RecordLimit::FULL,
+            padding: RecordPadding::None,
+            update_after_bytes: None,
+            update_after_time: None,
+            eof_without_close_notify: false,
+            handshake_timeout: Some(Duration::from_secs(10)),
+            key_log: None,
+            clock: Clock::System,
+        }
+    }
+}
+
+impl Settings {
+    /// `None` if no certificate can be trusted.
+    pub(crate) fn trust(&self) -> Option<Trust> {
+        Trust::new(self.roots.as_ref().map(Reloadable::get), self.verifier.clone())
+    }
+
+    /// What the peer may present, preferred first.
+    pub(crate) fn accepted_kinds(&self) -> &'static [CredentialKind] {
+        match self.accept_raw_keys {
+            true => &[CredentialKind::RawPublicKey, CredentialKind::X509],
+            false => &[CredentialKind::X509],
+        }
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        let check = ConfigError::check;
+        check(!self.suites.is_empty(), "`cipher_suites` is empty")?;
+        check(!self.groups.is_empty(), "`groups` is empty")?;
+        check(!self.psk_modes.is_empty(), "`psk_modes` is empty")?;
+        check(
+            self.schemes.iter().any(|scheme| scheme.signs_handshakes()),
+            "`signature_schemes` has no scheme that can sign a handshake",
+        )?;
+        check(
+            self.alpn.iter().all(|protocol| (1..=255).contains(&protocol.len())),
+            "each `alpn` protocol must be 1 to 255 bytes",
+        )?;
+        check(
+            self.alpn.iter().map(|protocol| 1 + protocol.len()).sum::<usize>() <= 4096,
+            "the `alpn` list is over 4,096 bytes",
+        )?;
+        check(
+            self.psks.iter().all(|psk| self.suites.iter().any(|suite| suite.hash() == psk.hash)),
+            "a `psk` has a hash that none of the `cipher_suites` uses",
+        )?;
+        check(
+            !self.accept_raw_keys
+                || self.roots.as_ref().is_none_or(|roots| roots.get().has_key_pins()),
+            "`accept_raw_public_keys` needs `roots` with a public key pin",
+        )?;
+        check(self.update_after_bytes != Some(0), "`key_update_after_bytes` is zero")
+    }
+}

@@ -1,0 +1,146 @@
+//! The receiving side of the record layer during a handshake (section 5).
+
+use std::ops::Range;
+
+use crate::error::{Error, Result, Violation};
+use crate::limits::{MAX_CHANGE_CIPHER_SPECS, MAX_EMPTY_RECORDS};
+use crate::record::{
+    AlertReader, ContentType, HEADER_LEN, Header, OpeningKey, Reassembler, RecordLimit, Signal,
+};
+use crate::role::Role;
+
+/// What a server does with a client's early data (section 4.2.10).
+#[derive(Clone, Copy)]
+pub(crate) enum EarlyInput {
+    None,
+    Accept { bytes_left: u32 },
+    Skip { bytes_left: u32 },
+}
+
+pub(crate) struct Inbound {
+    pub(crate) key: Option<OpeningKey>,
+    pub(crate) limit: RecordLimit,
+    pub(crate) early: EarlyInput,
+    /// Section 5 allows ChangeCipherSpec only once a ClientHello has passed.
+    pub(crate) hello_passed: bool,
+    /// A client that refuses our ServerHello has no keys for its alert.
+    plaintext_alert_allowed: bool,
+    is_first_record: bool,
+    change_cipher_specs: u8,
+    empty_records: u8,
+    alerts: AlertReader,
+}
+
+impl Inbound {
+    pub(crate) fn new(role: Role) -> Self {
+        Self {
+            key: None,
+            limit: RecordLimit::FULL,
+            early: EarlyInput::None,
+            hello_passed: role == Role::Client,
+            plaintext_alert_allowed: role == Role::Server,
+            is_first_record: true,
+            change_cipher_specs: 0,
+            empty_records: 0,
+            alerts: AlertReader::default(),
+        }
+    }
+
+    pub(super) fn header(&mut self, input: &[u8]) -> Result<Option<Header>> {
+        let header = match self.is_first_record {
+            true => Header::of_first_record(input)?,
+            false => Header::of_whole_record(input)?,
+        };
+        self.is_first_record &= header.is_none();
+        Ok(header)
+    }
+
+    /// Takes one whole record. If it holds early data, gives where that now lies in it.
+    pub(super) fn read(
+        &mut self,
+        outer: ContentType,
+        record: &mut [u8],
+        messages: &mut Reassembler,
+    ) -> Result<Option<Range<usize>>> {
+        let Some((kind, len)) = self.unprotect(outer, record)? else {
+            return Ok(Violation::InterleavedRecord.unless(messages.is_empty()).map(|()| None)?);
+        };
+        let range = HEADER_LEN..HEADER_LEN + len;
+        let content = &record[range.clone()];
+        match kind {
+            ContentType::Handshake => messages.push(content)?,
+            ContentType::Alert => match self.alerts.read(content, !messages.is_empty())? {
+                Signal::Close => return Err(Error::ClosedDuringHandshake),
+                Signal::Ignored => {}
+            },
+            ContentType::ChangeCipherSpec => {
+                let in_place = self.hello_passed && outer == kind && messages.is_empty();
+                Violation::UnexpectedChangeCipherSpec.unless(in_place && content == [1])?;
+                count(
+                    &mut self.change_cipher_specs,
+                    MAX_CHANGE_CIPHER_SPECS,
+                    Violation::TooManyChangeCipherSpecs,
+                )?;
+            }
+            ContentType::ApplicationData => {
+                let EarlyInput::Accept { bytes_left } = &mut self.early else {
+                    return Err(Violation::UnexpectedApplicationData.into());
+                };
+                Violation::InterleavedRecord.unless(messages.is_empty())?;
+                *bytes_left =
+                    bytes_left.checked_sub(len as u32).ok_or(Violation::TooMuchEarlyData)?;
+                if len > 0 {
+                    self.empty_records = 0;
+                    return Ok(Some(range));
+                }
+                count(&mut self.empty_records, MAX_EMPTY_RECORDS, Violation::TooManyEmptyRecords)?;
+            }
+        }
+        Ok(None)
+    }
+
+    /// The record's true type and length, or `None` if it is rejected early data.
+    fn unprotect(
+        &mut self,
+        outer: ContentType,
+        record: &mut [u8],
+    ) -> Result<Option<(ContentType, usize)>, Violation> {
+        let body_len = record.len() - HEADER_LEN;
+        if outer != ContentType::ApplicationData {
+            let exempt = outer == ContentType::ChangeCipherSpec
+                || outer == ContentType::Alert && self.plaintext_alert_allowed;
+            Violation::PlaintextRecord.unless(self.key.is_none() || exempt)?;
+            return Ok(Some((outer, body_len)));
+        }
+        let opened = match &mut self.key {
+            Some(key) => key.open_in_place(record, self.limit),
+            None => Err(Violation::UnexpectedApplicationData),
+        };
+        match (opened, &mut self.early) {
+            (
+                Err(Violation::BadRecordMac | Violation::UnexpectedApplicationData),
+                EarlyInput::Skip { bytes_left },
+            ) => {
+                // Less the type and the tag; but every record costs something.
+                let cost = body_len.saturating_sub(17).max(1) as u32;
+                *bytes_left =
+                    bytes_left.checked_sub(cost).ok_or(Violation::TooMuchSkippedEarlyData)?;
+                Ok(None)
+            }
+            (opened, early) => {
+                let inner = opened?;
+                if let EarlyInput::Skip { .. } = early {
+                    *early = EarlyInput::None;
+                }
+                self.plaintext_alert_allowed = false;
+                Ok(Some((inner.kind, inner.len)))
+            }
+        }
+    }
+}
+
+fn count(seen: &mut u8, limit: u8, excess: Violation) -> Result<(), Violation> {
+    excess.unless(*seen < limit)?;
+    *seen += 1;
+    Ok(())
+}

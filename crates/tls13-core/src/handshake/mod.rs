@@ -1,0 +1,218 @@
+//! Runs a client's or a server's states over the caller's buffers.
+
+mod channel;
+mod inbound;
+mod step;
+
+use std::fmt;
+use std::ops::Range;
+use std::task::{Context, Poll, ready};
+
+pub(crate) use channel::Channel;
+pub(crate) use inbound::{EarlyInput, Inbound};
+pub(crate) use step::{State, Step};
+
+use crate::error::{Error, Result, UsageError};
+use crate::info::Info;
+use crate::record::{ContentType, Reassembler};
+use crate::traffic::{Receiver, RecordLayer, Sender};
+
+/// Why [`Handshake::advance`] stopped.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// Send the output, and call again with more input.
+    NeedsInput,
+    /// Wait on [`Handshake::poll_hook`]. The output so far may be only part of a flight.
+    NeedsHook,
+    /// This range of the input now holds early data, which an attacker may have replayed.
+    EarlyData(Range<usize>),
+    /// Send the output, and call [`Handshake::finish`].
+    Complete,
+}
+
+/// A handshake in progress, from [`ClientConfig::connect`](crate::ClientConfig::connect) or
+/// [`ServerConfig::accept`](crate::ServerConfig::accept).
+///
+/// When a call fails, the alert has been appended to its output, and every later call fails too.
+pub struct Handshake(Box<Running>);
+
+struct Running {
+    channel: Channel,
+    messages: Reassembler,
+    step: Result<Step>,
+}
+
+impl Handshake {
+    pub(crate) fn waiting(channel: Channel, first: Box<dyn State>) -> Self {
+        Self(Box::new(Running {
+            channel,
+            messages: Reassembler::default(),
+            step: Ok(Step::Wait(first)),
+        }))
+    }
+
+    /// For the side that speaks first.
+    pub(crate) fn starting(
+        channel: Channel,
+        out: &mut Vec<u8>,
+        start: impl FnOnce(&mut Channel) -> Result<Step>,
+    ) -> Result<Self> {
+        let mut running = Box::new(Running {
+            channel,
+            messages: Reassembler::default(),
+            step: Err(Error::Internal),
+        });
+        std::mem::swap(&mut running.channel.out, out);
+        running.step = start(&mut running.channel);
+        std::mem::swap(&mut running.channel.out, out);
+        running.step.as_ref().map_err(Error::clone)?;
+        Ok(Self(running))
+    }
+
+    /// Handles the whole records at the start of `input`, and appends ours to `out`. Gives the
+    /// number of input bytes that are used up, and what to do next.
+    ///
+    /// # Errors
+    /// If the handshake fails.
+    pub fn advance(&mut self, input: &mut [u8], out: &mut Vec<u8>) -> Result<(usize, Status)> {
+        self.0.lend(out, |running| running.advance(input))
+    }
+
+    /// Waits for the hook that [`Status::NeedsHook`] reported, and acts on its answer. Dropping the
+    /// handshake cancels the hook.
+    ///
+    /// # Errors
+    /// If the handshake fails.
+    pub fn poll_hook(&mut self, cx: &mut Context<'_>, out: &mut Vec<u8>) -> Poll<Result<()>> {
+        let Ok(Step::Pause(hook)) = &mut self.0.step else { return Poll::Ready(Ok(())) };
+        let next = ready!(hook.poll(cx));
+        Poll::Ready(self.0.lend(out, |running| {
+            running.step = Ok(next(&mut running.channel)?);
+            Ok(())
+        }))
+    }
+
+    /// How much more [`send_early`](Self::send_early) would take.
+    pub fn early_allowance(&self) -> usize {
+        self.0.channel.early_allowance
+    }
+
+    /// Appends application data before the handshake is complete, and gives how much was taken.
+    ///
+    /// A client sends early data until its limit or the ServerHello. A server that accepted early
+    /// data answers it, to a client that has not yet proved that it is live.
+    ///
+    /// # Errors
+    /// If the handshake has failed.
+    pub fn send_early(&mut self, data: &[u8], out: &mut Vec<u8>) -> Result<usize> {
+        self.0.lend(out, |Running { channel, .. }| {
+            let data = &data[..data.len().min(channel.early_allowance)];
+            channel.write(ContentType::ApplicationData, data)?;
+            channel.early_allowance -= data.len();
+            Ok(data.len())
+        })
+    }
+
+    /// On a server that has accepted early data, what was negotiated.
+    pub fn early_info(&self) -> Option<&Info> {
+        self.0.channel.early_info.as_ref()
+    }
+
+    /// Fills `output` from the early exporter (section 7.5), which has no replay protection.
+    ///
+    /// # Errors
+    /// If there is no early data, or `label` or `output` is out of range.
+    pub fn export_early_keying_material(
+        &self,
+        label: &[u8],
+        context: &[u8],
+        output: &mut [u8],
+    ) -> Result<()> {
+        self.0
+            .channel
+            .early_exporter
+            .as_ref()
+            .ok_or(UsageError::WrongStage)?
+            .export(label, context, output)
+    }
+
+    /// Frees the handshake's state, and gives the two halves of the connection.
+    ///
+    /// # Errors
+    /// Unless [`advance`](Self::advance) has reported [`Status::Complete`].
+    pub fn finish(self) -> Result<(Sender, Receiver)> {
+        let Running { channel, step, .. } = *self.0;
+        let Channel { inbound, shape, sealing, early_exporter, .. } = channel;
+        let (Step::Done(established), Some(sealing), Some(opening)) = (step?, sealing, inbound.key)
+        else {
+            return Err(UsageError::WrongStage.into());
+        };
+        Ok(established.into_halves(
+            RecordLayer { sealing, shape, opening, limit: inbound.limit },
+            early_exporter,
+        ))
+    }
+}
+
+impl Running {
+    /// Runs `work` with `out` in the channel. A failure ends the handshake, with its alert.
+    fn lend<T>(
+        &mut self,
+        out: &mut Vec<u8>,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.step.as_ref().map_err(Error::clone)?;
+        std::mem::swap(&mut self.channel.out, out);
+        let outcome = work(self);
+        if let Err(error) = &outcome {
+            if let Some(alert) = error.alert() {
+                self.channel.send_alert(alert);
+            }
+            self.step = Err(error.clone());
+        }
+        std::mem::swap(&mut self.channel.out, out);
+        outcome
+    }
+
+    fn advance(&mut self, input: &mut [u8]) -> Result<(usize, Status)> {
+        let mut used = 0;
+        loop {
+            match &self.step {
+                Ok(Step::Wait(_)) => self.channel.flush()?,
+                Ok(Step::Pause(_)) => return Ok((used, Status::NeedsHook)),
+                Ok(Step::Done(_)) => return Ok((used, Status::Complete)),
+                Err(error) => return Err(error.clone()),
+            }
+            if let Some(message) = self.messages.next()? {
+                let name = message.kind.name();
+                tracing::trace!(message = name, len = message.bytes.len(), "received");
+                let Ok(Step::Wait(state)) = std::mem::replace(&mut self.step, Err(Error::Internal))
+                else {
+                    return Err(Error::Internal);
+                };
+                self.step = Ok(state
+                    .handle(&message, &mut self.channel)
+                    .map_err(|error| error.in_message(name))?);
+                continue;
+            }
+            let inbound = &mut self.channel.inbound;
+            let Some(header) = inbound.header(&input[used..])? else {
+                return Ok((used, Status::NeedsInput));
+            };
+            let start = used;
+            used += header.record_len;
+            if let Some(data) =
+                inbound.read(header.kind, &mut input[start..used], &mut self.messages)?
+            {
+                return Ok((used, Status::EarlyData(start + data.start..start + data.end)));
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Handshake {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Handshake").finish_non_exhaustive()
+    }
+}

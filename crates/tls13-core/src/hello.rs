@@ -1,0 +1,115 @@
+//! A ClientHello as the application sees it, before a server commits to anything.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::crypto::{CipherSuite, Group, SignatureScheme};
+use crate::error::{Result, Violation, list, quoted};
+use crate::pki::ServerName;
+use crate::record::{ContentType, HEADER_LEN, Header, Reassembler};
+use crate::wire::{Message, ParsedHello, TLS_1_3};
+
+/// What a client offers. Nothing in it is authenticated yet. It is cheap to clone.
+#[derive(Clone)]
+pub struct ClientHello {
+    pub(crate) wire: Arc<ParsedHello>,
+    pub(crate) name: Option<ServerName>,
+}
+
+impl ClientHello {
+    pub(crate) fn parse(message: &Message<'_>) -> Result<Self> {
+        let wire = Arc::new(ParsedHello::parse(message)?);
+        let name = wire.host_name().map(|name| {
+            let name = str::from_utf8(name).ok().and_then(ServerName::parse);
+            name.ok_or(Violation::InvalidServerName)
+        });
+        // RFC 6066 section 3 forbids addresses, but clients do send them.
+        Ok(Self { name: name.transpose()?.filter(|name| name.sni().is_some()), wire })
+    }
+
+    /// The DNS name that the client asks for, in lower case. An IP address counts as no name.
+    pub fn server_name(&self) -> Option<&str> {
+        self.name.as_ref().map(ServerName::as_str)
+    }
+
+    /// The application protocols, in the client's order.
+    pub fn alpn(&self) -> impl Iterator<Item = &[u8]> {
+        self.wire.alpn()
+    }
+
+    /// The protocol versions as wire values, such as `0x0303` for TLS 1.2. A client that predates
+    /// TLS 1.3 names only its highest.
+    pub fn versions(&self) -> impl Iterator<Item = u16> {
+        let listed = self.wire.versions();
+        // Section 4.2.1: only the list can offer TLS 1.3.
+        let legacy = listed.is_none().then(|| self.wire.legacy_version.min(TLS_1_3 - 1));
+        listed.unwrap_or_default().iter().chain(legacy)
+    }
+
+    /// Whether TLS 1.3 is among the versions, so that this library can serve the client.
+    pub fn offers_tls13(&self) -> bool {
+        self.versions().any(|version| version == TLS_1_3)
+    }
+
+    /// The offered cipher suites that this build knows.
+    pub fn cipher_suites(&self) -> impl Iterator<Item = CipherSuite> {
+        self.wire.suites().iter().filter_map(CipherSuite::from_code)
+    }
+
+    /// The offered groups that this build knows.
+    pub fn groups(&self) -> impl Iterator<Item = Group> {
+        self.wire.groups().iter().filter_map(Group::from_code)
+    }
+
+    /// The accepted signature schemes that this build knows.
+    pub fn signature_schemes(&self) -> impl Iterator<Item = SignatureScheme> {
+        self.wire.schemes().iter().filter_map(SignatureScheme::from_code)
+    }
+}
+
+impl fmt::Debug for ClientHello {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ClientHello")
+            .field("server_name", &self.server_name())
+            .field("alpn", &format_args!("{}", list(self.alpn().map(quoted))))
+            .field("offers_tls13", &self.offers_tls13())
+            .finish_non_exhaustive()
+    }
+}
+
+/// Finds the ClientHello in a connection's first bytes, without using them up.
+#[derive(Default)]
+pub struct HelloReader {
+    scanned: usize,
+    messages: Reassembler,
+}
+
+impl HelloReader {
+    /// Gives the ClientHello once `input` holds all of it. Each call takes everything that has
+    /// been received so far.
+    ///
+    /// # Errors
+    /// If the input does not start with a well-formed ClientHello of some TLS version.
+    pub fn read(&mut self, input: &[u8]) -> Result<Option<ClientHello>> {
+        loop {
+            if let Some(message) = self.messages.next()? {
+                return ClientHello::parse(&message).map(Some);
+            }
+            let unread = input.get(self.scanned..).unwrap_or_default();
+            let header = match self.scanned {
+                0 => Header::of_first_record(unread)?,
+                _ => Header::of_whole_record(unread)?,
+            };
+            let Some(header) = header else { return Ok(None) };
+            Violation::UnexpectedMessage.unless(header.kind == ContentType::Handshake)?;
+            self.messages.push(&unread[HEADER_LEN..header.record_len])?;
+            self.scanned += header.record_len;
+        }
+    }
+}
+
+impl fmt::Debug for HelloReader {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("HelloReader").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,121 @@
+//! What a handshake negotiated.
+
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use crate::crypto::{CipherSuite, Group, SignatureScheme};
+use crate::error::quoted;
+use crate::pki::{PeerCertificates, ServerName};
+
+/// What became of a client's early data.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum EarlyData {
+    /// The client offered none.
+    NotOffered,
+    /// The server accepted all of it.
+    Accepted,
+    /// The server discarded all of it. It is never sent again unless the application writes it.
+    Rejected,
+}
+
+/// A peer that proved its identity, in this handshake or in the one that it resumes.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Peer {
+    pub(crate) certificates: PeerCertificates,
+    pub(crate) scheme: SignatureScheme,
+}
+
+/// What the keys rest on.
+#[derive(Clone)]
+pub(crate) enum Basis {
+    Certificate,
+    Ticket,
+    ExternalPsk(Arc<[u8]>),
+}
+
+pub(crate) struct Facts {
+    pub(crate) suite: CipherSuite,
+    pub(crate) group: Option<Group>,
+    pub(crate) alpn: Option<Arc<[u8]>>,
+    pub(crate) server_name: Option<ServerName>,
+    pub(crate) basis: Basis,
+    pub(crate) retried: bool,
+    pub(crate) early_data: EarlyData,
+    /// Post-handshake authentication fills it late.
+    pub(crate) peer: OnceLock<Peer>,
+}
+
+/// The facts of one connection. It holds no secret and is cheap to clone.
+#[derive(Clone)]
+pub struct Info(pub(crate) Arc<Facts>);
+
+impl Info {
+    /// The cipher suite.
+    pub fn cipher_suite(&self) -> CipherSuite {
+        self.0.suite
+    }
+
+    /// The key exchange group; `None` if a pre-shared key was used without a key exchange.
+    pub fn group(&self) -> Option<Group> {
+        self.0.group
+    }
+
+    /// The application protocol, if one was agreed.
+    pub fn alpn(&self) -> Option<&[u8]> {
+        self.0.alpn.as_deref()
+    }
+
+    /// On a client, the name or address that it connected to. On a server, the DNS name that the
+    /// client sent, if any. Names are in lower case, with no trailing dot.
+    pub fn server_name(&self) -> Option<&str> {
+        self.0.server_name.as_ref().map(ServerName::as_str)
+    }
+
+    /// Whether a session was resumed from a ticket.
+    pub fn resumed(&self) -> bool {
+        matches!(self.0.basis, Basis::Ticket)
+    }
+
+    /// Whether the handshake took a HelloRetryRequest.
+    pub fn retried(&self) -> bool {
+        self.0.retried
+    }
+
+    /// The identity of the external pre-shared key that was used, if one was.
+    pub fn psk_identity(&self) -> Option<&[u8]> {
+        match &self.0.basis {
+            Basis::ExternalPsk(identity) => Some(identity),
+            Basis::Certificate | Basis::Ticket => None,
+        }
+    }
+
+    /// What became of early data.
+    pub fn early_data(&self) -> EarlyData {
+        self.0.early_data
+    }
+
+    /// The peer's verified certificates, also on a resumed connection. Post-handshake
+    /// authentication makes them appear in every clone.
+    pub fn peer_certificates(&self) -> Option<&PeerCertificates> {
+        self.0.peer.get().map(|peer| &peer.certificates)
+    }
+
+    /// The scheme with which the peer signed for its certificates.
+    pub fn peer_signature_scheme(&self) -> Option<SignatureScheme> {
+        self.0.peer.get().map(|peer| peer.scheme)
+    }
+}
+
+impl fmt::Debug for Info {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Info")
+            .field("cipher_suite", &self.cipher_suite())
+            .field("group", &self.group())
+            .field("alpn", &format_args!("{}", self.alpn().map_or("None".into(), quoted)))
+            .field("server_name", &self.server_name())
+            .field("resumed", &self.resumed())
+            .field("early_data", &self.early_data())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,17 @@
+//! The transcript and the key schedule (sections 4.4.1 and 7).
+
+mod exporter;
+mod hkdf;
+mod log;
+mod schedule;
+mod traffic;
+mod transcript;
+
+pub(crate) use exporter::ExporterSecret;
+pub use log::KeyLog;
+pub(crate) use log::SecretLog;
+pub(crate) use schedule::{
+    ApplicationSecrets, EarlySecret, HandshakeSecret, MainSecret, PskKind, ResumptionSecret,
+};
+pub(crate) use traffic::{ApplicationSecret, FinishedKey, Receiving, Sending};
+pub(crate) use transcript::Transcript;

@@ -1,0 +1,15 @@
+//! The record protocol (section 5): framing, protection and reassembly.
+
+mod alerts;
+mod frame;
+mod protection;
+mod reassembly;
+mod shape;
+
+pub(crate) use alerts::{AlertReader, Signal, alert_record};
+pub use frame::MAX_RECORD_LEN;
+pub(crate) use frame::{ContentType, HEADER_LEN, Header, MAX_CONTENT_LEN, write_plaintext};
+pub(crate) use protection::{Inner, OpeningKey, SealingKey};
+pub(crate) use reassembly::Reassembler;
+pub use shape::RecordPadding;
+pub(crate) use shape::{RecordLimit, RecordShape};

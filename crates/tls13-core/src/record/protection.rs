@@ -1,0 +1,194 @@
+//! Sealing and opening records (sections 5.2 to 5.5).
+
+use zeroize::Zeroizing;
+
+use super::{ContentType, HEADER_LEN, RecordLimit, RecordShape};
+use crate::crypto::{AeadKey, CipherSuite, CryptoError, NONCE_LEN};
+use crate::error::Violation;
+use crate::wire::TLS_1_2;
+
+/// One direction's key, IV and sequence number.
+struct RecordKey {
+    aead: AeadKey,
+    iv: Zeroizing<[u8; NONCE_LEN]>,
+    sequence: u64,
+    suite: CipherSuite,
+}
+
+impl RecordKey {
+    fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
+        let iv = Zeroizing::new(iv.try_into().map_err(|_| CryptoError)?);
+        Ok(Self { aead: AeadKey::new(suite, key)?, iv, sequence: 0, suite })
+    }
+
+    #[inline]
+    fn nonce(&self) -> [u8; NONCE_LEN] {
+        let mut nonce = *self.iv;
+        for (byte, count) in nonce[NONCE_LEN - 8..].iter_mut().zip(self.sequence.to_be_bytes()) {
+            *byte ^= count;
+        }
+        nonce
+    }
+}
+
+pub(crate) struct SealingKey(RecordKey);
+
+impl SealingKey {
+    pub(crate) fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
+        RecordKey::new(suite, key, iv).map(Self)
+    }
+
+    /// How many more records this key may seal.
+    #[inline]
+    pub(crate) fn records_left(&self) -> u64 {
+        self.0.suite.record_limit().saturating_sub(self.0.sequence)
+    }
+
+    /// The size on the wire of a record with `content_len` bytes.
+    #[inline]
+    pub(crate) fn record_len(&self, content_len: usize, shape: RecordShape) -> usize {
+        HEADER_LEN + content_len + 1 + shape.padding_after(content_len) + self.0.suite.tag_len()
+    }
+
+    /// Appends `content` as records.
+    pub(crate) fn seal_all(
+        &mut self,
+        kind: ContentType,
+        content: &[u8],
+        shape: RecordShape,
+        out: &mut Vec<u8>,
+    ) -> Result<(), CryptoError> {
+        content
+            .chunks(shape.limit.content_len())
+            .try_for_each(|part| self.seal(kind, part, shape, out))
+    }
+
+    /// Appends one record, encrypting straight from `content`.
+    #[inline]
+    pub(crate) fn seal(
+        &mut self,
+        kind: ContentType,
+        content: &[u8],
+        shape: RecordShape,
+        out: &mut Vec<u8>,
+    ) -> Result<(), CryptoError> {
+        if shape.padding_after(content.len()) > 0 {
+            return self.seal_gathered(kind, content.len(), shape, out, |out| {
+                out.extend_from_slice(content)
+            });
+        }
+        self.append(content.len(), shape, out, |aead, nonce, header, out| {
+            aead.seal_append(nonce, header, content, &[kind as u8], out)
+        })
+    }
+
+    /// Appends one record, whose `content_len` bytes `gather` appends.
+    pub(crate) fn seal_gathered(
+        &mut self,
+        kind: ContentType,
+        content_len: usize,
+        shape: RecordShape,
+        out: &mut Vec<u8>,
+        gather: impl FnOnce(&mut Vec<u8>),
+    ) -> Result<(), CryptoError> {
+        self.append(content_len, shape, out, |aead, nonce, header, out| {
+            let start = out.len();
+            gather(out);
+            out.push(kind as u8);
+            out.resize(out.len() + shape.padding_after(content_len), 0);
+            aead.seal_in_place(nonce, header, out, start)
+        })
+    }
+
+    #[inline]
+    fn append(
+        &mut self,
+        content_len: usize,
+        shape: RecordShape,
+        out: &mut Vec<u8>,
+        encrypt: impl FnOnce(&AeadKey, [u8; NONCE_LEN], &[u8], &mut Vec<u8>) -> Result<(), CryptoError>,
+    ) -> Result<(), CryptoError> {
+        if self.records_left() == 0 {
+            return Err(CryptoError);
+        }
+        let body_len = self.record_len(content_len, shape) - HEADER_LEN;
+        let header = ContentType::ApplicationData.header(TLS_1_2, body_len);
+        let start = out.len();
+        out.extend_from_slice(&header);
+        // Nothing of a record that failed to encrypt may reach the wire.
+        encrypt(&self.0.aead, self.0.nonce(), &header, out).inspect_err(|_| out.truncate(start))?;
+        self.0.sequence += 1;
+        Ok(())
+    }
+}
+
+/// An opened record's true type, and the length of its content without padding.
+#[derive(Clone, Copy)]
+pub(crate) struct Inner {
+    pub(crate) kind: ContentType,
+    pub(crate) len: usize,
+}
+
+pub(crate) struct OpeningKey(RecordKey);
+
+impl OpeningKey {
+    pub(crate) fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
+        RecordKey::new(suite, key, iv).map(Self)
+    }
+
+    /// The room that opening a record of `record_len` bytes takes: content, type and padding.
+    #[inline]
+    pub(crate) fn opened_len(&self, record_len: usize) -> usize {
+        record_len.saturating_sub(HEADER_LEN + self.0.suite.tag_len())
+    }
+
+    /// Decrypts one whole record, leaving its content after the header.
+    #[inline]
+    pub(crate) fn open_in_place(
+        &mut self,
+        record: &mut [u8],
+        limit: RecordLimit,
+    ) -> Result<Inner, Violation> {
+        let opened_len = self.opened_len(record.len());
+        let (header, body) = record.split_at_mut(HEADER_LEN);
+        let (text, tag) = body.split_at_mut(opened_len);
+        self.check_tag_len(tag)?;
+        let opened = self.0.aead.open_in_place(self.0.nonce(), header, text, tag);
+        self.accept(opened, text, limit)
+    }
+
+    /// Decrypts one whole record into `text`, which is [`opened_len`](Self::opened_len) long.
+    #[inline]
+    pub(crate) fn open_into(
+        &mut self,
+        record: &[u8],
+        text: &mut [u8],
+        limit: RecordLimit,
+    ) -> Result<Inner, Violation> {
+        let (header, body) = record.split_at(HEADER_LEN);
+        let (ciphertext, tag) = body.split_at(text.len());
+        self.check_tag_len(tag)?;
+        let opened = self.0.aead.open_into(self.0.nonce(), header, ciphertext, tag, text);
+        self.accept(opened, text, limit)
+    }
+
+    /// A record shorter than a tag must not be checked against a shortened one.
+    #[inline]
+    fn check_tag_len(&self, tag: &[u8]) -> Result<(), Violation> {
+        Violation::BadRecordMac.unless(tag.len() == self.0.suite.tag_len())
+    }
+
+    #[inline]
+    fn accept(
+        &mut self,
+        opened: Result<(), CryptoError>,
+        text: &[u8],
+        limit: RecordLimit,
+    ) -> Result<Inner, Violation> {
+        opened.map_err(|_| Violation::BadRecordMac)?;
+        self.0.sequence = self.0.sequence.checked_add(1).ok_or(Violation::BadRecordMac)?;
+        Violation::RecordOverflow.unless(text.len() <= limit.size_limit().into())?;
+        let len = text.iter().rposition(|&byte| byte != 0).ok_or(Violation::NoContentType)?;
+        Ok(Inner { kind: ContentType::from_code(text[len])?, len })
+    }
+}

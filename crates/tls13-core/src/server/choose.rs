@@ -1,0 +1,114 @@
+//! The server's choices among a client's offers (section 4.1.1).
+
+use std::sync::Arc;
+
+use crate::config::Settings;
+use crate::crypto::{CipherSuite, Group};
+use crate::error::{Error, Negotiable, Result, Violation, list, quoted};
+use crate::hello::ClientHello;
+use crate::pki::CredentialKind;
+use crate::session::PskMode;
+use crate::wire::{Extension, TLS_1_0, TLS_1_2, TLS_1_3, version_name};
+
+/// Section 4.2.1.
+pub(super) fn check_version(hello: &ClientHello) -> Result<()> {
+    if !hello.offers_tls13() {
+        let known = hello.versions().filter(|version| (TLS_1_0 - 1..TLS_1_3).contains(version));
+        return Err(Negotiable::Version.failed(format!(
+            "the client offers only {}, but this library speaks only TLS 1.3",
+            list(known.map(version_name))
+        )));
+    }
+    match hello.wire.legacy_version {
+        TLS_1_2 => Ok(()),
+        other => Err(Negotiable::Version.failed(format!(
+            "the client's legacy_version is {other:#06x}, but TLS 1.3 requires 0x0303"
+        ))),
+    }
+}
+
+/// The suites that both ends allow, in our order. There is at least one.
+pub(super) fn suites(settings: &Settings, hello: &ClientHello) -> Result<Vec<CipherSuite>> {
+    let offered = hello.wire.suites();
+    let common: Vec<_> =
+        settings.suites.iter().copied().filter(|suite| offered.contains(suite.code())).collect();
+    if common.is_empty() {
+        let (theirs, ours) = (list(hello.cipher_suites()), list(&settings.suites));
+        return Err(Negotiable::CipherSuite
+            .failed(format!("the client offers the cipher suites {theirs}, and we allow {ours}")));
+    }
+    Ok(common)
+}
+
+/// RFC 7301 section 3.2.
+pub(super) fn alpn(settings: &Settings, hello: &ClientHello) -> Result<Option<Arc<[u8]>>> {
+    if settings.alpn.is_empty() || hello.alpn().next().is_none() {
+        return Ok(None);
+    }
+    let common = settings.alpn.iter().find(|ours| hello.alpn().any(|theirs| *theirs == ***ours));
+    common.cloned().map(Some).ok_or_else(|| {
+        let (theirs, ours) =
+            (list(hello.alpn().map(quoted)), list(settings.alpn.iter().map(|ours| quoted(ours))));
+        Negotiable::Alpn
+            .failed(format!("the client offers the ALPN protocols {theirs}, and we serve {ours}"))
+    })
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Exchange {
+    WithShare(Group),
+    NeedsRetry(Group),
+    Impossible,
+}
+
+/// A group for which the client sent a share saves a round trip, so it wins (section 4.2.8).
+pub(super) fn exchange(settings: &Settings, hello: &ClientHello) -> Result<Exchange, Violation> {
+    let is_listed = |group: &Group| hello.wire.groups().contains(group.code());
+    if let Some(group) = settings.groups.iter().find(|group| share(hello, **group).is_some()) {
+        return Violation::KeyShareWithoutGroup
+            .unless(is_listed(group))
+            .map(|()| Exchange::WithShare(*group));
+    }
+    Ok(settings
+        .groups
+        .iter()
+        .copied()
+        .find(is_listed)
+        .map_or(Exchange::Impossible, Exchange::NeedsRetry))
+}
+
+pub(super) fn share(hello: &ClientHello, group: Group) -> Option<&[u8]> {
+    hello.wire.key_shares().find(|&(code, _)| code == group.code()).map(|(_, share)| share)
+}
+
+pub(super) fn no_common_group(settings: &Settings, hello: &ClientHello) -> Error {
+    if !hello.wire.extensions.contains(Extension::SupportedGroups) {
+        return Violation::MissingSupportedGroups.into();
+    }
+    let (theirs, ours) = (list(hello.groups()), list(&settings.groups));
+    Negotiable::Group.failed(format!("the client offers the groups {theirs}, and we allow {ours}"))
+}
+
+/// Section 4.2.9. Without a mode, no key is accepted and no ticket is issued.
+pub(super) fn psk_mode(
+    settings: &Settings,
+    hello: &ClientHello,
+    exchange: Exchange,
+) -> Option<PskMode> {
+    let is_possible = |mode| mode != PskMode::WithKeyExchange || exchange != Exchange::Impossible;
+    settings
+        .psk_modes
+        .iter()
+        .copied()
+        .find(|&mode| hello.wire.psk_modes().contains(&mode.code()) && is_possible(mode))
+}
+
+/// RFC 7250 section 4.2.
+pub(super) fn client_kind(settings: &Settings, hello: &ClientHello) -> Result<CredentialKind> {
+    let (theirs, ours) =
+        (CredentialKind::listed(hello.wire.client_certificate_types()), settings.accepted_kinds());
+    theirs.iter().copied().find(|kind| ours.contains(kind)).ok_or_else(|| {
+        Negotiable::CertificateType
+            .failed(format!("the client can present {theirs:?}, and we accept {ours:?}"))
+    })
+}

@@ -1,0 +1,144 @@
+//! WAIT_EOED, WAIT_CERT, WAIT_CV and WAIT_FINISHED: the client's last flight.
+
+use std::sync::Arc;
+
+use crate::auth::{Expectation, Presented, check_finished};
+use crate::config::{ClientAuth, ServerConfig};
+use crate::error::{Negotiable, Result, Violation};
+use crate::handshake::{Channel, EarlyInput, State, Step};
+use crate::info::{EarlyData, Info};
+use crate::keys::{ApplicationSecrets, FinishedKey, MainSecret, Receiving, Transcript};
+use crate::pki::CredentialKind;
+use crate::record::{OpeningKey, RecordLimit};
+use crate::session::Binding;
+use crate::time::Timestamp;
+use crate::traffic::{Asker, Established, LateAuth, TicketIssuer, Tickets};
+use crate::wire::{HandshakeType, Message};
+
+/// What the states after our flight hand on.
+pub(super) struct Negotiation {
+    pub(super) config: ServerConfig,
+    pub(super) info: Info,
+    pub(super) binding: Binding,
+    pub(super) trusted_until: Timestamp,
+    pub(super) transcript: Transcript,
+    pub(super) main_secret: MainSecret,
+    pub(super) secrets: ApplicationSecrets,
+    pub(super) their_finished: FinishedKey<Receiving>,
+    pub(super) client_kind: CredentialKind,
+    /// Whether the client could use a ticket of ours.
+    pub(super) can_resume: bool,
+    pub(super) offers_late_auth: bool,
+}
+
+impl Negotiation {
+    /// `key` and `limit` are for the client's handshake records.
+    pub(super) fn await_flight(
+        self: Box<Self>,
+        key: OpeningKey,
+        limit: RecordLimit,
+        expectation: Option<Expectation>,
+        channel: &mut Channel,
+    ) -> Result<Step> {
+        if self.info.early_data() == EarlyData::Accepted {
+            return Step::wait(WaitEndOfEarlyData { negotiation: self, key, limit });
+        }
+        (channel.inbound.key, channel.inbound.limit) = (Some(key), limit);
+        match expectation {
+            Some(expectation) => Step::wait(WaitCertificate { negotiation: self, expectation }),
+            None => Step::wait(WaitFinished(self)),
+        }
+    }
+}
+
+struct WaitEndOfEarlyData {
+    negotiation: Box<Negotiation>,
+    key: OpeningKey,
+    limit: RecordLimit,
+}
+
+impl State for WaitEndOfEarlyData {
+    fn handle(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
+        let Self { mut negotiation, key, limit } = *self;
+        Violation::Malformed
+            .unless(message.expect(HandshakeType::END_OF_EARLY_DATA)?.is_empty())?;
+        message.expect_record_end()?;
+        negotiation.transcript.add(message.bytes);
+        (channel.inbound.key, channel.inbound.limit) = (Some(key), limit);
+        channel.inbound.early = EarlyInput::None;
+        Step::wait(WaitFinished(negotiation))
+    }
+}
+
+struct WaitCertificate {
+    negotiation: Box<Negotiation>,
+    expectation: Expectation,
+}
+
+impl State for WaitCertificate {
+    fn handle(self: Box<Self>, message: &Message<'_>, _: &mut Channel) -> Result<Step> {
+        let Self { mut negotiation, expectation } = *self;
+        match expectation.read_certificate(message, &mut negotiation.transcript)? {
+            Some(presented) => Step::wait(WaitCertificateVerify { negotiation, presented }),
+            None if negotiation.config.options.client_auth == Some(ClientAuth::Optional) => {
+                Step::wait(WaitFinished(negotiation))
+            }
+            None => Err(Negotiable::ClientCertificate
+                .failed("the client sent no certificate, and we require one")),
+        }
+    }
+}
+
+struct WaitCertificateVerify {
+    negotiation: Box<Negotiation>,
+    presented: Presented,
+}
+
+impl State for WaitCertificateVerify {
+    fn handle(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
+        let Self { mut negotiation, presented } = *self;
+        let proven = presented.check_signature(message, &mut negotiation.transcript)?;
+        Step::after(proven.verify(), channel, |verdict, _| {
+            let (peer, trusted_until) = verdict?.into_parts();
+            negotiation.info.0.peer.get_or_init(|| peer);
+            negotiation.trusted_until = negotiation.trusted_until.min(trusted_until);
+            Step::wait(WaitFinished(negotiation))
+        })
+    }
+}
+
+struct WaitFinished(Box<Negotiation>);
+
+impl State for WaitFinished {
+    fn handle(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
+        let Negotiation { config, info, mut transcript, secrets, .. } = *self.0;
+        check_finished(&self.0.their_finished, &mut transcript, message)?;
+        message.expect_record_end()?;
+        channel.inbound.key = Some(secrets.receiving.record_key()?);
+
+        // A ticket would outlive the external key that earned it, and hide which key that was.
+        let issues =
+            config.options.tickets > 0 && self.0.can_resume && info.psk_identity().is_none();
+        let tickets = if issues {
+            let secret = self.0.main_secret.resumption_secret(&transcript.hash())?;
+            let (binding, trusted_until) = (self.0.binding, self.0.trusted_until);
+            let issuer = TicketIssuer::new(
+                config.clone(),
+                secret,
+                binding,
+                trusted_until,
+                channel.inbound.limit,
+            );
+            Tickets::Issue(Box::new(issuer))
+        } else {
+            Tickets::None
+        };
+        let settings = Arc::clone(&config.settings);
+        let late_auth = LateAuth::of_server(
+            Asker::new(config, self.0.client_kind, transcript),
+            self.0.offers_late_auth,
+            &info,
+        );
+        Ok(Step::Done(Box::new(Established { settings, info, secrets, tickets, late_auth })))
+    }
+}

@@ -1,0 +1,118 @@
+//! External pre-shared keys (section 4.2.11).
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use zeroize::Zeroizing;
+
+use crate::crypto::{CipherSuite, HashAlgorithm};
+use crate::error::{ConfigError, Result, quoted};
+use crate::record::RecordLimit;
+use crate::time::Timestamp;
+
+/// How a pre-shared key or a ticket is used (section 4.2.9).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum PskMode {
+    /// `psk_dhe_ke`: together with a fresh key exchange.
+    WithKeyExchange,
+    /// `psk_ke`: alone. Whoever learns the key later can read every connection that used it.
+    DangerousWithoutKeyExchange,
+}
+
+impl PskMode {
+    pub(crate) fn code(self) -> u8 {
+        match self {
+            Self::DangerousWithoutKeyExchange => 0,
+            Self::WithKeyExchange => 1,
+        }
+    }
+}
+
+/// What early data under a key must keep to (section 4.2.10).
+#[derive(Clone)]
+pub(crate) struct EarlyTerms {
+    /// Zero allows none.
+    pub(crate) limit: u32,
+    pub(crate) suite: CipherSuite,
+    pub(crate) alpn: Option<Arc<[u8]>>,
+    /// The largest record that the server takes.
+    pub(crate) record_limit: RecordLimit,
+}
+
+/// A key that both ends were given out of band. It is cheap to clone.
+///
+/// Share each key between one client and one server only: whoever holds it can play either role.
+#[derive(Clone)]
+pub struct Psk {
+    pub(crate) identity: Arc<[u8]>,
+    pub(crate) secret: Arc<Zeroizing<Vec<u8>>>,
+    pub(crate) hash: HashAlgorithm,
+    /// With the time before which no client had the key.
+    pub(crate) early: Option<(EarlyTerms, Timestamp)>,
+}
+
+impl Psk {
+    /// `identity` travels in the clear. `secret` must be random: a password can be guessed offline.
+    ///
+    /// # Errors
+    /// If `identity` is not 1 to 16,384 bytes, or `secret` is under 16.
+    pub fn new(
+        identity: impl AsRef<[u8]>,
+        secret: impl AsRef<[u8]>,
+        hash: HashAlgorithm,
+    ) -> Result<Self> {
+        let (identity, secret) = (identity.as_ref(), secret.as_ref());
+        let fits = (1..=16_384).contains(&identity.len());
+        ConfigError::check(fits, "a pre-shared key's identity must be 1 to 16,384 bytes")?;
+        ConfigError::check(
+            secret.len() >= 16,
+            "a pre-shared key must be at least 16 random bytes",
+        )?;
+        Ok(Self {
+            identity: identity.into(),
+            secret: Arc::new(secret.to_vec().into()),
+            hash,
+            early: None,
+        })
+    }
+
+    /// Allows up to `limit` bytes of early data, under `suite` and the application protocol `alpn`.
+    /// Both ends must give the same terms.
+    ///
+    /// `issued` is a time before which no client had the key; only a server looks at it. A
+    /// ClientHello with an external key never goes stale, so a replay store takes its early data
+    /// only if the store has been recording since `issued`. The built-in store starts when the
+    /// server's builder is made.
+    ///
+    /// # Errors
+    /// If the suite's hash is not the key's.
+    pub fn with_early_data(
+        self,
+        limit: u32,
+        suite: CipherSuite,
+        alpn: Option<&[u8]>,
+        issued: SystemTime,
+    ) -> Result<Self> {
+        let matches = suite.hash() == self.hash;
+        ConfigError::check(matches, "the early data suite's hash must be the pre-shared key's")?;
+        let terms =
+            EarlyTerms { limit, suite, alpn: alpn.map(Arc::from), record_limit: RecordLimit::FULL };
+        Ok(Self { early: Some((terms, issued.into())), ..self })
+    }
+
+    /// The name by which both ends know the key.
+    pub fn identity(&self) -> &[u8] {
+        &self.identity
+    }
+}
+
+impl fmt::Debug for Psk {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Psk")
+            .field("identity", &format_args!("{}", quoted(&self.identity)))
+            .field("hash", &self.hash)
+            .finish_non_exhaustive()
+    }
+}

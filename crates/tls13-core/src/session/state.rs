@@ -1,0 +1,100 @@
+//! What both ends remember about a ticket, and its stored form.
+
+use std::sync::Arc;
+
+use super::EarlyTerms;
+use crate::crypto::{CipherSuite, Secret, SignatureScheme};
+use crate::error::Violation::Malformed;
+use crate::info::Peer;
+use crate::pki::{CredentialKind, PeerCertificates};
+use crate::record::RecordLimit;
+use crate::time::Timestamp;
+use crate::wire::{Parsed, Reader, Writer};
+
+pub(crate) struct Session {
+    pub(crate) psk: Secret,
+    pub(crate) issued: Timestamp,
+    pub(crate) expires: Timestamp,
+    /// No descendant of the full handshake outlives this, however often it resumes.
+    pub(crate) trusted_until: Timestamp,
+    pub(crate) age_add: u32,
+    pub(crate) terms: EarlyTerms,
+    pub(crate) peer: Option<Peer>,
+}
+
+const NO_PEER: u8 = 0;
+const X509_PEER: u8 = 1;
+const RAW_KEY_PEER: u8 = 2;
+
+impl Session {
+    /// An upper bound, so that a buffer never grows and leaves a copy of the key behind.
+    pub(crate) fn max_encoded_len(&self) -> usize {
+        let peer_len = self.peer.as_ref().map_or(0, |Peer { certificates, .. }| {
+            let staples =
+                [certificates.ocsp_response(), certificates.signed_certificate_timestamps()];
+            certificates
+                .entries()
+                .chain(staples.into_iter().flatten())
+                .map(|part| 3 + part.len())
+                .sum()
+        });
+        128 + self.terms.alpn.as_deref().map_or(0, <[u8]>::len) + peer_len
+    }
+
+    /// This layout is part of version 1 of tickets, stored sessions and saved sessions.
+    pub(crate) fn write(&self, w: &mut Writer<'_>) {
+        w.u16(self.terms.suite.code());
+        w.vec8(self.psk.expose());
+        for time in [self.issued, self.expires, self.trusted_until] {
+            w.u64(time.0);
+        }
+        w.u32(self.age_add);
+        w.u32(self.terms.limit);
+        w.u16(self.terms.record_limit.size_limit());
+        w.vec8(self.terms.alpn.as_deref().unwrap_or_default());
+        let Some(Peer { certificates, scheme }) = &self.peer else { return w.u8(NO_PEER) };
+        w.u8(match certificates.kind() {
+            CredentialKind::X509 => X509_PEER,
+            CredentialKind::RawPublicKey => RAW_KEY_PEER,
+        });
+        w.u16(scheme.code());
+        w.nest24(|w| certificates.entries().for_each(|entry| w.vec24(entry)));
+        w.vec24(certificates.ocsp_response().unwrap_or_default());
+        w.vec24(certificates.signed_certificate_timestamps().unwrap_or_default());
+    }
+
+    /// Also fails for a suite or a scheme that this build lacks.
+    pub(crate) fn parse(bytes: &[u8]) -> Parsed<Self> {
+        Reader::whole(bytes, |r| {
+            let suite = CipherSuite::from_code(r.u16()?).ok_or(Malformed)?;
+            let psk = Secret::from_slice(r.vec8()?).ok_or(Malformed)?;
+            Malformed.unless(psk.expose().len() == suite.hash().len())?;
+            let [issued, expires, trusted_until] = [r.u64()?, r.u64()?, r.u64()?].map(Timestamp);
+            let (age_add, limit) = (r.u32()?, r.u32()?);
+            let record_limit = RecordLimit::from_size_limit(r.u16()?)?;
+            let terms =
+                EarlyTerms { limit, suite, record_limit, alpn: filled(r.vec8()?).map(Arc::from) };
+            Ok(Self { psk, issued, expires, trusted_until, age_add, terms, peer: read_peer(r)? })
+        })
+    }
+}
+
+fn read_peer(r: &mut Reader<'_>) -> Parsed<Option<Peer>> {
+    let kind = match r.u8()? {
+        NO_PEER => return Ok(None),
+        X509_PEER => CredentialKind::X509,
+        RAW_KEY_PEER => CredentialKind::RawPublicKey,
+        _ => return Err(Malformed),
+    };
+    let scheme = SignatureScheme::from_code(r.u16()?).ok_or(Malformed)?;
+    let list = r.filled24()?;
+    Reader::count(list, Reader::filled24)?;
+    let entries: Vec<_> = Reader::items(list, Reader::filled24).collect();
+    let certificates =
+        PeerCertificates::new(kind, &entries, filled(r.vec24()?), filled(r.vec24()?));
+    Ok(Some(Peer { certificates, scheme }))
+}
+
+fn filled(bytes: &[u8]) -> Option<&[u8]> {
+    (!bytes.is_empty()).then_some(bytes)
+}

@@ -1,0 +1,103 @@
+//! The keys under which a server seals what it hands out, and their file format.
+
+use std::fmt;
+use std::path::Path;
+
+use zeroize::Zeroizing;
+
+use crate::crypto::{AeadKey, CipherSuite, CryptoError, HashAlgorithm, MacKey, fill_random};
+use crate::pki::{LoadError, LoadErrorKind, decode_text, read_file};
+
+const SECRET_LEN: usize = 32;
+const MAX_KEYS: usize = 1024;
+pub(super) const KEY_ID_LEN: usize = 8;
+
+pub(super) struct TicketKey {
+    pub(super) id: [u8; KEY_ID_LEN],
+    mac: MacKey,
+}
+
+impl TicketKey {
+    fn new(secret: &[u8; SECRET_LEN]) -> Result<Self, CryptoError> {
+        let mac = MacKey::new(HashAlgorithm::Sha256, secret);
+        let id = *mac.mac(b"key id")?.expose().first_chunk().ok_or(CryptoError)?;
+        Ok(Self { id, mac })
+    }
+
+    pub(super) fn generate() -> Result<Self, CryptoError> {
+        let mut secret = Zeroizing::new([0; SECRET_LEN]);
+        fill_random(&mut *secret)?;
+        Self::new(&secret)
+    }
+
+    /// Each ticket has a key of its own, so no volume of tickets wears this one out.
+    pub(super) fn derive(&self, header: &[u8]) -> Result<AeadKey, CryptoError> {
+        AeadKey::new(CipherSuite::Aes256GcmSha384, self.mac.mac(header)?.expose())
+    }
+}
+
+/// Ticket keys that several servers share, so that each resumes the others' sessions.
+///
+/// They are text with one secret on each line, as `openssl rand -hex 32` prints it. The first
+/// seals and all open. Blank lines, and anything after a `#`, are ignored.
+pub struct TicketKeys {
+    pub(super) sealing: TicketKey,
+    pub(super) others: Vec<TicketKey>,
+}
+
+impl TicketKeys {
+    /// Reads a file of keys.
+    ///
+    /// # Errors
+    /// If it cannot be read, holds no key, or has a line that is not a key.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self, LoadError> {
+        let path = path.as_ref();
+        Self::from_text(&*read_file(path)?).map_err(|error| error.in_file(path))
+    }
+
+    /// Reads the contents of a file of keys.
+    ///
+    /// # Errors
+    /// If it holds no key, or has a line that is not a key.
+    pub fn from_text(text: impl AsRef<[u8]>) -> Result<Self, LoadError> {
+        let text = decode_text(text.as_ref());
+        let line_end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
+        let mut keys = Vec::new();
+        for (line, number) in text.split(|&byte| byte == line_end).zip(1usize..) {
+            let line = line.split(|&byte| byte == b'#').next().unwrap_or_default().trim_ascii();
+            if line.is_empty() {
+                continue;
+            }
+            if keys.len() == MAX_KEYS {
+                let detail = format!("there are more than {MAX_KEYS} ticket keys");
+                return Err(LoadError::new(LoadErrorKind::TooLarge, detail));
+            }
+            keys.push(parse_key(line).ok_or_else(|| {
+                let detail = format!(
+                    "line {number}: expected a ticket key of 64 hex digits, as \
+                     `openssl rand -hex 32` prints"
+                );
+                LoadError::new(LoadErrorKind::Malformed, detail)
+            })?);
+        }
+        let mut keys = keys.into_iter();
+        let none = || LoadError::new(LoadErrorKind::NoKey, "expected a ticket key, but found none");
+        Ok(Self { sealing: keys.next().ok_or_else(none)?, others: keys.collect() })
+    }
+}
+
+fn parse_key(line: &[u8]) -> Option<TicketKey> {
+    let digits: &[u8; 2 * SECRET_LEN] = line.try_into().ok()?;
+    let mut secret = Zeroizing::new([0; SECRET_LEN]);
+    let value = |digit: u8| char::from(digit).to_digit(16);
+    for (byte, &[high, low]) in secret.iter_mut().zip(digits.as_chunks().0) {
+        *byte = (value(high)? << 4 | value(low)?) as u8;
+    }
+    TicketKey::new(&secret).ok()
+}
+
+impl fmt::Debug for TicketKeys {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TicketKeys").field("len", &(1 + self.others.len())).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,161 @@
+//! A handle on a connection, for those who hold neither half.
+
+use std::fmt;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use super::shared::{Shared, Signals};
+use crate::error::{Result, UsageError};
+use crate::info::Info;
+use crate::pki::PeerCertificates;
+
+/// Which keys a KeyUpdate replaces (section 4.6.3).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum KeyUpdate {
+    /// The key that we send with.
+    Ours,
+    /// Ours, and the peer is asked to replace its own.
+    Both,
+}
+
+/// What a connection has done since its handshake. Early data is not counted.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// Application bytes encrypted.
+    pub bytes_sent: u64,
+    /// Application bytes decrypted, whether or not they have been read.
+    pub bytes_received: u64,
+    /// KeyUpdate messages sent.
+    pub key_updates_sent: u64,
+    /// KeyUpdate messages received.
+    pub key_updates_received: u64,
+    /// Session tickets sent.
+    pub tickets_sent: u64,
+    /// Session tickets received.
+    pub tickets_received: u64,
+}
+
+/// Reads a connection's facts and queues work for its [`Sender`](super::Sender). It is cheap to clone.
+#[derive(Clone)]
+pub struct Control(pub(super) Arc<Shared>);
+
+impl Control {
+    /// What the handshake negotiated.
+    pub fn info(&self) -> &Info {
+        &self.0.info
+    }
+
+    /// The counts so far.
+    pub fn counters(&self) -> Counters {
+        let Shared { sent, received, .. } = &*self.0;
+        Counters {
+            bytes_sent: sent.bytes.get(),
+            bytes_received: received.bytes.get(),
+            key_updates_sent: sent.key_updates.get(),
+            key_updates_received: received.key_updates.get(),
+            tickets_sent: sent.tickets.get(),
+            tickets_received: received.tickets.get(),
+        }
+    }
+
+    /// Fills `output` with keying material that the peer can derive too (section 7.5).
+    ///
+    /// # Errors
+    /// If `label` or `output` is out of range.
+    pub fn export_keying_material(
+        &self,
+        label: &[u8],
+        context: &[u8],
+        output: &mut [u8],
+    ) -> Result<()> {
+        self.0.exporter.export(label, context, output)
+    }
+
+    /// Like [`export_keying_material`](Self::export_keying_material), from the early exporter.
+    ///
+    /// # Errors
+    /// Also if no early data was accepted.
+    pub fn export_early_keying_material(
+        &self,
+        label: &[u8],
+        context: &[u8],
+        output: &mut [u8],
+    ) -> Result<()> {
+        self.0.early_exporter.as_ref().ok_or(UsageError::WrongStage)?.export(label, context, output)
+    }
+
+    /// Queues a KeyUpdate. Requests that come before it is sent share it.
+    pub fn request_key_update(&self, which: KeyUpdate) {
+        self.0.raise(match which {
+            KeyUpdate::Ours => Signals::UPDATE_OURS,
+            KeyUpdate::Both => Signals::UPDATE_BOTH,
+        });
+    }
+
+    /// Queues a request for the client's certificate (section 4.6.2), unless one was made or the
+    /// certificate is known.
+    ///
+    /// # Errors
+    /// If the configuration, the client or the application protocol does not allow it.
+    pub fn request_client_certificate(&self) -> Result<()> {
+        self.0.late_auth.request(&self.0)
+    }
+
+    /// Waits for the answer to [`request_client_certificate`](Self::request_client_certificate);
+    /// `None` if the client declined.
+    ///
+    /// # Errors
+    /// If no request was made, the certificate is refused, or the connection ends first.
+    pub fn poll_client_certificate(
+        &self,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<Option<PeerCertificates>>> {
+        self.0
+            .late_auth
+            .poll_outcome(&self.0, cx)
+            .map_ok(|()| self.info().peer_certificates().cloned())
+    }
+
+    /// The time that the I/O layer should allow authentication, and each [`Chore`](super::Chore).
+    pub fn handshake_timeout(&self) -> Option<Duration> {
+        self.0.settings.handshake_timeout
+    }
+
+    /// Whether [`Sender::send_owed`](super::Sender::send_owed) has something to do.
+    #[inline]
+    pub fn owes_records(&self) -> bool {
+        self.0.is_raised(Signals::OWED)
+    }
+
+    /// Whether post-handshake authentication is waiting, so that the I/O layer should keep reading
+    /// and calling [`poll_hooks`](Self::poll_hooks).
+    #[inline]
+    pub fn is_authenticating(&self) -> bool {
+        self.0.is_raised(Signals::AUTHENTICATING)
+    }
+
+    /// Drives the signer or verifier of post-handshake authentication. A failure ends the connection.
+    pub fn poll_hooks(&self, cx: &mut Context<'_>) {
+        if let Err(error) = self.0.late_auth.poll_hooks(&self.0, cx) {
+            self.0.fail(error);
+        }
+    }
+
+    /// Whether the connection is free of fatal errors.
+    ///
+    /// # Errors
+    /// The error that ended it.
+    #[inline]
+    pub fn check(&self) -> Result<()> {
+        self.0.check()
+    }
+}
+
+impl fmt::Debug for Control {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Control").field("info", self.info()).finish_non_exhaustive()
+    }
+}

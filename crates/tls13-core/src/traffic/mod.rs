@@ -1,0 +1,67 @@
+//! An established connection: its sending half, its receiving half, and what they signal to each
+//! other.
+
+mod burst;
+mod control;
+mod late_auth;
+mod receiver;
+mod sender;
+mod shared;
+mod tickets;
+
+use std::sync::Arc;
+
+pub use control::{Control, Counters, KeyUpdate};
+pub(crate) use late_auth::{Asker, LateAuth, Responder};
+pub use receiver::{Received, Receiver};
+pub use sender::Sender;
+pub use tickets::Chore;
+pub(crate) use tickets::{TicketCollector, TicketIssuer, Tickets};
+
+use self::shared::Shared;
+use crate::config::Settings;
+use crate::info::Info;
+use crate::keys::{ApplicationSecrets, ExporterSecret};
+use crate::record::{OpeningKey, RecordLimit, RecordShape, SealingKey};
+
+/// All that is left of a handshake.
+pub(crate) struct Established {
+    pub(crate) settings: Arc<Settings>,
+    pub(crate) info: Info,
+    pub(crate) secrets: ApplicationSecrets,
+    pub(crate) tickets: Tickets,
+    pub(crate) late_auth: LateAuth,
+}
+
+/// The first application keys, which may have been used already.
+pub(crate) struct RecordLayer {
+    pub(crate) sealing: SealingKey,
+    pub(crate) shape: RecordShape,
+    pub(crate) opening: OpeningKey,
+    pub(crate) limit: RecordLimit,
+}
+
+impl Established {
+    pub(crate) fn into_halves(
+        self,
+        records: RecordLayer,
+        early_exporter: Option<Box<ExporterSecret>>,
+    ) -> (Sender, Receiver) {
+        let Self { settings, info, secrets, tickets, late_auth } = self;
+        tracing::debug!(?info, "handshake complete");
+        let shared =
+            Arc::new(Shared::new(settings, info, secrets.exporter, early_exporter, late_auth));
+        let (issuer, tickets) = match tickets {
+            Tickets::Issue(issuer) => (Some(issuer), Tickets::None),
+            other => (None, other),
+        };
+        let sender = Sender::new(
+            Arc::clone(&shared),
+            secrets.sending,
+            records.sealing,
+            records.shape,
+            issuer,
+        );
+        (sender, Receiver::new(shared, secrets.receiving, records.opening, records.limit, tickets))
+    }
+}

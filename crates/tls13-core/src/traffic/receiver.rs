@@ -1,0 +1,270 @@
+//! The receiving half of a connection.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::burst::{Burst, Overhead};
+use super::shared::{Shared, Signals};
+use super::{LateAuth, Tickets};
+use crate::error::{Error, Result, UsageError, Violation};
+use crate::keys::{ApplicationSecret, Receiving};
+use crate::lock::lock;
+use crate::record::{
+    ContentType, HEADER_LEN, Header, Inner, OpeningKey, Reassembler, RecordLimit, Signal,
+};
+use crate::time::Timestamp;
+use crate::wire::{HandshakeType, Message, NewSessionTicket, Reader};
+
+/// What a record held.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Received {
+    /// Application data, now in this range of the buffer that it was opened into. It is not empty.
+    Data(Range<usize>),
+    /// Nothing for the application. The [`Sender`](super::Sender) may now owe a reply.
+    Handled,
+    /// `close_notify`. Whatever follows it must be ignored.
+    Closed,
+}
+
+/// Decrypts what one end receives, and handles the messages among it.
+///
+/// A failure ends the connection, and leaves its alert with the [`Sender`](super::Sender).
+pub struct Receiver {
+    shared: Arc<Shared>,
+    secret: ApplicationSecret<Receiving>,
+    key: OpeningKey,
+    limit: RecordLimit,
+    tickets: Tickets,
+    /// Only while a handshake message is incomplete.
+    fragments: Option<Box<Reassembler>>,
+    /// Section 4.6.2: nothing may come between the messages of a client's answer.
+    is_mid_answer: bool,
+    is_closed: bool,
+    burst: Burst,
+}
+
+impl Receiver {
+    pub(super) fn new(
+        shared: Arc<Shared>,
+        secret: ApplicationSecret<Receiving>,
+        key: OpeningKey,
+        limit: RecordLimit,
+        tickets: Tickets,
+    ) -> Self {
+        let burst = Burst::new(Timestamp(0), 0);
+        Self {
+            shared,
+            secret,
+            key,
+            limit,
+            tickets,
+            fragments: None,
+            is_mid_answer: false,
+            is_closed: false,
+            burst,
+        }
+    }
+
+    /// The length of the record at the start of `input`, once all of it is there.
+    ///
+    /// # Errors
+    /// If its header is not acceptable, or the connection has failed.
+    #[inline]
+    pub fn record_len(&self, input: &[u8]) -> Result<Option<usize>> {
+        self.shared.check()?;
+        let len = Header::of_whole_record(input).and_then(|header| match header {
+            None => Ok(None),
+            Some(Header { kind: ContentType::ApplicationData, record_len }) => Ok(Some(record_len)),
+            Some(Header { kind: ContentType::ChangeCipherSpec, .. }) => {
+                Err(Violation::UnexpectedChangeCipherSpec)
+            }
+            Some(_) => Err(Violation::PlaintextRecord),
+        });
+        len.map_err(|violation| self.shared.fail(violation.into()))
+    }
+
+    /// The room that [`open_into`](Self::open_into) needs for a record of `record_len` bytes.
+    #[inline]
+    pub fn opened_len(&self, record_len: usize) -> usize {
+        self.key.opened_len(record_len)
+    }
+
+    /// Decrypts exactly one record where it lies.
+    ///
+    /// # Errors
+    /// If the record is refused, or `record` is not exactly one.
+    #[inline]
+    pub fn open_in_place(&mut self, record: &mut [u8]) -> Result<Received> {
+        self.expect_one(record)?;
+        let opened = self.key.open_in_place(record, self.limit);
+        self.accept(opened, record, HEADER_LEN)
+    }
+
+    /// Decrypts exactly one record into the start of `text`. Nothing but application data is left
+    /// there: anything else is wiped.
+    ///
+    /// # Errors
+    /// If the record is refused, `record` is not exactly one, or `text` is too short.
+    #[inline]
+    pub fn open_into(&mut self, record: &[u8], text: &mut [u8]) -> Result<Received> {
+        self.expect_one(record)?;
+        let text = text.get_mut(..self.opened_len(record.len())).ok_or(UsageError::WrongStage)?;
+        let opened = self.key.open_into(record, text, self.limit);
+        let received = self.accept(opened, text, 0);
+        match &received {
+            Ok(Received::Data(data)) => text[data.end] = 0,
+            _ => text.fill(0),
+        }
+        received
+    }
+
+    /// Reports that the transport has ended, without `close_notify`. `mid_record` says that part of
+    /// a record is left over.
+    ///
+    /// # Errors
+    /// [`Error::Truncated`], unless the configuration allows this end. The sender is not affected.
+    pub fn end_of_input(&mut self, mid_record: bool) -> Result<()> {
+        self.close();
+        let is_clean =
+            self.shared.settings.eof_without_close_notify && !mid_record && !self.is_interrupted();
+        if is_clean { Ok(()) } else { Err(Error::Truncated) }
+    }
+
+    /// Reports that the I/O layer can read no further ahead, so that whoever waits for a client's
+    /// certificate behind that data is told.
+    pub fn report_backlog(&self) {
+        if let Ok(mut asker) = self.shared.late_auth.asker() {
+            asker.report_backlog();
+        }
+    }
+
+    /// Whether this is a client's half that has had no ticket yet.
+    pub fn may_get_tickets(&self) -> bool {
+        !matches!(self.tickets, Tickets::None)
+            && self.shared.received.tickets.get() == 0
+            && !self.is_closed
+    }
+
+    #[inline]
+    fn expect_one(&self, record: &[u8]) -> Result<()> {
+        let is_one = self.record_len(record)? == Some(record.len()) && !self.is_closed;
+        if is_one { Ok(()) } else { Err(UsageError::WrongStage.into()) }
+    }
+
+    #[inline]
+    fn is_interrupted(&self) -> bool {
+        self.fragments.is_some() || self.is_mid_answer
+    }
+
+    #[inline]
+    fn accept(
+        &mut self,
+        opened: Result<Inner, Violation>,
+        buffer: &[u8],
+        start: usize,
+    ) -> Result<Received> {
+        match opened {
+            Ok(Inner { kind: ContentType::ApplicationData, len: len @ 1.. })
+                if !self.is_interrupted() =>
+            {
+                self.shared.received.bytes.add(len);
+                Ok(Received::Data(start..start + len))
+            }
+            Ok(Inner { kind, len }) => self
+                .handle(kind, &buffer[start..start + len])
+                .map_err(|error| self.shared.fail(error)),
+            Err(violation) => Err(self.shared.fail(violation.into())),
+        }
+    }
+
+    #[cold]
+    fn handle(&mut self, kind: ContentType, content: &[u8]) -> Result<Received> {
+        let is_interrupted = self.is_interrupted();
+        let burst = self.burst.current(&self.shared);
+        match kind {
+            ContentType::ChangeCipherSpec => {
+                return Err(Violation::UnexpectedChangeCipherSpec.into());
+            }
+            ContentType::ApplicationData => {
+                Violation::InterleavedRecord.unless(!is_interrupted)?;
+                burst.count(Overhead::EmptyRecord)?;
+            }
+            ContentType::Alert => {
+                if let Signal::Close = burst.alerts.read(content, is_interrupted)? {
+                    self.close();
+                    return Ok(Received::Closed);
+                }
+            }
+            ContentType::Handshake => {
+                let mut messages =
+                    self.fragments.take().map_or_else(Reassembler::default, |partial| *partial);
+                messages.push(content)?;
+                while let Some(message) = messages.next()? {
+                    self.handle_message(&message)
+                        .map_err(|error| error.in_message(message.kind.name()))?;
+                }
+                self.fragments = (!messages.is_empty()).then(|| Box::new(messages));
+            }
+        }
+        Ok(Received::Handled)
+    }
+
+    fn handle_message(&mut self, message: &Message<'_>) -> Result<()> {
+        let (shared, body) = (&*self.shared, message.expect(message.kind)?);
+        match (message.kind, &shared.late_auth) {
+            (HandshakeType::KEY_UPDATE, _) if !self.is_mid_answer => {
+                let request_update = Reader::whole(body, Reader::u8)?;
+                Violation::InvalidKeyUpdate.unless(request_update <= 1)?;
+                message.expect_record_end()?;
+                if shared.take(Signals::AWAITING_UPDATE) == Signals::NONE {
+                    self.burst.count(Overhead::KeyUpdate)?;
+                }
+                self.key = self.secret.update()?;
+                shared.received.key_updates.add(1);
+                if request_update == 1 {
+                    shared.raise(Signals::UPDATE_REPLY);
+                }
+                tracing::trace!(request_update, "received KeyUpdate");
+            }
+            (HandshakeType::NEW_SESSION_TICKET, _) if !matches!(self.tickets, Tickets::None) => {
+                self.burst.count(Overhead::TicketOrRequest)?;
+                let ticket = NewSessionTicket::parse(body)?;
+                if let Tickets::Collect(collector) = &self.tickets {
+                    collector.collect(&ticket, &shared.info, shared.settings.clock.now())?;
+                }
+                shared.received.tickets.add(1);
+                tracing::trace!("received NewSessionTicket");
+            }
+            (HandshakeType::CERTIFICATE_REQUEST, LateAuth::Client(responder)) => {
+                self.burst.count(Overhead::TicketOrRequest)?;
+                lock(responder).receive(message, shared)?;
+            }
+            (_, LateAuth::Server(asker)) => {
+                self.is_mid_answer = lock(asker).receive(message, &self.secret, shared)?
+            }
+            _ => return Err(Violation::UnexpectedMessage.into()),
+        }
+        Ok(())
+    }
+
+    fn close(&mut self) {
+        self.is_closed = true;
+        if let Ok(mut asker) = self.shared.late_auth.asker() {
+            asker.input_ended(&self.shared);
+        }
+    }
+}
+
+impl Drop for Receiver {
+    fn drop(&mut self) {
+        self.shared.late_auth.abandon(&self.shared, &UsageError::Closed.into());
+    }
+}
+
+impl fmt::Debug for Receiver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Receiver").field("is_closed", &self.is_closed).finish_non_exhaustive()
+    }
+}

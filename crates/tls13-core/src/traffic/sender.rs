@@ -1,0 +1,289 @@
+//! The sending half of a connection.
+
+use std::fmt;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use super::shared::{Shared, Signals};
+use super::{Chore, Control, LateAuth, TicketIssuer};
+use crate::alert::Alert;
+use crate::error::{Error, Result, UsageError};
+use crate::keys::{ApplicationSecret, Sending};
+use crate::limits::MAX_KEY_UPDATES;
+use crate::lock::lock;
+use crate::record::{ContentType, RecordShape, SealingKey, alert_record};
+use crate::time::Timestamp;
+use crate::wire::HandshakeType;
+
+/// A key is retired this many records early, so that it can finish any handshake message.
+const SPARE_RECORDS: u64 = 1 << 16;
+
+/// Encrypts what one end sends. It can run on another thread than its [`Receiver`](super::Receiver).
+pub struct Sender {
+    control: Control,
+    secret: ApplicationSecret<Sending>,
+    key: SealingKey,
+    shape: RecordShape,
+    issuer: Option<Box<TicketIssuer>>,
+    /// What waits to go out ahead of our next data.
+    deferred: Signals,
+    bytes_under_key: u64,
+    key_made: Timestamp,
+    is_closed: bool,
+}
+
+impl Sender {
+    pub(super) fn new(
+        shared: Arc<Shared>,
+        secret: ApplicationSecret<Sending>,
+        key: SealingKey,
+        shape: RecordShape,
+        issuer: Option<Box<TicketIssuer>>,
+    ) -> Self {
+        let mut deferred = Signals::NONE;
+        match &issuer {
+            Some(issuer) if issuer.waits_for_data() => deferred = Signals::TICKETS,
+            Some(_) => shared.raise(Signals::TICKETS),
+            None => {}
+        }
+        let key_made = shared.settings.clock.now();
+        Self {
+            control: Control(shared),
+            secret,
+            key,
+            shape,
+            issuer,
+            deferred,
+            bytes_under_key: 0,
+            key_made,
+            is_closed: false,
+        }
+    }
+
+    /// The connection's handle.
+    #[inline]
+    pub fn control(&self) -> &Control {
+        &self.control
+    }
+
+    /// Appends what is owed and then records of `data`, and gives how much of `data` was taken.
+    ///
+    /// Small slices share a record. It takes at least one record's worth, and more while `out` stays
+    /// within `max_out_len`.
+    ///
+    /// # Errors
+    /// If the connection has failed, or this half is closed.
+    #[inline]
+    pub fn send(
+        &mut self,
+        data: &[impl Deref<Target = [u8]>],
+        max_out_len: usize,
+        out: &mut Vec<u8>,
+    ) -> Result<usize> {
+        self.control.check()?;
+        if self.is_closed {
+            return Err(UsageError::WriteAfterShutdown.into());
+        }
+        self.seal_data(data, max_out_len, out).map_err(|error| self.control.0.fail(error))
+    }
+
+    /// Appends whatever this end owes: tickets, KeyUpdates, authentication messages, or the alert
+    /// for a failure. Call it only once earlier output has been sent, so that replies coalesce.
+    pub fn send_owed(&mut self, out: &mut Vec<u8>) {
+        let mut owed = self.control.0.take(Signals::OWED);
+        if self.is_closed {
+            return;
+        }
+        // A run of updates with no data between them would look like a flood to the peer.
+        let is_fresh = self.bytes_under_key == 0 && self.control.0.sent.key_updates.get() > 0;
+        let is_awaiting = self.control.0.is_raised(Signals::AWAITING_UPDATE);
+        let unasked = if is_awaiting {
+            Signals::UPDATE_OURS | Signals::UPDATE_BOTH
+        } else {
+            Signals::UPDATE_OURS
+        };
+        if is_fresh {
+            self.deferred = self.deferred | owed.only(unasked);
+            owed = owed.without(unasked);
+        }
+        let outcome = self.control.check().and_then(|()| self.seal_owed(owed, out));
+        if let Err(error) = outcome {
+            let error = self.control.0.fail(error);
+            self.end(error.alert(), out);
+        }
+    }
+
+    /// Appends what is owed and then `close_notify`, the first time that it is called.
+    pub fn close(&mut self, out: &mut Vec<u8>) {
+        self.send_owed(out);
+        if !self.is_closed {
+            self.end(Some(Alert::CLOSE_NOTIFY), out);
+        }
+    }
+
+    /// Takes a write to the session store that sending tickets has left to do.
+    #[inline]
+    pub fn next_chore(&mut self) -> Option<Chore> {
+        let chore = self.issuer.as_mut()?.chores.pop();
+        let has_batch_to_come = self.deferred.has(Signals::TICKETS)
+            || self.control.0.is_raised(Signals::TICKETS)
+            || matches!(self.control.0.late_auth, LateAuth::Server(_));
+        if chore.is_none() && !has_batch_to_come {
+            self.issuer = None;
+        }
+        chore
+    }
+
+    fn end(&mut self, alert: Option<Alert>, out: &mut Vec<u8>) {
+        self.is_closed = true;
+        let shared = &self.control.0;
+        shared.take(Signals::OWED);
+        if let Ok(mut asker) = shared.late_auth.asker() {
+            asker.output_ended(shared);
+        }
+        if let Some(alert) = alert
+            && let Err(error) =
+                self.key.seal(ContentType::Alert, &alert_record(alert), self.shape, out)
+        {
+            shared.fail(error.into());
+        }
+    }
+
+    #[inline]
+    fn seal_data(
+        &mut self,
+        data: &[impl Deref<Target = [u8]>],
+        max_out_len: usize,
+        out: &mut Vec<u8>,
+    ) -> Result<usize> {
+        let total = data.iter().fold(0, |total: usize, slice| total.saturating_add(slice.len()));
+        if total == 0 {
+            return Ok(0);
+        }
+        if self.deferred != Signals::NONE || self.control.owes_records() {
+            let owed = std::mem::replace(&mut self.deferred, Signals::NONE)
+                | self.control.0.take(Signals::OWED.without(Signals::ALERT));
+            self.seal_owed(owed, out)?;
+        }
+        let settings = &self.control.0.settings;
+        let byte_limit = settings.update_after_bytes.unwrap_or(u64::MAX);
+        if settings
+            .update_after_time
+            .is_some_and(|age| settings.clock.now().distance(self.key_made) >= age)
+        {
+            self.update_key(false, out)?;
+        }
+
+        let mut slices = data.iter().map(|slice| &**slice).filter(|slice| !slice.is_empty());
+        let (mut current, mut taken): (&[u8], usize) = (&[], 0);
+        while taken < total {
+            let len = self.shape.limit.content_len().min(total - taken);
+            if taken > 0 && out.len() + self.key.record_len(len, self.shape) > max_out_len {
+                break;
+            }
+            if self.bytes_under_key >= byte_limit || self.key.records_left() < SPARE_RECORDS {
+                self.update_key(false, out)?;
+            }
+            if current.is_empty() {
+                current = slices.next().unwrap_or_default();
+            }
+            match current.split_off(..len) {
+                Some(content) => {
+                    self.key.seal(ContentType::ApplicationData, content, self.shape, out)?
+                }
+                None => self.key.seal_gathered(
+                    ContentType::ApplicationData,
+                    len,
+                    self.shape,
+                    out,
+                    |out| {
+                        gather(&mut current, &mut slices, len, out);
+                    },
+                )?,
+            }
+            self.bytes_under_key += len as u64;
+            taken += len;
+        }
+        self.control.0.sent.bytes.add(taken);
+        Ok(taken)
+    }
+
+    #[cold]
+    fn seal_owed(&mut self, owed: Signals, out: &mut Vec<u8>) -> Result<()> {
+        // RFC 9846: only one request may be outstanding.
+        let asks =
+            owed.has(Signals::UPDATE_BOTH) && !self.control.0.is_raised(Signals::AWAITING_UPDATE);
+        let wants_update = owed.has(Signals::UPDATE_OURS | Signals::UPDATE_BOTH)
+            || self.key.records_left() < SPARE_RECORDS;
+        // Section 4.6.3: a reply never asks.
+        if owed.has(Signals::UPDATE_REPLY) || wants_update && !asks {
+            self.update_key(false, out)?;
+        }
+        if asks {
+            self.control.0.raise(Signals::AWAITING_UPDATE);
+            self.update_key(true, out)?;
+        }
+
+        let (shared, mut messages) = (&*self.control.0, Vec::new());
+        let mut ticket_terms = None;
+        match &shared.late_auth {
+            LateAuth::Client(responder) => {
+                lock(responder).take_answers(&self.secret, &mut messages)?
+            }
+            LateAuth::Server(asker) => {
+                let mut asker = lock(asker);
+                (messages, ticket_terms) = (std::mem::take(&mut asker.unsent), asker.ticket_terms);
+            }
+            _ => {}
+        }
+        if let Some(issuer) = self.issuer.as_mut().filter(|_| owed.has(Signals::TICKETS)) {
+            if let Some((binding, trusted_until)) = ticket_terms {
+                issuer.rebind(binding, trusted_until);
+            }
+            // The other half may admit a client at any moment. Its certificate goes only into
+            // tickets that are bound to the trust that admitted it.
+            let is_settled =
+                ticket_terms.is_some() || !matches!(shared.late_auth, LateAuth::Server(_));
+            let peer = shared.info.0.peer.get().filter(|_| is_settled);
+            shared.sent.tickets.add(issuer.issue(&shared.info, peer, &mut messages)?);
+        }
+        Ok(self.key.seal_all(ContentType::Handshake, &messages, self.shape, out)?)
+    }
+
+    #[cold]
+    fn update_key(&mut self, asks_peer: bool, out: &mut Vec<u8>) -> Result<()> {
+        let shared = &self.control.0;
+        if shared.sent.key_updates.get() >= MAX_KEY_UPDATES {
+            return Err(Error::Internal);
+        }
+        let message = [HandshakeType::KEY_UPDATE.0, 0, 0, 1, asks_peer.into()];
+        self.key.seal(ContentType::Handshake, &message, self.shape, out)?;
+        self.key = self.secret.update()?;
+        (self.bytes_under_key, self.key_made) = (0, shared.settings.clock.now());
+        shared.sent.key_updates.add(1);
+        tracing::trace!(asks_peer, "sent KeyUpdate");
+        Ok(())
+    }
+}
+
+/// Copies the next `len` bytes of `current` and `rest` to `out`.
+fn gather<'a>(
+    current: &mut &'a [u8],
+    rest: &mut impl Iterator<Item = &'a [u8]>,
+    mut len: usize,
+    out: &mut Vec<u8>,
+) {
+    loop {
+        let (part, after) = current.split_at(len.min(current.len()));
+        out.extend_from_slice(part);
+        (*current, len) = (after, len - part.len());
+        let Some(next) = (len > 0).then(|| rest.next()).flatten() else { return };
+        *current = next;
+    }
+}
+
+impl fmt::Debug for Sender {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sender").field("is_closed", &self.is_closed).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,182 @@
+//! Issuing and collecting session tickets (section 4.6.1).
+
+use std::fmt;
+use std::future::Future;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use zeroize::Zeroizing;
+
+use crate::config::ServerConfig;
+use crate::crypto::random;
+use crate::error::Result;
+use crate::hook::Awaited;
+use crate::info::{Info, Peer};
+use crate::keys::ResumptionSecret;
+use crate::limits::{MAX_SESSION_LIFETIME, MAX_TICKET_LEN};
+use crate::record::RecordLimit;
+use crate::session::{Binding, EarlyTerms, Handle, Purpose, Session, SessionCache};
+use crate::time::Timestamp;
+use crate::wire::{NewSessionTicket, Writer};
+
+/// What one end does about tickets.
+pub(crate) enum Tickets {
+    /// A server with none to send.
+    None,
+    Issue(Box<TicketIssuer>),
+    /// A client that does not resume.
+    Ignore,
+    Collect(Box<TicketCollector>),
+}
+
+/// A write to the session store, which the I/O layer should run without holding up the connection.
+#[must_use = "the session is stored only if this is polled"]
+pub struct Chore(Awaited<()>);
+
+impl Future for Chore {
+    type Output = ();
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        self.0.poll(cx)
+    }
+}
+
+impl fmt::Debug for Chore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Chore").finish_non_exhaustive()
+    }
+}
+
+fn terms(info: &Info, limit: u32, record_limit: RecordLimit) -> EarlyTerms {
+    EarlyTerms { limit, suite: info.cipher_suite(), alpn: info.0.alpn.clone(), record_limit }
+}
+
+pub(crate) struct TicketIssuer {
+    config: ServerConfig,
+    secret: ResumptionSecret,
+    binding: Binding,
+    trusted_until: Timestamp,
+    record_limit: RecordLimit,
+    /// It is each ticket's nonce. There are at most two batches.
+    issued: u8,
+    pub(super) chores: Vec<Chore>,
+}
+
+impl TicketIssuer {
+    pub(crate) fn new(
+        config: ServerConfig,
+        secret: ResumptionSecret,
+        binding: Binding,
+        trusted_until: Timestamp,
+        record_limit: RecordLimit,
+    ) -> Self {
+        Self { config, secret, binding, trusted_until, record_limit, issued: 0, chores: Vec::new() }
+    }
+
+    pub(super) fn waits_for_data(&self) -> bool {
+        self.config.options.hold_tickets
+    }
+
+    /// For the tickets that follow post-handshake authentication.
+    pub(super) fn rebind(&mut self, binding: Binding, trusted_until: Timestamp) {
+        (self.binding, self.trusted_until) = (binding, self.trusted_until.min(trusted_until));
+    }
+
+    /// Appends a batch of NewSessionTicket messages, and gives how many.
+    pub(super) fn issue(
+        &mut self,
+        info: &Info,
+        peer: Option<&Peer>,
+        messages: &mut Vec<u8>,
+    ) -> Result<usize> {
+        let options = &self.config.options;
+        let now = self.config.settings.clock.now();
+        let lifetime = Duration::from_secs(
+            options.ticket_lifetime.min(self.trusted_until.since(now)).as_secs(),
+        );
+        if lifetime.is_zero() {
+            return Ok(0);
+        }
+        for count in 0..options.tickets {
+            let nonce = [self.issued];
+            self.issued += 1;
+            let session = Session {
+                psk: self.secret.ticket_psk(&nonce)?,
+                issued: now,
+                expires: now.plus(lifetime),
+                trusted_until: self.trusted_until,
+                age_add: u32::from_ne_bytes(random()?),
+                terms: terms(info, options.early_data_limit, self.record_limit),
+                peer: peer.cloned(),
+            };
+            let mut text = Zeroizing::new(Vec::with_capacity(session.max_encoded_len()));
+            Writer::append(&mut text, |w| session.write(w))?;
+            let ticket = match &options.store {
+                None => options.sealer.seal(Purpose::Ticket, &self.binding, &text, now)?,
+                Some(store) => {
+                    let handle = Handle::generate()?;
+                    let key = handle.key(&self.binding);
+                    let put = store.put.start((
+                        key,
+                        options.sealer.seal(Purpose::StoredSession, &key, &text, now)?,
+                        lifetime,
+                    ));
+                    self.chores.push(Chore(Awaited::new(Box::pin(async {
+                        if let Err(error) = put.await {
+                            tracing::warn!(%error, "the session store failed");
+                        }
+                    }))));
+                    handle.0.to_vec()
+                }
+            };
+            if ticket.len() > MAX_TICKET_LEN {
+                tracing::debug!("the client's certificates are too large for a ticket");
+                return Ok(count.into());
+            }
+            let message = NewSessionTicket {
+                lifetime_seconds: lifetime.as_secs() as u32,
+                age_add: session.age_add,
+                nonce: &nonce,
+                ticket: &ticket,
+                max_early_data: options.early_data_limit,
+            };
+            Writer::append(messages, |w| message.write(w))?;
+        }
+        Ok(options.tickets.into())
+    }
+}
+
+pub(crate) struct TicketCollector {
+    pub(crate) cache: SessionCache,
+    pub(crate) secret: ResumptionSecret,
+    pub(crate) binding: Binding,
+    pub(crate) trusted_until: Timestamp,
+    pub(crate) record_limit: RecordLimit,
+}
+
+impl TicketCollector {
+    pub(super) fn collect(
+        &self,
+        message: &NewSessionTicket<'_>,
+        info: &Info,
+        now: Timestamp,
+    ) -> Result<()> {
+        let lifetime =
+            Duration::from_secs(message.lifetime_seconds.into()).min(MAX_SESSION_LIFETIME);
+        let expires = now.plus(lifetime).min(self.trusted_until);
+        if now < expires {
+            let session = Session {
+                psk: self.secret.ticket_psk(message.nonce)?,
+                issued: now,
+                expires,
+                trusted_until: self.trusted_until,
+                age_add: message.age_add,
+                terms: terms(info, message.max_early_data, self.record_limit),
+                peer: info.0.peer.get().cloned(),
+            };
+            self.cache.insert(self.binding, message.ticket, session);
+        }
+        Ok(())
+    }
+}
