@@ -1,4 +1,4 @@
-//! Test support for tokio-tls13. It shares no code with the library, so it can judge it.
+//! Test support for tokio-tls13. Only [`ours`] uses the library, so the rest can judge it.
 //!
 //! A test breaks one rule and asserts the alert. Here the server under test is rustls:
 //!
@@ -18,6 +18,7 @@
 //!
 //! | Module | What it gives |
 //! | --- | --- |
+//! | [`ours`] | Builders for this library, and connected pairs |
 //! | [`pki`] | CAs, certificates, CRLs, a temporary directory |
 //! | [`transport`] | Streams that fragment, stall, fail, flood and count |
 //! | [`scripted`] | A TLS 1.3 client and server whose every message can be edited |
@@ -27,6 +28,7 @@
 //! Wrap whatever could hang in [`bounded`]. The kit panics on misuse rather than return errors.
 
 mod der;
+pub mod ours;
 pub mod pki;
 pub mod process;
 mod random;

@@ -1,0 +1,1 @@
+//! HTTPS for hyper, axum and tonic.

@@ -1,0 +1,1 @@
+//! Replay and session stores on Redis.

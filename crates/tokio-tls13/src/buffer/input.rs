@@ -1,0 +1,137 @@
+//! Received bytes: plaintext that waits for the application, then records that wait to be opened.
+
+use std::io;
+use std::ops::Range;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use tokio::io::{AsyncRead, ReadBuf};
+
+use super::pool::{Buffer, LARGE, SMALL};
+
+/// Unread plaintext is moved only for this much room, so that small reads do not each move it.
+const WORTH_MOVING: usize = 4096;
+
+#[derive(Default)]
+pub(crate) struct Input {
+    buffer: Buffer,
+    plaintext: Range<usize>,
+    /// Where the records start. They run to the buffer's end.
+    cursor: usize,
+}
+
+pub(crate) enum Filled {
+    Bytes(usize),
+    Eof,
+    NoRoom,
+}
+
+impl Input {
+    #[inline]
+    pub(crate) fn plaintext(&self) -> &[u8] {
+        &self.buffer[self.plaintext.clone()]
+    }
+
+    #[inline]
+    pub(crate) fn records(&mut self) -> &mut [u8] {
+        &mut self.buffer[self.cursor..]
+    }
+
+    /// Uses up `len` bytes of records, and keeps the `data` among them as plaintext.
+    #[inline]
+    pub(crate) fn advance(&mut self, len: usize, data: Range<usize>) {
+        let data = self.cursor + data.start..self.cursor + data.end;
+        self.cursor += len;
+        if self.plaintext.is_empty() {
+            self.plaintext = data;
+        } else {
+            self.buffer.copy_within(data.clone(), self.plaintext.end);
+            self.plaintext.end += data.len();
+        }
+    }
+
+    #[inline]
+    pub(crate) fn consume(&mut self, len: usize) {
+        self.plaintext.start += len.min(self.plaintext.len());
+    }
+
+    #[inline]
+    pub(crate) fn read_plaintext(&mut self, buf: &mut ReadBuf<'_>) {
+        let len = self.plaintext.len().min(buf.remaining());
+        buf.put_slice(&self.plaintext()[..len]);
+        self.consume(len);
+    }
+
+    pub(crate) fn discard_records(&mut self) {
+        self.cursor = self.buffer.len();
+    }
+
+    /// Reads once. The buffer grows past its usual size only up to `max_len`.
+    #[inline]
+    pub(crate) fn poll_fill(
+        &mut self,
+        io: &mut (impl AsyncRead + Unpin),
+        cx: &mut Context<'_>,
+        max_len: usize,
+    ) -> Poll<io::Result<Filled>> {
+        let slack = self.buffer.len() - self.held();
+        if self.buffer.capacity() < LARGE {
+            self.move_into(Buffer::large());
+        } else if slack > 0 && (self.plaintext.is_empty() || slack >= WORTH_MOVING) {
+            self.compact();
+        }
+        let len = self.buffer.len();
+        if len == self.buffer.capacity() {
+            if len >= max_len {
+                return Poll::Ready(Ok(Filled::NoRoom));
+            }
+            self.buffer.reserve_exact(len.min(max_len - len));
+        }
+        let read = tokio_util::io::poll_read_buf(Pin::new(io), cx, &mut *self.buffer);
+        if !matches!(read, Poll::Ready(Ok(1..))) {
+            self.shrink();
+        }
+        read.map_ok(|len| if len == 0 { Filled::Eof } else { Filled::Bytes(len) })
+    }
+
+    /// Gives the buffer back if nothing is held.
+    #[inline]
+    pub(crate) fn release_if_empty(&mut self) {
+        if self.held() == 0 {
+            *self = Self::default();
+        }
+    }
+
+    /// Holds as little memory as it can, for a wait that may be long.
+    #[inline]
+    pub(crate) fn shrink(&mut self) {
+        match self.held() {
+            0 => *self = Self::default(),
+            1..=SMALL if self.buffer.capacity() > SMALL => self.move_into(Buffer::small()),
+            _ => {}
+        }
+    }
+
+    #[inline]
+    fn held(&self) -> usize {
+        self.plaintext.len() + self.buffer.len() - self.cursor
+    }
+
+    fn compact(&mut self) {
+        let (held, unread) = (self.held(), self.plaintext.len());
+        self.buffer.copy_within(self.plaintext.clone(), 0);
+        self.buffer.copy_within(self.cursor.., unread);
+        self.buffer.truncate(held);
+        (self.plaintext, self.cursor) = (0..unread, unread);
+    }
+
+    #[inline]
+    fn move_into(&mut self, mut buffer: Buffer) {
+        let unread = self.plaintext.len();
+        if self.held() > 0 {
+            buffer.extend_from_slice(self.plaintext());
+            buffer.extend_from_slice(self.records());
+        }
+        *self = Self { buffer, plaintext: 0..unread, cursor: unread };
+    }
+}

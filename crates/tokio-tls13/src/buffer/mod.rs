@@ -1,0 +1,9 @@
+//! The bytes on their way to and from the transport. An idle connection holds none.
+
+mod input;
+mod output;
+mod pool;
+
+pub(crate) use input::{Filled, Input};
+pub(crate) use output::Output;
+pub(crate) use pool::{Buffer, LARGE};

@@ -1,0 +1,84 @@
+//! A bounded pool of buffers for each thread.
+//!
+//! A buffer goes back with a length of zero, and spare capacity cannot be read, so one connection's
+//! bytes never reach another.
+
+use std::cell::RefCell;
+use std::ops::{Deref, DerefMut};
+
+/// Four full records, so that bulk transfers neither split a record nor call the transport often.
+pub(crate) const LARGE: usize = 4 * (16_384 + 22);
+
+/// For the few bytes that a stalled connection holds.
+pub(super) const SMALL: usize = 2048;
+
+const MAX_POOLED: usize = 16;
+
+const _: () = assert!(LARGE >= 2 * tls13_core::MAX_RECORD_LEN);
+
+thread_local! {
+    static LARGE_BUFFERS: RefCell<Vec<Vec<u8>>> = const { RefCell::new(Vec::new()) };
+    static SMALL_BUFFERS: RefCell<Vec<Vec<u8>>> = const { RefCell::new(Vec::new()) };
+}
+
+/// It starts with no memory, and returns what it has on drop.
+#[derive(Default)]
+pub(crate) struct Buffer(Vec<u8>);
+
+impl Buffer {
+    #[inline]
+    pub(super) fn large() -> Self {
+        let pooled = LARGE_BUFFERS.try_with(|pool| pool.borrow_mut().pop());
+        Self(pooled.ok().flatten().unwrap_or_else(|| Vec::with_capacity(LARGE)))
+    }
+
+    pub(crate) fn copy_of(bytes: &[u8]) -> Self {
+        let mut buffer = match bytes.len() {
+            0 => Self::default(),
+            1..=SMALL => Self::small(),
+            _ => Self::large(),
+        };
+        buffer.extend_from_slice(bytes);
+        buffer
+    }
+
+    pub(super) fn small() -> Self {
+        let pooled = SMALL_BUFFERS.try_with(|pool| pool.borrow_mut().pop());
+        Self(pooled.ok().flatten().unwrap_or_else(|| Vec::with_capacity(SMALL)))
+    }
+}
+
+impl Drop for Buffer {
+    #[inline]
+    fn drop(&mut self) {
+        let pool = match self.0.capacity() {
+            LARGE => &LARGE_BUFFERS,
+            SMALL => &SMALL_BUFFERS,
+            _ => return,
+        };
+        self.0.clear();
+        // While the thread is ending there is no pool, and the memory is freed.
+        let _ = pool.try_with(|pool| {
+            let mut pool = pool.borrow_mut();
+            if pool.len() < MAX_POOLED {
+                pool.push(std::mem::take(&mut self.0));
+            }
+        });
+    }
+}
+
+impl Deref for Buffer {
+    type Target = Vec<u8>;
+
+    #[inline]
+    fn deref(&self) -> &Vec<u8> {
+        &self.0
+    }
+}
+
+impl DerefMut for Buffer {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut Vec<u8> {
+        &mut self.0
+    }
+}

@@ -1,0 +1,244 @@
+//! Moves a handshake's bytes over a transport, within its deadline.
+
+use std::io;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use tls13_core::{ClientConfig, Error, Handshake, ServerConfig, Status};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::task::coop;
+use tracing::Span;
+
+use super::HandshakeError;
+use crate::buffer::{Filled, Input, LARGE, Output};
+use crate::deadline::{Deadline, Patience};
+use crate::sticky::StickyError;
+use crate::stream::TlsStream;
+
+/// How long a failure waits for a peer that does not take its alert.
+const ALERT_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// Early data is sealed in pieces that leave room in the buffer for the handshake's own records.
+pub(super) const MAX_EARLY_WRITE: usize = LARGE / 4;
+
+/// How far to go.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Goal {
+    /// Until a server has accepted early data, or else the end.
+    EarlyAcceptance,
+    /// Until there is early data to read, or else the end.
+    EarlyData,
+    Completion,
+}
+
+pub(crate) struct Driver<IO> {
+    pub(super) io: IO,
+    pub(super) handshake: Handshake,
+    pub(super) input: Input,
+    pub(super) output: Output,
+    span: Span,
+    deadline: Deadline,
+    health: Health,
+}
+
+enum Health {
+    Good,
+    /// The peer's alert, if it sent one, explains more.
+    CannotWrite(io::Error, Patience),
+    /// Our alert is on its way.
+    Alerting(Error),
+    Failed(StickyError),
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
+    pub(crate) fn server(
+        io: IO,
+        handshake: Handshake,
+        config: &ServerConfig,
+        input: Input,
+    ) -> Self {
+        let (span, deadline) = (
+            tracing::debug_span!("tls_handshake", role = "server"),
+            Deadline::new(config.handshake_timeout()),
+        );
+        Self {
+            io,
+            handshake,
+            input,
+            output: Output::default(),
+            span,
+            deadline,
+            health: Health::Good,
+        }
+    }
+
+    pub(crate) fn client(
+        io: IO,
+        config: &ClientConfig,
+        name: &str,
+        start: fn(&ClientConfig, &str, &mut Vec<u8>) -> Result<Handshake, Error>,
+    ) -> Result<Self, HandshakeError<IO>> {
+        let span = tracing::debug_span!("tls_handshake", role = "client", server_name = ?name);
+        let (mut output, deadline) = (Output::default(), Deadline::new(config.handshake_timeout()));
+        match span.in_scope(|| output.append(|out| start(config, name, out))) {
+            Ok(handshake) => Ok(Self {
+                io,
+                handshake,
+                input: Input::default(),
+                output,
+                span,
+                deadline,
+                health: Health::Good,
+            }),
+            Err(error) => Err(HandshakeError { error: error.into(), io }),
+        }
+    }
+
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>, goal: Goal) -> Poll<io::Result<()>> {
+        let span = self.span.clone();
+        let _entered = span.enter();
+        loop {
+            let error = match &mut self.health {
+                Health::Failed(error) => return Poll::Ready(Err(error.report())),
+                Health::Alerting(error) => {
+                    if self.output.poll_flush(&mut self.io, cx).is_pending()
+                        && !self.deadline.has_passed(cx)
+                    {
+                        return Poll::Pending;
+                    }
+                    error.clone().into()
+                }
+                Health::Good | Health::CannotWrite(..) => match self.poll_goal(cx, goal) {
+                    Poll::Ready(Ok(())) => return Poll::Ready(Ok(())),
+                    Poll::Ready(Err(Stop::Transport(error))) => error,
+                    Poll::Ready(Err(Stop::Tls(error))) if error.alert().is_none() => error.into(),
+                    Poll::Ready(Err(Stop::Tls(error))) => {
+                        if !matches!(self.deadline, Deadline::Never) {
+                            self.deadline = Deadline::After(ALERT_TIMEOUT);
+                        }
+                        self.health = Health::Alerting(error);
+                        continue;
+                    }
+                    Poll::Pending if self.deadline.has_passed(cx) => Error::TimedOut.into(),
+                    Poll::Pending => return Poll::Pending,
+                },
+            };
+            tracing::debug!(%error, "the handshake failed");
+            self.health = Health::Failed(StickyError::new(error));
+        }
+    }
+
+    /// Sends what is buffered, and meanwhile lets the handshake go on, so that neither end blocks
+    /// the other.
+    pub(super) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        if let Health::Good = self.health {
+            match self.output.poll_flush(&mut self.io, cx) {
+                Poll::Ready(Ok(())) => return Poll::Ready(Ok(())),
+                Poll::Ready(Err(error)) => self.health = Health::CannotWrite(error, Patience::FULL),
+                Poll::Pending => {}
+            }
+        }
+        let step = self.poll(cx, Goal::EarlyData)?;
+        match &self.health {
+            Health::Good => self.output.poll_flush(&mut self.io, cx),
+            Health::CannotWrite(error, _) if step.is_ready() => {
+                Poll::Ready(Err(error.kind().into()))
+            }
+            _ => Poll::Pending,
+        }
+    }
+
+    pub(super) fn has_timed_out(&mut self, cx: &mut Context<'_>) -> bool {
+        self.deadline.has_passed(cx)
+    }
+
+    /// Seals part of `data` before the handshake is complete.
+    pub(super) fn send_early(&mut self, data: &[u8]) -> io::Result<usize> {
+        let data = &data[..data.len().min(MAX_EARLY_WRITE)];
+        Ok(self.output.append(|out| self.handshake.send_early(data, out))?)
+    }
+
+    /// Call it once [`Goal::Completion`] has been reached. The deadline has yet to cover the last flight.
+    pub(super) fn into_stream(self) -> Result<(TlsStream<IO>, Deadline), HandshakeError<IO>> {
+        let Self { io, handshake, input, output, span, deadline, .. } = self;
+        match span.in_scope(|| handshake.finish()) {
+            Ok(halves) => Ok((TlsStream::new(io, halves, input, output), deadline)),
+            Err(error) => Err(HandshakeError { error: error.into(), io }),
+        }
+    }
+
+    fn poll_goal(&mut self, cx: &mut Context<'_>, goal: Goal) -> Poll<Result<(), Stop>> {
+        loop {
+            if goal == Goal::EarlyData && !self.input.plaintext().is_empty() {
+                self.send(cx);
+                return Poll::Ready(Ok(()));
+            }
+            let (used, status) =
+                self.output.append(|out| self.handshake.advance(self.input.records(), out))?;
+            self.input.advance(
+                used,
+                if let Status::EarlyData(data) = &status { data.clone() } else { 0..0 },
+            );
+            if goal == Goal::EarlyAcceptance && self.handshake.early_info().is_some() {
+                self.send(cx);
+                return Poll::Ready(Ok(()));
+            }
+            match status {
+                Status::Complete => return Poll::Ready(Ok(())),
+                Status::NeedsHook => {
+                    self.input.shrink();
+                    ready!(self.output.append(|out| self.handshake.poll_hook(cx, out)))?;
+                }
+                Status::NeedsInput => {
+                    self.send(cx);
+                    ready!(self.poll_receive(cx))?;
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Never waits: the peer may be writing too, and need us to read first.
+    fn send(&mut self, cx: &mut Context<'_>) {
+        if let Health::Good = self.health
+            && let Poll::Ready(Err(error)) = self.output.poll_flush(&mut self.io, cx)
+        {
+            self.health = Health::CannotWrite(error, Patience::FULL);
+        }
+    }
+
+    fn poll_receive(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Stop>> {
+        let budget = ready!(coop::poll_proceed(cx));
+        // Only early data that the application has not read makes it grow, and the core limits that.
+        match self.input.poll_fill(&mut self.io, cx, usize::MAX) {
+            Poll::Ready(Ok(Filled::Bytes(_))) => {
+                budget.made_progress();
+                Poll::Ready(Ok(()))
+            }
+            Poll::Ready(Ok(Filled::Eof | Filled::NoRoom)) => {
+                Poll::Ready(Err(Error::ClosedDuringHandshake.into()))
+            }
+            Poll::Ready(Err(error)) => Poll::Ready(Err(Stop::Transport(error))),
+            Poll::Pending => {
+                let Health::CannotWrite(error, patience) = &mut self.health else {
+                    return Poll::Pending;
+                };
+                if patience.wait_a_turn(cx) {
+                    return Poll::Pending;
+                }
+                Poll::Ready(Err(Stop::Transport(std::mem::replace(error, error.kind().into()))))
+            }
+        }
+    }
+}
+
+enum Stop {
+    Tls(Error),
+    Transport(io::Error),
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Tls(error)
+    }
+}

@@ -1,0 +1,136 @@
+//! The futures that run a handshake to its end.
+
+use std::future::Future;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::{fmt, io};
+
+use tls13_core::Error;
+use tokio::io::{AsyncRead, AsyncWrite};
+
+use super::driver::{Driver, Goal};
+use super::{HandshakeError, polled_after_completion};
+use crate::deadline::Deadline;
+use crate::stream::TlsStream;
+
+/// A server's handshake, from [`TlsAcceptor::accept`](crate::TlsAcceptor::accept).
+#[must_use = "a handshake does nothing until it is awaited"]
+pub struct Accept<IO>(Fallible<IO>);
+
+/// A client's handshake, from [`TlsConnector::connect`](crate::TlsConnector::connect).
+#[must_use = "a handshake does nothing until it is awaited"]
+pub struct Connect<IO>(Fallible<IO>);
+
+/// A handshake that hands the transport back if it fails.
+#[must_use = "a handshake does nothing until it is awaited"]
+pub struct Fallible<IO>(Stage<IO>);
+
+enum Stage<IO> {
+    Accepting(Driver<IO>),
+    Connecting(Driver<IO>),
+    /// The transport did not take a client's last flight at once.
+    Flushing(Box<TlsStream<IO>>, Deadline),
+    Failed(HandshakeError<IO>),
+    Finished,
+}
+
+impl<IO> Accept<IO> {
+    pub(crate) fn new(driver: Driver<IO>) -> Self {
+        Self(Fallible(Stage::Accepting(driver)))
+    }
+
+    /// Makes a failure hand the transport back.
+    pub fn into_fallible(self) -> Fallible<IO> {
+        self.0
+    }
+}
+
+impl<IO> Connect<IO> {
+    pub(crate) fn new(started: Result<Driver<IO>, HandshakeError<IO>>) -> Self {
+        Self(Fallible(started.map_or_else(Stage::Failed, Stage::Connecting)))
+    }
+
+    /// Makes a failure hand the transport back.
+    pub fn into_fallible(self) -> Fallible<IO> {
+        self.0
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> Future for Fallible<IO> {
+    type Output = Result<TlsStream<IO>, HandshakeError<IO>>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let outcome = match &mut self.0 {
+            Stage::Accepting(driver) | Stage::Connecting(driver) => {
+                ready!(driver.poll(cx, Goal::Completion))
+            }
+            _ => Ok(()),
+        };
+        let (mut stream, mut deadline) =
+            match (std::mem::replace(&mut self.0, Stage::Finished), outcome) {
+                (Stage::Accepting(driver) | Stage::Connecting(driver), Err(error)) => {
+                    return Poll::Ready(Err(HandshakeError { error, io: driver.io }));
+                }
+                (Stage::Accepting(driver), Ok(())) => {
+                    return Poll::Ready(driver.into_server_stream());
+                }
+                (Stage::Connecting(driver), Ok(())) => driver.into_stream()?,
+                (Stage::Flushing(stream, deadline), _) => (*stream, deadline),
+                (Stage::Failed(failure), _) => return Poll::Ready(Err(failure)),
+                (Stage::Finished, _) => polled_after_completion(),
+            };
+        let error = match stream.poll_last_flight(cx) {
+            Poll::Ready(Ok(())) => return Poll::Ready(Ok(stream)),
+            Poll::Ready(Err(error)) => error,
+            Poll::Pending if deadline.has_passed(cx) => Error::TimedOut.into(),
+            Poll::Pending => {
+                self.0 = Stage::Flushing(Box::new(stream), deadline);
+                return Poll::Pending;
+            }
+        };
+        Poll::Ready(Err(HandshakeError { error, io: stream.into_inner() }))
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
+    /// Tickets go out now if the transport takes them, and otherwise with the next read or write.
+    pub(super) fn into_server_stream(self) -> Result<TlsStream<IO>, HandshakeError<IO>> {
+        let (mut stream, _) = self.into_stream()?;
+        stream.start_sending();
+        Ok(stream)
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> Future for Accept<IO> {
+    type Output = io::Result<TlsStream<IO>>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        Pin::new(&mut self.0).poll(cx).map_err(io::Error::from)
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> Future for Connect<IO> {
+    type Output = io::Result<TlsStream<IO>>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        Pin::new(&mut self.0).poll(cx).map_err(io::Error::from)
+    }
+}
+
+impl<IO> fmt::Debug for Accept<IO> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Accept").finish_non_exhaustive()
+    }
+}
+
+impl<IO> fmt::Debug for Connect<IO> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Connect").finish_non_exhaustive()
+    }
+}
+
+impl<IO> fmt::Debug for Fallible<IO> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Fallible").finish_non_exhaustive()
+    }
+}

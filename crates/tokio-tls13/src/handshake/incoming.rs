@@ -1,0 +1,150 @@
+//! Accepting in two steps: look at the ClientHello, then choose.
+
+use std::future::Future;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+use std::{fmt, io};
+
+use tls13_core::{ClientHello, Error, HelloReader};
+use tokio::io::{AsyncRead, AsyncWrite};
+
+use super::{Accept, AcceptEarly, Driver, HandshakeError, Rewound, polled_after_completion};
+use crate::acceptor::TlsAcceptor;
+use crate::buffer::{Filled, Input};
+use crate::deadline::Deadline;
+
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// The largest ClientHello fits, even in one-byte records.
+const MAX_BUFFERED: usize = 512 * 1024;
+
+/// A client whose ClientHello has been read, and to which nothing has been written.
+///
+/// ```no_run
+/// use tokio_tls13::{Incoming, TlsAcceptor};
+///
+/// # async fn route(tcp: tokio::net::TcpStream, api: TlsAcceptor, site: TlsAcceptor) -> std::io::Result<()> {
+/// let incoming = Incoming::read(tcp).await?;
+/// let acceptor = match incoming.client_hello().server_name() {
+///     Some("api.example.com") => &api,
+///     _ => &site,
+/// };
+/// let tls = incoming.accept(acceptor).await?;
+/// # Ok(()) }
+/// ```
+pub struct Incoming<IO> {
+    io: IO,
+    input: Input,
+    hello: ClientHello,
+}
+
+/// Reads a ClientHello, from [`Incoming::read`].
+///
+/// If it fails, as for plain HTTP, nothing has been written, and the error holds the transport with
+/// the bytes that were read.
+#[must_use = "nothing is read until this is awaited"]
+pub struct ReadHello<IO> {
+    io: Option<IO>,
+    input: Input,
+    reader: HelloReader,
+    deadline: Deadline,
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> Incoming<IO> {
+    /// Reads the ClientHello, of any TLS version, within 10 s.
+    pub fn read(io: IO) -> ReadHello<IO> {
+        let deadline = Deadline::new(Some(DEFAULT_TIMEOUT));
+        ReadHello {
+            io: Some(io),
+            input: Input::default(),
+            reader: HelloReader::default(),
+            deadline,
+        }
+    }
+
+    /// Goes on as [`TlsAcceptor::accept`] does.
+    pub fn accept(self, acceptor: &TlsAcceptor) -> Accept<IO> {
+        Accept::new(Driver::server(self.io, acceptor.0.accept(), &acceptor.0, self.input))
+    }
+
+    /// Goes on as [`TlsAcceptor::accept_early`] does.
+    pub fn accept_early(self, acceptor: &TlsAcceptor) -> AcceptEarly<IO> {
+        AcceptEarly::new(Driver::server(
+            self.io,
+            acceptor.0.accept_early(),
+            &acceptor.0,
+            self.input,
+        ))
+    }
+}
+
+impl<IO> Incoming<IO> {
+    /// What the client offers.
+    pub fn client_hello(&self) -> &ClientHello {
+        &self.hello
+    }
+
+    /// The transport.
+    pub fn get_ref(&self) -> &IO {
+        &self.io
+    }
+
+    /// Hands the transport back with the bytes that were read, for another library or a proxy.
+    pub fn into_rewound(mut self) -> Rewound<IO> {
+        Rewound::new(self.io, self.input.records())
+    }
+}
+
+impl<IO> ReadHello<IO> {
+    /// Changes the deadline; `None` is no limit.
+    pub fn timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
+        Self { deadline: Deadline::new(timeout.into()), ..self }
+    }
+}
+
+impl<IO: AsyncRead + Unpin> ReadHello<IO> {
+    fn poll_hello(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<ClientHello>> {
+        let Some(io) = &mut self.io else { polled_after_completion() };
+        loop {
+            if let Some(hello) = self.reader.read(self.input.records())? {
+                return Poll::Ready(Ok(hello));
+            }
+            let error = match self.input.poll_fill(io, cx, MAX_BUFFERED)? {
+                Poll::Ready(Filled::Bytes(_)) => continue,
+                Poll::Ready(Filled::Eof) => Error::ClosedDuringHandshake,
+                Poll::Ready(Filled::NoRoom) => Error::NotTls,
+                Poll::Pending if self.deadline.has_passed(cx) => Error::TimedOut,
+                Poll::Pending => return Poll::Pending,
+            };
+            return Poll::Ready(Err(error.into()));
+        }
+    }
+}
+
+impl<IO: AsyncRead + Unpin> Future for ReadHello<IO> {
+    type Output = Result<Incoming<IO>, HandshakeError<Rewound<IO>>>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let outcome = ready!(self.poll_hello(cx));
+        let Some(io) = self.io.take() else { polled_after_completion() };
+        let mut input = std::mem::take(&mut self.input);
+        input.shrink();
+        Poll::Ready(match outcome {
+            Ok(hello) => Ok(Incoming { io, input, hello }),
+            Err(error) => Err(HandshakeError { error, io: Rewound::new(io, input.records()) }),
+        })
+    }
+}
+
+impl<IO> fmt::Debug for Incoming<IO> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Incoming").field("client_hello", &self.hello).finish_non_exhaustive()
+    }
+}
+
+impl<IO> fmt::Debug for ReadHello<IO> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ReadHello").finish_non_exhaustive()
+    }
+}

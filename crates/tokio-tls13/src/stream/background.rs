@@ -1,0 +1,191 @@
+//! A stream that a task serves while nobody polls it.
+
+use std::fmt;
+use std::future::poll_fn;
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use tls13_core::Info;
+use tokio::io::{AsyncBufRead, AsyncRead, AsyncWrite, ReadBuf};
+use tokio::task::AbortHandle;
+
+use super::wakers::Party;
+use super::{Control, TlsStream};
+use crate::buffer::Buffer;
+
+/// `None` once the handle has been dropped, so that the transport closes at once.
+type Served<IO> = Mutex<Option<TlsStream<IO>>>;
+
+/// A [`TlsStream`] with a Tokio task behind it, from [`into_background`](TlsStream::into_background).
+pub struct BackgroundStream<IO> {
+    stream: Arc<Served<IO>>,
+    control: Control,
+    task: AbortHandle,
+    /// What `poll_fill_buf` has lent out, which cannot stay behind the lock.
+    lent: Buffer,
+    consumed: usize,
+}
+
+fn lock<IO>(stream: &Served<IO>) -> MutexGuard<'_, Option<TlsStream<IO>>> {
+    stream.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin + Send + 'static> TlsStream<IO> {
+    /// Gives the stream a task that collects tickets, answers key updates, sends what writes left
+    /// behind and notices a close, all while the stream lies idle, as in a pool. The task ends when
+    /// the stream is dropped.
+    ///
+    /// # Panics
+    /// Outside a Tokio runtime.
+    pub fn into_background(self) -> BackgroundStream<IO> {
+        let control = self.control().clone();
+        let stream = Arc::new(Mutex::new(Some(self)));
+        let (served, mut waker) = (Arc::clone(&stream), None);
+        let task = tokio::spawn(poll_fn(move |cx| {
+            let mut served = lock(&served);
+            let Some(stream) = served.as_mut() else { return Poll::Ready(()) };
+            stream.link.control.wakers.park(Party::Keeper, cx.waker(), &mut waker);
+            stream.engine().serve();
+            Poll::Pending
+        }));
+        BackgroundStream {
+            stream,
+            control,
+            task: task.abort_handle(),
+            lent: Buffer::default(),
+            consumed: 0,
+        }
+    }
+}
+
+impl<IO> BackgroundStream<IO> {
+    /// What the handshake negotiated.
+    pub fn info(&self) -> &Info {
+        self.control.info()
+    }
+
+    /// The handle for key updates, counters, exporters and client authentication.
+    pub fn control(&self) -> &Control {
+        &self.control
+    }
+
+    /// Whether the peer has closed or the connection has failed, so that it is no good for another
+    /// request. Data from before that can still be read.
+    pub fn is_closed(&self) -> bool {
+        self.control.core.check().is_err()
+            || lock(&self.stream).as_ref().is_none_or(|stream| stream.read.has_ended())
+    }
+
+    fn with<T>(
+        &self,
+        operation: impl FnOnce(Pin<&mut TlsStream<IO>>) -> Poll<io::Result<T>>,
+    ) -> Poll<io::Result<T>>
+    where
+        IO: Unpin,
+    {
+        let outcome = match lock(&self.stream).as_mut() {
+            Some(stream) => operation(Pin::new(stream)),
+            None => Poll::Ready(Err(io::ErrorKind::NotConnected.into())),
+        };
+        // Unless the transport will wake the task, it must look for itself.
+        if outcome.is_ready() && !self.control.wakers.is_read_armed() {
+            self.control.wakers.wake_if_parked(Party::Keeper);
+        }
+        outcome
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> BackgroundStream<IO> {
+    /// Like [`TlsStream::close_gracefully`].
+    ///
+    /// # Errors
+    /// As there.
+    pub async fn close_gracefully(&mut self, limit: Duration) -> io::Result<()> {
+        super::close_gracefully(self, limit).await
+    }
+}
+
+impl<IO> Drop for BackgroundStream<IO> {
+    fn drop(&mut self) {
+        self.task.abort();
+        let stream = lock(&self.stream).take();
+        drop(stream);
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncRead for BackgroundStream<IO> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        if self.lent.is_empty() {
+            return self.with(|stream| stream.poll_read(cx, buf));
+        }
+        let unread = &self.lent[self.consumed..];
+        let len = unread.len().min(buf.remaining());
+        buf.put_slice(&unread[..len]);
+        self.consume(len);
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncBufRead for BackgroundStream<IO> {
+    fn poll_fill_buf(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
+        let this = self.get_mut();
+        if this.lent.is_empty() {
+            this.lent = ready!(this.with(|mut stream| {
+                let copy = Buffer::copy_of(ready!(stream.as_mut().poll_fill_buf(cx))?);
+                stream.consume(copy.len());
+                Poll::Ready(Ok(copy))
+            }))?;
+        }
+        Poll::Ready(Ok(&this.lent[this.consumed..]))
+    }
+
+    fn consume(mut self: Pin<&mut Self>, amount: usize) {
+        self.consumed = self.consumed.saturating_add(amount);
+        if self.consumed >= self.lent.len() {
+            (self.lent, self.consumed) = (Buffer::default(), 0);
+        }
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncWrite for BackgroundStream<IO> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.with(|stream| stream.poll_write(cx, buf))
+    }
+
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bufs: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        self.with(|stream| stream.poll_write_vectored(cx, bufs))
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.with(|stream| stream.poll_flush(cx))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.with(|stream| stream.poll_shutdown(cx))
+    }
+}
+
+impl<IO> fmt::Debug for BackgroundStream<IO> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BackgroundStream").field("info", self.info()).finish_non_exhaustive()
+    }
+}

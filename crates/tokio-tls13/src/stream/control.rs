@@ -1,0 +1,111 @@
+//! A handle on a stream that someone else owns.
+
+use std::fmt;
+use std::future::poll_fn;
+use std::io;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use tls13_core::{Counters, Error, Info, KeyUpdate, PeerCertificates};
+
+use super::wakers::Wakers;
+use crate::deadline::Deadline;
+
+/// A handle that still reaches a connection after its stream has been given away, to hyper for one.
+///
+/// It is cheap to clone. What it asks for is sent when the stream is next polled, and it wakes the
+/// stream's task for that. It keeps the exporter secret in memory, but not the stream open.
+#[derive(Clone)]
+pub struct Control {
+    pub(super) core: tls13_core::Control,
+    pub(super) wakers: Arc<Wakers>,
+}
+
+impl Control {
+    /// What the handshake negotiated.
+    pub fn info(&self) -> &Info {
+        self.core.info()
+    }
+
+    /// The bytes, key updates and tickets so far.
+    pub fn counters(&self) -> Counters {
+        self.core.counters()
+    }
+
+    /// Asks for new keys (section 4.6.3), ahead of any data that is written after this.
+    ///
+    /// Requests that come before the update is sent share it, and a key that has protected no data
+    /// yet is replaced only when there is some.
+    pub fn request_key_update(&self, which: KeyUpdate) {
+        self.core.request_key_update(which);
+        self.wakers.wake_everyone();
+    }
+
+    /// Fills `output` with keying material that the peer can derive too (section 7.5).
+    ///
+    /// # Errors
+    /// If `label` is not 1 to 249 bytes, or `output` is over 255 hash lengths.
+    pub fn export_keying_material(
+        &self,
+        label: &[u8],
+        context: &[u8],
+        output: &mut [u8],
+    ) -> io::Result<()> {
+        Ok(self.core.export_keying_material(label, context, output)?)
+    }
+
+    /// Like [`export_keying_material`](Self::export_keying_material), from the early exporter,
+    /// which has no protection against replay.
+    ///
+    /// # Errors
+    /// Also if no early data was accepted.
+    pub fn export_early_keying_material(
+        &self,
+        label: &[u8],
+        context: &[u8],
+        output: &mut [u8],
+    ) -> io::Result<()> {
+        Ok(self.core.export_early_keying_material(label, context, output)?)
+    }
+
+    /// On a server, asks for the client's certificate and waits for it (section 4.6.2). It is
+    /// `None` if the client declines.
+    ///
+    /// The client is asked once, and not at all if its certificate is known. Up to 1 MiB of data
+    /// that arrives first is kept for later reads. The stream's owner must go on polling it, as
+    /// hyper does; if you own it, use [`TlsStream::request_client_certificate`].
+    ///
+    /// # Errors
+    /// If the server has no `client_auth`, the client did not offer to authenticate, the protocol is
+    /// h2, or the handshake timeout passes; the connection goes on after those. A certificate that
+    /// is refused ends it.
+    ///
+    /// [`TlsStream::request_client_certificate`]: super::TlsStream::request_client_certificate
+    pub async fn request_client_certificate(&self) -> io::Result<Option<PeerCertificates>> {
+        self.authenticate(|_| {}).await
+    }
+
+    /// `drive` is called before each look at the outcome.
+    pub(super) async fn authenticate(
+        &self,
+        mut drive: impl FnMut(&mut Context<'_>),
+    ) -> io::Result<Option<PeerCertificates>> {
+        self.core.request_client_certificate()?;
+        self.wakers.wake_everyone();
+        let mut deadline = Deadline::new(self.core.handshake_timeout());
+        let outcome = poll_fn(|cx| {
+            drive(cx);
+            match self.core.poll_client_certificate(cx) {
+                Poll::Pending if deadline.has_passed(cx) => Poll::Ready(Err(Error::TimedOut)),
+                outcome => outcome,
+            }
+        });
+        Ok(outcome.await?)
+    }
+}
+
+impl fmt::Debug for Control {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.core.fmt(f)
+    }
+}

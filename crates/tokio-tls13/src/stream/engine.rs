@@ -1,0 +1,243 @@
+//! The stream's operations, in which each direction also drives the other without waiting for it.
+
+use std::io;
+use std::ops::Deref;
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker, ready};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::task::coop;
+
+use super::Control;
+use super::held::Held;
+use super::read_side::ReadSide;
+use super::wakers::{Party, Wakers};
+use super::write_side::WriteSide;
+
+/// What both directions use without a lock.
+pub(super) struct Link {
+    pub(super) control: Control,
+    pub(super) proxy: Waker,
+}
+
+impl Link {
+    pub(super) fn new(core: tls13_core::Control) -> Self {
+        let wakers = Arc::<Wakers>::default();
+        Self { proxy: Waker::from(Arc::clone(&wakers)), control: Control { core, wakers } }
+    }
+
+    /// While a client's certificate is awaited, a task stays parked even when its call is done: it
+    /// may be the only one that can read the answer.
+    #[inline]
+    fn release(&self, party: Party) {
+        if !self.control.core.is_authenticating() {
+            self.control.wakers.unpark(party);
+        }
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        self.control.wakers.forget_everyone();
+    }
+}
+
+/// A stream's parts, for the length of one call. Neither side is ever locked inside the other.
+pub(super) struct Engine<'a, IO> {
+    pub(super) io: Held<'a, IO>,
+    pub(super) read: Held<'a, ReadSide>,
+    pub(super) write: Held<'a, WriteSide>,
+    pub(super) link: &'a Link,
+}
+
+impl<'a, IO: AsyncRead + AsyncWrite + Unpin> Engine<'a, IO> {
+    /// Without a `buf`, the data stays in the read side.
+    #[inline]
+    pub(super) fn poll_read(
+        &mut self,
+        cx: &mut Context<'_>,
+        buf: Option<&mut ReadBuf<'_>>,
+    ) -> Poll<io::Result<()>> {
+        if buf.as_ref().is_some_and(|buf| buf.remaining() == 0) {
+            return Poll::Ready(Ok(()));
+        }
+        let (wakers, mut proxy) = (self.wakers(), self.proxy());
+        let outcome = {
+            let mut read = self.read.lock();
+            wakers.park(Party::Reader, cx.waker(), &mut read.waker);
+            read.poll_read(&mut self.io, &mut proxy, wakers, buf)
+        };
+        wakers.note_read();
+        if outcome.is_ready() {
+            self.link.release(Party::Reader);
+        }
+        if matches!(outcome, Poll::Ready(Err(_))) {
+            wakers.wake_if_parked(Party::Writer);
+        }
+        self.poll_hooks();
+        // A reader that is about to wait may be waiting for a reply to what is still unsent.
+        self.serve_writes(!matches!(outcome, Poll::Ready(Ok(()))));
+        outcome
+    }
+
+    #[inline]
+    pub(super) fn poll_write(
+        &mut self,
+        cx: &mut Context<'_>,
+        data: &[impl Deref<Target = [u8]>],
+    ) -> Poll<io::Result<usize>> {
+        let (budget, wakers) = (ready!(coop::poll_proceed(cx)), self.wakers());
+        self.catch_up();
+        let outcome = self.writing(cx, |write, io, proxy| {
+            // A waiting reader would have flushed this, had it come second.
+            let flush = wakers.is_parked(Party::Reader) || wakers.is_parked(Party::Keeper);
+            write.poll_write(io, proxy, data, flush)
+        });
+        if outcome.is_ready() {
+            budget.made_progress();
+        }
+        outcome
+    }
+
+    pub(super) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.catch_up();
+        self.poll_flush_only(cx)
+    }
+
+    /// Reads ahead only if it has to wait.
+    pub(super) fn poll_flush_only(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.writing(cx, |write, io, proxy| write.poll_flush(io, proxy))
+    }
+
+    pub(super) fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        // Closing a socket with unread bytes resets it, which discards what it had yet to send.
+        self.read_ahead(false);
+        ready!(self.writing(cx, |write, io, proxy| write.poll_shutdown(io, proxy)))?;
+        let may_get_tickets = self.read.try_lock(false).is_some_and(|read| read.may_get_tickets());
+        if may_get_tickets && self.write.lock().patience.wait_a_turn(cx) {
+            return Poll::Pending;
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    /// Does the background work of both directions, and has the parked tasks woken for more.
+    pub(super) fn serve(&mut self) {
+        self.read_ahead(true);
+        self.serve_writes(true);
+    }
+
+    /// `idle` says that the caller will do no more for now, so everything must be flushed.
+    #[inline]
+    pub(super) fn serve_writes(&mut self, idle: bool) {
+        let (wakers, mut proxy) = (self.wakers(), self.proxy());
+        let Some(mut write) = self.write.try_lock(idle) else { return };
+        if write.has_work(idle) && write.serve(&mut self.io, &mut proxy, idle) {
+            drop(write);
+            wakers.wake_if_parked(Party::Writer);
+        }
+    }
+
+    #[inline]
+    fn writing<T>(
+        &mut self,
+        cx: &mut Context<'_>,
+        mut operation: impl FnMut(
+            &mut WriteSide,
+            &mut Held<'a, IO>,
+            &mut Context<'_>,
+        ) -> Poll<io::Result<T>>,
+    ) -> Poll<io::Result<T>> {
+        let (link, mut proxy) = (self.link, self.proxy());
+        let outcome = {
+            let mut write = self.write.lock();
+            link.control.wakers.park(Party::Writer, cx.waker(), &mut write.waker);
+            operation(&mut write, &mut self.io, &mut proxy)
+        };
+        let outcome = match outcome {
+            Poll::Ready(Ok(value)) => Ok(value),
+            Poll::Ready(Err(error)) => Err(ready!(self.poll_blame(cx, error))),
+            Poll::Pending => {
+                // The peer may be stuck in turn, on tickets that we have not read.
+                self.read_ahead(true);
+                let Err(error) = link.control.core.check() else { return Poll::Pending };
+                self.serve_writes(true);
+                Err(error.into())
+            }
+        };
+        link.release(Party::Writer);
+        Poll::Ready(outcome)
+    }
+
+    /// A peer that refuses us sends an alert and leaves. The alert says more than a broken pipe.
+    #[cold]
+    fn poll_blame(&mut self, cx: &mut Context<'_>, error: io::Error) -> Poll<io::Error> {
+        if error.get_ref().is_some_and(|inner| inner.is::<tls13_core::Error>()) {
+            return Poll::Ready(error);
+        }
+        let (wakers, mut proxy) = (self.wakers(), self.proxy());
+        wakers.set_read_armed(false);
+        let has_ended = {
+            let mut read = self.read.lock();
+            read.read_ahead(&mut self.io, &mut proxy, wakers, false);
+            read.has_ended()
+        };
+        wakers.wake_if_parked(Party::Reader);
+        if let Err(failure) = self.link.control.core.check() {
+            return Poll::Ready(failure.into());
+        }
+        let mut write = self.write.lock();
+        if has_ended || !write.patience.wait_a_turn(cx) {
+            return Poll::Ready(error);
+        }
+        write.keep_error(error);
+        Poll::Pending
+    }
+
+    /// Reads ahead, unless the application is reading for itself.
+    #[inline]
+    fn catch_up(&mut self) {
+        let wakers = self.wakers();
+        if !wakers.spend_read_credit() && !wakers.is_read_armed()
+            || self.link.control.core.is_authenticating()
+        {
+            self.read_ahead(false);
+        }
+    }
+
+    /// `idle` says that the caller will wait, and needs a wake when there is more to read.
+    fn read_ahead(&mut self, idle: bool) {
+        let (wakers, mut proxy) = (self.wakers(), self.proxy());
+        let is_authenticating = self.link.control.core.is_authenticating();
+        let read = self.read.try_lock(idle || is_authenticating);
+        if read.is_some_and(|mut read| {
+            read.read_ahead(&mut self.io, &mut proxy, wakers, is_authenticating)
+        }) {
+            wakers.wake_if_parked(Party::Reader);
+            if self.link.control.core.check().is_err() {
+                wakers.wake_if_parked(Party::Writer);
+            }
+        }
+        self.poll_hooks();
+    }
+
+    #[inline]
+    fn poll_hooks(&mut self) {
+        let core = &self.link.control.core;
+        if core.is_authenticating() {
+            core.poll_hooks(&mut self.proxy());
+            if core.check().is_err() {
+                self.link.proxy.wake_by_ref();
+            }
+        }
+    }
+
+    #[inline]
+    fn wakers(&self) -> &'a Wakers {
+        &self.link.control.wakers
+    }
+
+    #[inline]
+    fn proxy(&self) -> Context<'a> {
+        Context::from_waker(&self.link.proxy)
+    }
+}

@@ -1,0 +1,160 @@
+//! Owned halves that can run on two cores.
+
+use std::fmt;
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+
+use super::engine::{Engine, Link};
+use super::held::{Contended, Held};
+use super::read_side::ReadSide;
+use super::write_side::WriteSide;
+use super::{Control, TlsStream};
+
+struct Parts<IO> {
+    io: Contended<IO>,
+    read: Contended<ReadSide>,
+    write: Contended<WriteSide>,
+    link: Link,
+}
+
+impl<IO> Parts<IO> {
+    fn engine(&self) -> Engine<'_, IO> {
+        let Self { io, read, write, link } = self;
+        let proxy = &link.proxy;
+        Engine {
+            io: Held::Shared(io, proxy),
+            read: Held::Shared(read, proxy),
+            write: Held::Shared(write, proxy),
+            link,
+        }
+    }
+}
+
+/// The reading half of a [`TlsStream`], from [`into_split`](TlsStream::into_split).
+pub struct ReadHalf<IO>(Arc<Parts<IO>>);
+
+/// The writing half of a [`TlsStream`], from [`into_split`](TlsStream::into_split).
+///
+/// Dropping it sends nothing: call `shutdown` to end the data.
+pub struct WriteHalf<IO>(Arc<Parts<IO>>);
+
+/// Two halves that are not of one stream.
+pub struct ReuniteError<IO>(pub ReadHalf<IO>, pub WriteHalf<IO>);
+
+impl<IO> TlsStream<IO> {
+    /// Splits the stream, so that one task can encrypt while another decrypts. They take turns only
+    /// at the transport, and each still does the other's background work.
+    pub fn into_split(self) -> (ReadHalf<IO>, WriteHalf<IO>) {
+        let Self { io, read, write, link } = self;
+        let parts = Arc::new(Parts {
+            io: Contended::new(io),
+            read: Contended::new(read),
+            write: Contended::new(write),
+            link,
+        });
+        (ReadHalf(Arc::clone(&parts)), WriteHalf(parts))
+    }
+}
+
+impl<IO> ReadHalf<IO> {
+    /// The handle for facts, key updates and counters.
+    pub fn control(&self) -> &Control {
+        &self.0.link.control
+    }
+
+    /// Puts the stream back together.
+    ///
+    /// # Errors
+    /// If the halves are of different streams.
+    pub fn reunite(self, write: WriteHalf<IO>) -> Result<TlsStream<IO>, ReuniteError<IO>> {
+        if !Arc::ptr_eq(&self.0, &write.0) {
+            return Err(ReuniteError(self, write));
+        }
+        drop(write);
+        let Parts { io, read, write, link } =
+            Arc::into_inner(self.0).expect("only the two halves hold the parts");
+        Ok(TlsStream {
+            io: io.into_inner(),
+            read: read.into_inner(),
+            write: write.into_inner(),
+            link,
+        })
+    }
+}
+
+impl<IO> WriteHalf<IO> {
+    /// The handle for facts, key updates and counters.
+    pub fn control(&self) -> &Control {
+        &self.0.link.control
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncRead for ReadHalf<IO> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        self.0.engine().poll_read(cx, Some(buf))
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncWrite for WriteHalf<IO> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.0.engine().poll_write(cx, &[buf])
+    }
+
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bufs: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        self.0.engine().poll_write(cx, bufs)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.0.engine().poll_flush(cx)
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.0.engine().poll_shutdown(cx)
+    }
+}
+
+impl<IO> fmt::Debug for ReadHalf<IO> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("ReadHalf").field(self.control().info()).finish()
+    }
+}
+
+impl<IO> fmt::Debug for WriteHalf<IO> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("WriteHalf").field(self.control().info()).finish()
+    }
+}
+
+impl<IO> fmt::Debug for ReuniteError<IO> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("ReuniteError").field(&self.0).field(&self.1).finish()
+    }
+}
+
+impl<IO> fmt::Display for ReuniteError<IO> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the two halves are not of the same TLS stream")
+    }
+}
+
+impl<IO> std::error::Error for ReuniteError<IO> {}

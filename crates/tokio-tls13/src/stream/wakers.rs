@@ -1,0 +1,114 @@
+//! One waker for the transport, on behalf of every task that uses the stream.
+//!
+//! A transport keeps one waker for each direction, and either of our directions may poll both of
+//! its. So it only ever sees this proxy, and no task displaces another.
+
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::task::{Wake, Waker};
+
+/// After a read, this many writes and flushes leave reading to the application.
+const READ_CREDIT: u8 = 8;
+
+#[derive(Clone, Copy)]
+pub(super) enum Party {
+    Reader,
+    Writer,
+    /// The task behind a [`BackgroundStream`](super::BackgroundStream).
+    Keeper,
+}
+
+const PARTIES: [Party; 3] = [Party::Reader, Party::Writer, Party::Keeper];
+
+/// The flags need no ordering of their own: each is set before the transport is polled, and the
+/// transport orders that poll before its wake.
+#[derive(Default)]
+pub(super) struct Wakers {
+    slots: Mutex<[Option<Waker>; 3]>,
+    parked: [AtomicBool; 3],
+    /// The transport had nothing to read, and has not woken us since.
+    read_armed: AtomicBool,
+    read_credit: AtomicU8,
+}
+
+impl Wakers {
+    /// `known` is the caller's copy of the slot, which spares it the lock.
+    #[inline]
+    pub(super) fn park(&self, party: Party, waker: &Waker, known: &mut Option<Waker>) {
+        if !known.as_ref().is_some_and(|known| known.will_wake(waker)) {
+            *known = Some(waker.clone());
+            let displaced = self.with_slots(|slots| slots[party as usize].replace(waker.clone()));
+            drop(displaced);
+        }
+        self.parked[party as usize].store(true, Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn unpark(&self, party: Party) {
+        self.parked[party as usize].store(false, Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn is_parked(&self, party: Party) -> bool {
+        self.parked[party as usize].load(Ordering::Relaxed)
+    }
+
+    pub(super) fn wake_if_parked(&self, party: Party) {
+        if self.is_parked(party) {
+            self.wake_party(party);
+        }
+    }
+
+    /// Wakes whoever last used the stream, waiting or not.
+    pub(super) fn wake_everyone(&self) {
+        PARTIES.into_iter().for_each(|party| self.wake_party(party));
+    }
+
+    /// So that a control handle does not keep finished tasks in memory.
+    pub(super) fn forget_everyone(&self) {
+        drop(self.with_slots(std::mem::take));
+    }
+
+    #[inline]
+    pub(super) fn set_read_armed(&self, armed: bool) {
+        self.read_armed.store(armed, Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn is_read_armed(&self) -> bool {
+        self.read_armed.load(Ordering::Relaxed)
+    }
+
+    #[inline]
+    pub(super) fn note_read(&self) {
+        self.read_credit.store(READ_CREDIT, Ordering::Relaxed);
+    }
+
+    /// Counts a write or a flush, and says whether the application has read lately.
+    #[inline]
+    pub(super) fn spend_read_credit(&self) -> bool {
+        let left = self.read_credit.load(Ordering::Relaxed).checked_sub(1);
+        left.inspect(|&left| self.read_credit.store(left, Ordering::Relaxed)).is_some()
+    }
+
+    fn wake_party(&self, party: Party) {
+        if let Some(waker) = self.with_slots(|slots| slots[party as usize].clone()) {
+            waker.wake();
+        }
+    }
+
+    fn with_slots<T>(&self, using: impl FnOnce(&mut [Option<Waker>; 3]) -> T) -> T {
+        using(&mut self.slots.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+}
+
+impl Wake for Wakers {
+    fn wake(self: Arc<Self>) {
+        self.wake_by_ref();
+    }
+
+    fn wake_by_ref(self: &Arc<Self>) {
+        self.set_read_armed(false);
+        PARTIES.into_iter().for_each(|party| self.wake_if_parked(party));
+    }
+}

@@ -1,0 +1,239 @@
+//! From the application to the transport.
+
+use std::future::Future;
+use std::io;
+use std::ops::Deref;
+use std::pin::Pin;
+use std::task::{Context, Poll, Waker, ready};
+
+use tls13_core::{Error, Sender};
+use tokio::io::AsyncWrite;
+use tokio::runtime::Handle;
+
+use crate::buffer::{LARGE, Output};
+use crate::deadline::Patience;
+use crate::sticky::StickyError;
+
+/// Records are sealed only into an empty buffer, which bounds the memory under back-pressure.
+pub(super) struct WriteSide {
+    sender: Sender,
+    output: Output,
+    data: Data,
+    stage: Stage,
+    /// Records that the application did not write, and so will not flush.
+    flush_owed: bool,
+    /// The transport's write error. Reads go on.
+    broken: Option<StickyError>,
+    pub(super) patience: Patience,
+    pub(super) waker: Option<Waker>,
+}
+
+/// How far the application's latest data has got.
+#[derive(Clone, Copy, PartialEq)]
+enum Data {
+    InOutput,
+    InTransport,
+    Flushed,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    Open,
+    Closing,
+    Closed,
+}
+
+impl WriteSide {
+    /// What the handshake left in `output` counts as data: the connection is no good without it.
+    pub(super) fn new(sender: Sender, output: Output) -> Self {
+        let data = match (output.is_empty(), output.needs_flush()) {
+            (false, _) => Data::InOutput,
+            (true, true) => Data::InTransport,
+            (true, false) => Data::Flushed,
+        };
+        let (stage, patience) = (Stage::Open, Patience::FULL);
+        Self { sender, output, data, stage, flush_owed: false, broken: None, patience, waker: None }
+    }
+
+    /// Whether [`serve`](Self::serve) would do anything.
+    #[inline]
+    pub(super) fn has_work(&self, flush: bool) -> bool {
+        !self.output.is_empty()
+            || self.sender.control().owes_records()
+            || self.output.needs_flush() && (flush || self.flush_owed)
+    }
+
+    /// Sends what it can without waiting, and says whether that was everything.
+    #[inline]
+    pub(super) fn serve(
+        &mut self,
+        io: &mut (impl AsyncWrite + Unpin),
+        cx: &mut Context<'_>,
+        flush: bool,
+    ) -> bool {
+        self.poll_send(io, cx, flush).is_ready()
+    }
+
+    #[inline]
+    pub(super) fn poll_write(
+        &mut self,
+        io: &mut (impl AsyncWrite + Unpin),
+        cx: &mut Context<'_>,
+        data: &[impl Deref<Target = [u8]>],
+        flush: bool,
+    ) -> Poll<io::Result<usize>> {
+        self.check(io, cx)?;
+        if self.stage != Stage::Open {
+            return Poll::Ready(Err(
+                Error::Usage(tls13_core::UsageError::WriteAfterShutdown).into()
+            ));
+        }
+        if !self.output.is_empty() {
+            ready!(self.poll_drain(io, cx));
+        }
+        self.report_broken()?;
+        self.flush_owed |= self.sender.control().owes_records();
+        let taken = self.output.append(|out| self.sender.send(data, LARGE, out))?;
+        self.run_chores();
+        if taken > 0 {
+            self.data = Data::InOutput;
+        }
+        // The data is taken either way: whichever direction is polled next sends the rest.
+        self.serve(io, cx, flush);
+        Poll::Ready(self.report_broken().map(|()| taken))
+    }
+
+    pub(super) fn poll_flush(
+        &mut self,
+        io: &mut (impl AsyncWrite + Unpin),
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<()>> {
+        self.check(io, cx)?;
+        ready!(self.poll_send(io, cx, true));
+        // A ticket that could not be sent is no loss to the application.
+        if self.broken.is_some()
+            && self.data == Data::InTransport
+            && ready!(Pin::new(io).poll_flush(cx)).is_ok()
+        {
+            self.data = Data::Flushed;
+        }
+        Poll::Ready(if self.data == Data::Flushed { Ok(()) } else { self.report_broken() })
+    }
+
+    pub(super) fn poll_shutdown(
+        &mut self,
+        io: &mut (impl AsyncWrite + Unpin),
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<()>> {
+        ready!(self.poll_flush(io, cx))?;
+        if self.stage == Stage::Open {
+            self.stage = Stage::Closing;
+            self.output.append(|out| self.sender.close(out));
+            ready!(self.poll_send(io, cx, true));
+        }
+        if self.stage == Stage::Closing {
+            // All the data has gone, so a peer that has already left is no failure.
+            if let Err(error) = ready!(Pin::new(io).poll_shutdown(cx)) {
+                tracing::debug!(%error, "could not shut the transport down");
+            }
+            self.stage = Stage::Closed;
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    /// Takes back an error that the application was not shown after all.
+    pub(super) fn keep_error(&mut self, error: io::Error) {
+        self.break_off(error);
+    }
+
+    /// After a fatal error, tries to send its alert, and fails.
+    #[inline]
+    fn check(
+        &mut self,
+        io: &mut (impl AsyncWrite + Unpin),
+        cx: &mut Context<'_>,
+    ) -> Result<(), Error> {
+        self.sender.control().check().inspect_err(|_| {
+            self.serve(io, cx, true);
+        })
+    }
+
+    #[inline]
+    fn report_broken(&mut self) -> io::Result<()> {
+        self.broken.as_mut().map_or(Ok(()), |error| Err(error.report()))
+    }
+
+    /// Ready once nothing more can be sent. An error is kept in `broken`.
+    #[inline]
+    fn poll_send(
+        &mut self,
+        io: &mut (impl AsyncWrite + Unpin),
+        cx: &mut Context<'_>,
+        flush: bool,
+    ) -> Poll<()> {
+        ready!(self.poll_drain(io, cx));
+        if self.sender.control().owes_records() {
+            self.flush_owed = true;
+            self.output.append(|out| self.sender.send_owed(out));
+            self.run_chores();
+            ready!(self.poll_drain(io, cx));
+        }
+        if (flush || self.flush_owed) && self.broken.is_none() {
+            match ready!(self.output.poll_flush(io, cx)) {
+                Ok(()) if self.data == Data::InTransport => self.data = Data::Flushed,
+                Ok(()) => {}
+                Err(error) => {
+                    // The transport may have dropped what it held.
+                    if self.data == Data::InTransport {
+                        self.data = Data::InOutput;
+                    }
+                    self.break_off(error);
+                }
+            }
+            self.flush_owed = false;
+        }
+        Poll::Ready(())
+    }
+
+    #[inline]
+    fn poll_drain(&mut self, io: &mut (impl AsyncWrite + Unpin), cx: &mut Context<'_>) -> Poll<()> {
+        // Section 6: nothing is sent once a fatal alert has been received.
+        if self.broken.is_some()
+            || matches!(self.sender.control().check(), Err(Error::AlertReceived(_)))
+        {
+            self.output = Output::default();
+            return Poll::Ready(());
+        }
+        match ready!(self.output.poll_drain(io, cx)) {
+            Ok(()) if self.data == Data::InOutput => self.data = Data::InTransport,
+            Ok(()) => {}
+            Err(error) => self.break_off(error),
+        }
+        Poll::Ready(())
+    }
+
+    #[cold]
+    fn break_off(&mut self, error: io::Error) {
+        self.output = Output::default();
+        self.broken = Some(StickyError::new(error));
+    }
+
+    /// A session store's writes go to tasks of their own, unless they finish at once.
+    #[inline]
+    fn run_chores(&mut self) {
+        while let Some(mut chore) = self.sender.next_chore() {
+            if Pin::new(&mut chore).poll(&mut Context::from_waker(Waker::noop())).is_ready() {
+                continue;
+            }
+            match (Handle::try_current(), self.sender.control().handshake_timeout()) {
+                (Ok(runtime), Some(limit)) => {
+                    drop(runtime.spawn(tokio::time::timeout(limit, chore)))
+                }
+                (Ok(runtime), None) => drop(runtime.spawn(chore)),
+                (Err(_), _) => {
+                    tracing::warn!("a session was not stored, as there is no Tokio runtime")
+                }
+            }
+        }
+    }
+}

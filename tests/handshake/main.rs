@@ -1,0 +1,3 @@
+//! Handshakes that succeed, and what they negotiate.
+
+mod full;
