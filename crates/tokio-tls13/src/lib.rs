@@ -28,6 +28,7 @@ mod buffer;
 mod connector;
 mod deadline;
 mod handshake;
+mod listener;
 mod sticky;
 mod stream;
 
@@ -37,6 +38,7 @@ pub use handshake::{
     Accept, AcceptEarly, Accepted, Connect, EarlyAccepted, EarlyConnect, Fallible, HandshakeError,
     Incoming, ReadHello, Rewound,
 };
+pub use listener::{ListenerBuilder, ListenerError, TlsListener};
 pub use stream::{BackgroundStream, Control, ReadHalf, ReuniteError, TlsStream, WriteHalf};
 #[doc(inline)]
 pub use tls13_core::{
