@@ -1,0 +1,84 @@
+//! Serves HTTP/1.1 and HTTP/2 over TLS 1.3. With no flags it makes a development certificate, and
+//! prints a curl command that trusts it.
+
+mod development;
+mod flags;
+mod pages;
+
+use std::process::ExitCode;
+use std::time::Duration;
+
+use hyper::service::service_fn;
+use tokio_tls13::{
+    BoxError, CertificateCompression, CipherSuite, ClientAuth, Group, Identity, KeyLog, Roots,
+    SignatureScheme, TlsAcceptor, TlsListener,
+};
+
+use crate::flags::Flags;
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    let Err(error) = run().await else { return ExitCode::SUCCESS };
+    eprintln!("https_server: {error}");
+    ExitCode::FAILURE
+}
+
+async fn run() -> Result<(), BoxError> {
+    let Some(flags) = Flags::from_command_line()? else {
+        println!("{}", flags::USAGE);
+        return Ok(());
+    };
+    let (identity, ca_file) = match (&flags.cert_and_key, &flags.password) {
+        (Some((cert, key)), None) => (Identity::from_files(cert, key)?, None),
+        (Some((cert, key)), Some(password)) => {
+            (Identity::from_files_with_password(cert, key, password)?, None)
+        }
+        (None, _) => development::identity().map(|(identity, file)| (identity, Some(file)))?,
+    };
+    let listener = TlsListener::builder(acceptor(identity, &flags)?)
+        // Room for a load test that opens all its connections at once.
+        .max_pending(4096)
+        .on_error(|error| eprintln!("{error}"))
+        .shutdown_on(ctrl_c())
+        .bind(&flags.listen)
+        .await
+        .map_err(|error| format!("cannot listen on {:?}: {error}", flags.listen))?;
+
+    println!("listening on https://{}", listener.local_addr());
+    if let Some(ca_file) = &ca_file {
+        if flags.client_ca.is_some() {
+            println!("clients need a certificate: add its --cert and --key to this command");
+        }
+        println!("{}", ca_file.curl_command(listener.local_addr()));
+    }
+    let server = hyper_tls13::Server::new().shutdown_timeout(Duration::from_secs(5));
+    server.serve(listener, service_fn(pages::respond)).await;
+    Ok(())
+}
+
+fn acceptor(identity: Identity, flags: &Flags) -> Result<TlsAcceptor, BoxError> {
+    let key_log =
+        KeyLog::from_env().map_err(|error| format!("cannot open SSLKEYLOGFILE: {error}"))?;
+    let mut tls = TlsAcceptor::builder()
+        .identity(identity)
+        .alpn(hyper_tls13::ALPN)
+        .dangerous_key_log(key_log);
+    if let Some(client_ca) = &flags.client_ca {
+        tls = tls.roots(Roots::from_file(client_ca)?).client_auth(ClientAuth::Required);
+    }
+    if flags.all_algorithms {
+        tls = tls
+            .cipher_suites(CipherSuite::ALL.iter().copied())
+            .groups(Group::ALL.iter().copied())
+            .signature_schemes(SignatureScheme::ALL.iter().copied())
+            .certificate_compression(CertificateCompression::ALL.iter().copied());
+    }
+    Ok(tls.build()?)
+}
+
+async fn ctrl_c() {
+    if let Err(error) = tokio::signal::ctrl_c().await {
+        eprintln!("cannot watch for Ctrl-C: {error}");
+        std::future::pending().await
+    }
+}
