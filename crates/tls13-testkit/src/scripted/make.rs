@@ -22,6 +22,11 @@ impl<IO> Peer<IO> {
         share.unwrap_or_else(|| panic!("the scripted peer cannot run group {group:#06x}")).public()
     }
 
+    /// Takes over an earlier connection's key shares, so that its replayed hello can be followed up.
+    pub fn reuse_key_shares_of(&mut self, earlier: Self) {
+        self.session.shares = earlier.session.shares;
+    }
+
     /// The first ClientHello; or after a retry, the hello as sent with the changes asked for.
     /// Binders are zeros until it is sent, so they cover any edit.
     pub fn make_client_hello(&mut self) -> Message {

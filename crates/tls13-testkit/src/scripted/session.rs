@@ -48,7 +48,7 @@ pub(super) struct Session {
     pub(super) keys: [Keys; 2],
     client_hellos: usize,
     ciphers: HashMap<(Side, Keys), Cipher>,
-    shares: HashMap<u16, Option<KeyShare>>,
+    pub(super) shares: HashMap<u16, Option<KeyShare>>,
     shared_secret: Option<Vec<u8>>,
     /// The transcript's length after the ServerHello, and after each side's first Finished.
     hello_end: Option<usize>,
