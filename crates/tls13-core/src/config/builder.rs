@@ -113,7 +113,17 @@ impl<Role, Output> Builder<Role, Output> {
     ///
     /// A client offers all of its keys, and then accepts a certificate instead only if it was given
     /// [`roots`](Self::roots) or a verifier. A server with keys needs no identity, and asks a
-    /// client that uses one for no certificate.
+    /// client that uses one for no certificate. A server that also has an identity serves clients
+    /// without a key too: [`Info::psk_identity`](crate::Info::psk_identity) tells them apart.
+    ///
+    /// ```
+    /// # use tls13_core::{ClientConfig, HashAlgorithm, Psk, ServerConfig};
+    /// # let (server, client, random_bytes) = (ServerConfig::builder(), ClientConfig::builder(), [7; 32]);
+    /// let key = Psk::new("sensor-17", random_bytes, HashAlgorithm::Sha256)?;
+    /// let server = server.psk(key.clone()).build()?;
+    /// let client = client.psk(key).build()?;
+    /// # Ok::<(), tls13_core::Error>(())
+    /// ```
     pub fn psk(self, psk: Psk) -> Self {
         self.set(|settings| settings.psks.push(psk))
     }
@@ -182,7 +192,7 @@ impl<Role, Output> Builder<Role, Output> {
     }
 
     /// Sets how long a handshake may take, hooks included; `None` is no limit. The default is 10 s.
-    /// It also bounds post-handshake authentication and a session store's writes.
+    /// It also bounds a server's wait for post-handshake authentication, and a session store's writes.
     pub fn handshake_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
         self.set(|settings| settings.handshake_timeout = timeout.into())
     }
@@ -246,8 +256,7 @@ impl<Role, Output> Builder<Role, Output> {
         if !self.reloadable_identities {
             self.settings.identities = self.fixed_identities.into();
         }
-        self.settings.check()?;
-        Ok((Arc::new(self.settings), self.role))
+        Ok((self.settings.finish()?, self.role))
     }
 }
 

@@ -117,6 +117,17 @@ impl<Output> Default for Builder<ServerOptions, Output> {
 
 impl<Output: From<ServerConfig>> Builder<ServerOptions, Output> {
     /// Asks clients for a certificate, which is verified against [`roots`](Self::roots).
+    ///
+    /// ```no_run
+    /// # use tls13_core::{ClientAuth, Identity, Roots, ServerConfig};
+    /// # let builder = ServerConfig::builder();
+    /// let server = builder
+    ///     .identity(Identity::from_files("cert.pem", "key.pem")?)
+    ///     .roots(Roots::from_file("client-ca.pem")?)
+    ///     .client_auth(ClientAuth::Required)
+    ///     .build()?;
+    /// # Ok::<(), tls13_core::Error>(())
+    /// ```
     pub fn client_auth(mut self, when: ClientAuth) -> Self {
         self.role.client_auth = Some(when);
         self
@@ -201,6 +212,14 @@ impl<Output: From<ServerConfig>> Builder<ServerOptions, Output> {
     /// for external keys too.
     ///
     /// Only an accept that is made for early data takes any; an ordinary one rejects it.
+    ///
+    /// ```no_run
+    /// # use tls13_core::{Identity, ServerConfig};
+    /// # let builder = ServerConfig::builder();
+    /// let identity = Identity::from_files("cert.pem", "key.pem")?;
+    /// let server = builder.identity(identity).early_data(16 * 1024).build()?;
+    /// # Ok::<(), tls13_core::Error>(())
+    /// ```
     pub fn early_data(mut self, limit: u32) -> Self {
         self.role.early_data_limit = limit;
         self
@@ -214,7 +233,7 @@ impl<Output: From<ServerConfig>> Builder<ServerOptions, Output> {
     }
 
     /// Sets how many ClientHellos the built-in replay store remembers. While it is full, early data
-    /// is refused. The default is 100,000.
+    /// is refused. The default is 100,000. A hello under an external key keeps its place for good.
     pub fn replay_capacity(mut self, capacity: usize) -> Self {
         self.role.replay_capacity = capacity;
         self
@@ -251,6 +270,7 @@ impl<Output: From<ServerConfig>> Builder<ServerOptions, Output> {
         let has_trust = settings.roots.is_some() || self.verifier_only;
         let (authenticates, verifies) =
             (role.client_auth.is_some(), has_trust || settings.verifier.is_some());
+        let filters = !role.oid_filters.is_empty();
         let unguarded =
             matches!((&role.sealer, &role.replay), (Sealer::Shared(_), ReplayGuard::Memory(_)))
                 && role.early_data_limit > 0;
@@ -266,6 +286,7 @@ impl<Output: From<ServerConfig>> Builder<ServerOptions, Output> {
             authenticates || !verifies,
             "`roots` and `verifier` do nothing on a server without `client_auth`",
         );
+        self.require(authenticates || !filters, "`oid_filter` does nothing without `client_auth`");
         self.require(
             !unguarded,
             "`early_data` with shared `ticket_keys` needs a shared `replay_store`",

@@ -1,12 +1,13 @@
 //! The settings that clients and servers have in common.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::Trust;
 use super::compression_cache::CompressionCache;
 use super::trust::CustomVerifier;
-use crate::crypto::{CipherSuite, Group, SignatureScheme};
+use crate::crypto::{CipherSuite, Group, SignatureScheme, sha256};
 use crate::error::{ConfigError, Result};
 use crate::keys::KeyLog;
 use crate::pki::{CredentialKind, Identity, Roots};
@@ -20,6 +21,8 @@ pub(crate) struct Settings {
     pub(crate) identities: Reloadable<Vec<Identity>>,
     pub(super) roots: Option<Reloadable<Roots>>,
     pub(super) verifier: Option<CustomVerifier>,
+    /// A digest of how a peer may prove itself, so that a stricter end resumes no laxer session.
+    accepted_proofs: [u8; 32],
     pub(crate) alpn: Vec<Arc<[u8]>>,
     pub(crate) suites: Vec<CipherSuite>,
     pub(crate) groups: Vec<Group>,
@@ -50,6 +53,7 @@ impl Default for Settings {
             identities: Reloadable::new(Vec::new()),
             roots: None,
             verifier: None,
+            accepted_proofs: [0; 32],
             alpn: Vec::new(),
             suites: CipherSuite::DEFAULT.to_vec(),
             groups: Group::DEFAULT.to_vec(),
@@ -78,7 +82,8 @@ impl Default for Settings {
 impl Settings {
     /// `None` if no certificate can be trusted.
     pub(crate) fn trust(&self) -> Option<Trust> {
-        Trust::new(self.roots.as_ref().map(Reloadable::get), self.verifier.clone())
+        let roots = self.roots.as_ref().map(Reloadable::get);
+        Trust::new(roots, self.verifier.clone(), self.accepted_proofs)
     }
 
     /// What the peer may present, preferred first.
@@ -89,8 +94,23 @@ impl Settings {
         }
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub(super) fn finish(mut self) -> Result<Arc<Self>> {
+        self.check()?;
+        // The default list stands as empty, so that sessions outlive a release that extends it.
+        let chosen = self.schemes.iter().filter(|_| self.schemes != SignatureScheme::DEFAULT);
+        let mut codes: Vec<_> = chosen.map(|scheme| scheme.code().to_be_bytes()).collect();
+        codes.sort_unstable();
+        self.accepted_proofs = sha256([&[self.accept_raw_keys.into()], codes.as_flattened()]);
+        Ok(Arc::new(self))
+    }
+
+    fn check(&self) -> Result<()> {
         let check = ConfigError::check;
+        let mut identities = HashSet::new();
+        check(
+            self.psks.iter().all(|psk| identities.insert(psk.identity())),
+            "two `psk`s have the same identity",
+        )?;
         check(!self.suites.is_empty(), "`cipher_suites` is empty")?;
         check(!self.groups.is_empty(), "`groups` is empty")?;
         check(!self.psk_modes.is_empty(), "`psk_modes` is empty")?;

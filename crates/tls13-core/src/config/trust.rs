@@ -30,11 +30,16 @@ impl CustomVerifier {
 pub(crate) struct Trust {
     roots: Option<Arc<Roots>>,
     verifier: Option<CustomVerifier>,
+    accepted_proofs: [u8; 32],
 }
 
 impl Trust {
-    pub(super) fn new(roots: Option<Arc<Roots>>, verifier: Option<CustomVerifier>) -> Option<Self> {
-        (roots.is_some() || verifier.is_some()).then_some(Self { roots, verifier })
+    pub(super) fn new(
+        roots: Option<Arc<Roots>>,
+        verifier: Option<CustomVerifier>,
+        accepted_proofs: [u8; 32],
+    ) -> Option<Self> {
+        (roots.is_some() || verifier.is_some()).then_some(Self { roots, verifier, accepted_proofs })
     }
 
     pub(crate) fn verify(&self, request: VerifyRequest) -> Answer<Result<()>> {
@@ -53,9 +58,9 @@ impl Trust {
     }
 
     /// What stands for `trust` in a session's binding. Stored sessions depend on it.
-    pub(super) fn fingerprint(trust: Option<&Self>) -> [[u8; 32]; 2] {
+    pub(super) fn fingerprint(trust: Option<&Self>) -> [[u8; 32]; 3] {
         let roots = trust.and_then(|trust| Some(*trust.roots.as_ref()?.digest()));
         let scope = trust.and_then(|trust| Some(trust.verifier.as_ref()?.scope));
-        [roots, scope].map(Option::unwrap_or_default)
+        [roots, scope, trust.map(|trust| trust.accepted_proofs)].map(Option::unwrap_or_default)
     }
 }

@@ -1,7 +1,4 @@
-//! A client's tickets, and the form in which they are saved.
-//!
-//! Version 1 is `"tls13sc" version(1)`, then for each ticket `binding(32) ticket<1..2^16-1>
-//! session<1..2^24-1>`, then the SHA-256 of all that.
+//! A client's tickets, and the form in which they are saved (docs/formats.md).
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -92,8 +89,8 @@ impl SessionCache {
         bytes
     }
 
-    /// Adds the tickets that [`save`](Self::save) gave. Those that need an algorithm which this
-    /// build lacks are left out.
+    /// Adds the tickets that [`save`](Self::save) gave. Those that are held already, or need an
+    /// algorithm which this build lacks, are left out.
     ///
     /// # Errors
     /// If the bytes are damaged, or from a later version. Nothing is added then.
@@ -110,7 +107,8 @@ impl SessionCache {
         let entries = body.get(MAGIC.len() + 1..).filter(|_| intact).ok_or_else(damaged)?;
         Reader::count(entries, saved_entry).map_err(|_| damaged())?;
         for (binding, ticket, session) in Reader::items(entries, saved_entry) {
-            if let Ok(session) = Session::parse(session) {
+            let is_held = lock(&self.0).holds(binding, ticket);
+            if !is_held && let Ok(session) = Session::parse(session) {
                 self.insert(binding, ticket, session);
             }
         }
@@ -158,6 +156,11 @@ fn saved_entry<'a>(r: &mut Reader<'a>) -> Parsed<(Binding, &'a [u8], &'a [u8])> 
 impl Tickets {
     fn newest_first(&self, binding: Binding) -> impl Iterator<Item = u64> {
         self.by_server.range((binding, 0)..=(binding, u64::MAX)).rev().map(|&(_, arrival)| arrival)
+    }
+
+    fn holds(&self, binding: Binding, ticket: &[u8]) -> bool {
+        let held = self.newest_first(binding).filter_map(|arrival| self.by_arrival.get(&arrival));
+        held.map(|(_, held)| &*held.ticket).any(|held| held == ticket)
     }
 
     fn remove(&mut self, arrival: u64) -> Option<Box<HeldTicket>> {

@@ -30,6 +30,7 @@ pub struct ReplayCheck {
     key: [u8; 32],
     earliest_use: Timestamp,
     expires: Timestamp,
+    window: Option<Duration>,
     now: Timestamp,
 }
 
@@ -46,13 +47,15 @@ impl ReplayCheck {
             key: sha256([binder]),
             earliest_use: issued.max(sent.minus(window)),
             expires: sent.plus(window).plus(Duration::from_millis(1)),
+            window: Some(window),
             now,
         })
     }
 
     /// An external key has no age, so its hellos stay fresh for ever.
     pub(crate) fn for_external_key(binder: &[u8], issued: Timestamp, now: Timestamp) -> Self {
-        Self { key: sha256([binder]), earliest_use: issued, expires: Timestamp::NEVER, now }
+        let key = sha256([binder]);
+        Self { key, earliest_use: issued, expires: Timestamp::NEVER, window: None, now }
     }
 
     /// Names the ClientHello. It is not secret.
@@ -69,6 +72,11 @@ impl ReplayCheck {
     /// pre-shared key, whose record must be kept for as long as the key is in use.
     pub fn expires(&self) -> Option<SystemTime> {
         (self.expires < Timestamp::NEVER).then(|| self.expires.into())
+    }
+
+    /// The server's freshness window; `None` with an external pre-shared key.
+    pub fn window(&self) -> Option<Duration> {
+        self.window
     }
 
     /// The time by the server's clock.

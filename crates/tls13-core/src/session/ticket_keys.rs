@@ -61,29 +61,38 @@ impl TicketKeys {
     /// If it holds no key, or has a line that is not a key.
     pub fn from_text(text: impl AsRef<[u8]>) -> Result<Self, LoadError> {
         let text = decode_text(text.as_ref());
-        let line_end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
-        let mut keys = Vec::new();
-        for (line, number) in text.split(|&byte| byte == line_end).zip(1usize..) {
-            let line = line.split(|&byte| byte == b'#').next().unwrap_or_default().trim_ascii();
-            if line.is_empty() {
-                continue;
-            }
-            if keys.len() == MAX_KEYS {
-                let detail = format!("there are more than {MAX_KEYS} ticket keys");
-                return Err(LoadError::new(LoadErrorKind::TooLarge, detail));
-            }
-            keys.push(parse_key(line).ok_or_else(|| {
+        let count = key_lines(&text).count();
+        if count > MAX_KEYS {
+            let detail = format!("there are more than {MAX_KEYS} ticket keys");
+            return Err(LoadError::new(LoadErrorKind::TooLarge, detail));
+        }
+        let mut keys = key_lines(&text).map(|(number, line)| {
+            parse_key(line).ok_or_else(|| {
                 let detail = format!(
                     "line {number}: expected a ticket key of 64 hex digits, as \
                      `openssl rand -hex 32` prints"
                 );
                 LoadError::new(LoadErrorKind::Malformed, detail)
-            })?);
-        }
-        let mut keys = keys.into_iter();
+            })
+        });
         let none = || LoadError::new(LoadErrorKind::NoKey, "expected a ticket key, but found none");
-        Ok(Self { sealing: keys.next().ok_or_else(none)?, others: keys.collect() })
+        let sealing = keys.next().ok_or_else(none)??;
+        // Sized so that growing never leaves a copy behind.
+        let mut others = Vec::with_capacity(count - 1);
+        for key in keys {
+            others.push(key?);
+        }
+        Ok(Self { sealing, others })
     }
+}
+
+/// The lines that hold more than a comment, with their numbers. Line ends may be mixed.
+fn key_lines(text: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
+    let lines = text
+        .split(|&byte| byte == b'\n')
+        .flat_map(|line| line.strip_suffix(b"\r").unwrap_or(line).split(|&byte| byte == b'\r'))
+        .map(|line| line.split(|&byte| byte == b'#').next().unwrap_or_default().trim_ascii());
+    (1..).zip(lines).filter(|(_, line)| !line.is_empty())
 }
 
 fn parse_key(line: &[u8]) -> Option<TicketKey> {

@@ -64,6 +64,8 @@ impl Asker {
 
     pub(super) fn request(&mut self, shared: &Shared) -> Result<()> {
         self.is_backlogged = false;
+        // Those who still wait register again, so a silent client cannot pile up those who gave up.
+        self.waiters.drain(..).for_each(Waker::wake);
         if let Stage::Idle = self.stage {
             // The roots of now, not of the handshake: a certificate may have been revoked since.
             let trust: Trust =
@@ -168,7 +170,10 @@ impl Asker {
         let (peer, trusted_until) = client.into_parts();
         shared.info.0.peer.get_or_init(|| peer);
         self.ticket_terms = Some((self.binding, trusted_until));
-        shared.raise(Signals::TICKETS);
+        // A batch that still waits for the first write will carry the identity.
+        if !self.config.options.hold_tickets || shared.sent.bytes.get() > 0 {
+            shared.raise(Signals::TICKETS);
+        }
         self.conclude(shared, Ok(()));
     }
 
