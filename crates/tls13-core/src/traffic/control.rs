@@ -49,6 +49,7 @@ impl Control {
     }
 
     /// The counts so far.
+    #[inline]
     pub fn counters(&self) -> Counters {
         let Shared { sent, received, .. } = &*self.0;
         Counters {
@@ -64,13 +65,15 @@ impl Control {
     /// Fills `output` with keying material that the peer can derive too (section 7.5).
     ///
     /// # Errors
-    /// If `label` or `output` is out of range.
+    /// If `label` or `output` is out of range, or the connection has failed.
     pub fn export_keying_material(
         &self,
         label: &[u8],
         context: &[u8],
         output: &mut [u8],
     ) -> Result<()> {
+        // Section 6: a failed connection gives up its secrets.
+        self.check()?;
         self.0.exporter.export(label, context, output)
     }
 
@@ -84,6 +87,7 @@ impl Control {
         context: &[u8],
         output: &mut [u8],
     ) -> Result<()> {
+        self.check()?;
         self.0.early_exporter.as_ref().ok_or(UsageError::WrongStage)?.export(label, context, output)
     }
 

@@ -104,6 +104,8 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
                     if self.output.poll_flush(&mut self.io, cx).is_pending()
                         && !self.deadline.has_passed(cx)
                     {
+                        // The peer may read only once the rest of its flight has been taken.
+                        discard_input(&mut self.input, &mut self.io, cx);
                         return Poll::Pending;
                     }
                     error.clone().into()
@@ -229,6 +231,14 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
                 Poll::Ready(Err(Stop::Transport(std::mem::replace(error, error.kind().into()))))
             }
         }
+    }
+}
+
+fn discard_input(input: &mut Input, io: &mut (impl AsyncRead + Unpin), cx: &mut Context<'_>) {
+    while let Poll::Ready(budget) = coop::poll_proceed(cx) {
+        input.discard_records();
+        let Poll::Ready(Ok(Filled::Bytes(_))) = input.poll_fill(io, cx, LARGE) else { return };
+        budget.made_progress();
     }
 }
 

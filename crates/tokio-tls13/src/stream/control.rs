@@ -44,7 +44,8 @@ impl Control {
     /// Fills `output` with keying material that the peer can derive too (section 7.5).
     ///
     /// # Errors
-    /// If `label` is not 1 to 249 bytes, or `output` is over 255 hash lengths.
+    /// If `label` is not 1 to 249 bytes, `output` is over 255 hash lengths, or the connection has
+    /// failed.
     pub fn export_keying_material(
         &self,
         label: &[u8],

@@ -1,8 +1,11 @@
 //! The stream's operations, in which each direction also drives the other without waiting for it.
 
+use std::future::{Future, poll_fn};
 use std::io;
 use std::ops::Deref;
+use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::{Ordering, fence};
 use std::task::{Context, Poll, Waker, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
@@ -10,6 +13,7 @@ use tokio::task::coop;
 
 use super::Control;
 use super::held::Held;
+use super::linger::{Occasion, is_unanswered_upload};
 use super::read_side::ReadSide;
 use super::wakers::{Party, Wakers};
 use super::write_side::WriteSide;
@@ -71,8 +75,8 @@ impl<'a, IO: AsyncRead + AsyncWrite + Unpin> Engine<'a, IO> {
         if outcome.is_ready() {
             self.link.release(Party::Reader);
         }
-        if matches!(outcome, Poll::Ready(Err(_))) {
-            wakers.wake_if_parked(Party::Writer);
+        if matches!(outcome, Poll::Ready(Err(_))) && self.link.control.core.check().is_err() {
+            wakers.wake_once(Party::Writer);
         }
         self.poll_hooks();
         // A reader that is about to wait may be waiting for a reply to what is still unsent.
@@ -101,7 +105,12 @@ impl<'a, IO: AsyncRead + AsyncWrite + Unpin> Engine<'a, IO> {
 
     pub(super) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         self.catch_up();
-        self.poll_flush_only(cx)
+        ready!(self.poll_flush_only(cx))?;
+        let counters = self.link.control.core.counters();
+        if is_unanswered_upload(counters) {
+            return self.poll_linger(cx, Occasion::flush(counters.bytes_sent));
+        }
+        Poll::Ready(Ok(()))
     }
 
     /// Reads ahead only if it has to wait.
@@ -113,11 +122,44 @@ impl<'a, IO: AsyncRead + AsyncWrite + Unpin> Engine<'a, IO> {
         // Closing a socket with unread bytes resets it, which discards what it had yet to send.
         self.read_ahead(false);
         ready!(self.writing(cx, |write, io, proxy| write.poll_shutdown(io, proxy)))?;
-        let may_get_tickets = self.read.try_lock(false).is_some_and(|read| read.may_get_tickets());
-        if may_get_tickets && self.write.lock().patience.wait_a_turn(cx) {
+        if self.may_get_tickets() && self.write.lock().patience.wait_a_turn(cx) {
             return Poll::Pending;
         }
+        if is_unanswered_upload(self.link.control.core.counters()) {
+            return self.poll_linger(cx, Occasion::SHUTDOWN);
+        }
         Poll::Ready(Ok(()))
+    }
+
+    /// Anything from the peer ends the pause.
+    #[cold]
+    fn poll_linger(&mut self, cx: &mut Context<'_>, occasion: Occasion) -> Poll<io::Result<()>> {
+        let (link, core) = (self.link, &self.link.control.core);
+        // With no deadline set, the runtime may have no timer.
+        if core.handshake_timeout().is_none() || !self.may_get_tickets() {
+            return Poll::Ready(Ok(()));
+        }
+        let is_over = {
+            let mut write = self.write.lock();
+            link.control.wakers.park(Party::Writer, cx.waker(), &mut write.waker);
+            write.linger.is_over(cx, occasion)
+        };
+        if !is_over {
+            self.serve();
+            if core.check().is_ok()
+                && is_unanswered_upload(core.counters())
+                && self.may_get_tickets()
+            {
+                return Poll::Pending;
+            }
+        }
+        link.release(Party::Writer);
+        Poll::Ready(core.check().map_err(io::Error::from))
+    }
+
+    /// If the other half is reading, it collects them.
+    fn may_get_tickets(&mut self) -> bool {
+        self.read.try_lock(false).is_some_and(|read| read.may_get_tickets())
     }
 
     /// Does the background work of both directions, and has the parked tasks woken for more.
@@ -151,7 +193,9 @@ impl<'a, IO: AsyncRead + AsyncWrite + Unpin> Engine<'a, IO> {
         let outcome = {
             let mut write = self.write.lock();
             link.control.wakers.park(Party::Writer, cx.waker(), &mut write.waker);
-            operation(&mut write, &mut self.io, &mut proxy)
+            // It sends one buffer or two, and must not leave them behind for want of budget.
+            let sending = poll_fn(|proxy| operation(&mut write, &mut self.io, proxy));
+            pin!(coop::unconstrained(sending)).poll(&mut proxy)
         };
         let outcome = match outcome {
             Poll::Ready(Ok(value)) => Ok(value),
@@ -176,12 +220,13 @@ impl<'a, IO: AsyncRead + AsyncWrite + Unpin> Engine<'a, IO> {
         }
         let (wakers, mut proxy) = (self.wakers(), self.proxy());
         wakers.set_read_armed(false);
-        let has_ended = {
+        let (progressed, has_ended) = {
             let mut read = self.read.lock();
-            read.read_ahead(&mut self.io, &mut proxy, wakers, false);
-            read.has_ended()
+            (read.read_ahead(&mut self.io, &mut proxy, wakers, false), read.has_ended())
         };
-        wakers.wake_if_parked(Party::Reader);
+        if progressed {
+            wakers.wake_if_parked(Party::Reader);
+        }
         if let Err(failure) = self.link.control.core.check() {
             return Poll::Ready(failure.into());
         }
@@ -208,6 +253,10 @@ impl<'a, IO: AsyncRead + AsyncWrite + Unpin> Engine<'a, IO> {
     fn read_ahead(&mut self, idle: bool) {
         let (wakers, mut proxy) = (self.wakers(), self.proxy());
         let is_authenticating = self.link.control.core.is_authenticating();
+        if idle {
+            // With the fence in the proxy: either it sees us parked, or we see the read disarmed.
+            fence(Ordering::SeqCst);
+        }
         let read = self.read.try_lock(idle || is_authenticating);
         if read.is_some_and(|mut read| {
             read.read_ahead(&mut self.io, &mut proxy, wakers, is_authenticating)
@@ -223,7 +272,8 @@ impl<'a, IO: AsyncRead + AsyncWrite + Unpin> Engine<'a, IO> {
     #[inline]
     fn poll_hooks(&mut self) {
         let core = &self.link.control.core;
-        if core.is_authenticating() {
+        // Only a new failure wakes anyone: a client's signer may still be at work after an old one.
+        if core.is_authenticating() && core.check().is_ok() {
             core.poll_hooks(&mut self.proxy());
             if core.check().is_err() {
                 self.link.proxy.wake_by_ref();

@@ -4,6 +4,7 @@ mod background;
 mod control;
 mod engine;
 mod held;
+mod linger;
 mod read_side;
 mod split;
 mod wakers;
@@ -74,7 +75,8 @@ impl<IO> TlsStream<IO> {
     /// Fills `output` with keying material that the peer can derive too (section 7.5).
     ///
     /// # Errors
-    /// If `label` is not 1 to 249 bytes, or `output` is over 255 hash lengths.
+    /// If `label` is not 1 to 249 bytes, `output` is over 255 hash lengths, or the connection has
+    /// failed.
     pub fn export_keying_material(
         &self,
         label: &[u8],

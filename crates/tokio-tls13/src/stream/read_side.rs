@@ -41,7 +41,7 @@ impl ReadSide {
     }
 
     pub(super) fn may_get_tickets(&self) -> bool {
-        self.receiver.may_get_tickets()
+        self.end.is_none() && self.receiver.may_get_tickets()
     }
 
     /// Waits for data, and puts as much as is at hand into `buf`; without a `buf`, leaves it in
@@ -99,7 +99,7 @@ impl ReadSide {
                     cx.waker().wake_by_ref();
                     break;
                 }
-                Ok(false) => match self.poll_fill(io, cx, wakers, max_len) {
+                Ok(false) => match self.poll_fill_fairly(io, cx, wakers, max_len) {
                     Poll::Pending => break,
                     Poll::Ready(Filled::NoRoom) => {
                         if is_authenticating {
@@ -169,6 +169,22 @@ impl ReadSide {
             _ => self.input.advance(len, 0..0),
         }
         Ok(true)
+    }
+
+    /// Spends the task's budget, as the transport may not.
+    fn poll_fill_fairly(
+        &mut self,
+        io: &mut (impl AsyncRead + Unpin),
+        cx: &mut Context<'_>,
+        wakers: &Wakers,
+        max_len: usize,
+    ) -> Poll<Filled> {
+        let budget = ready!(coop::poll_proceed(cx));
+        let filled = ready!(self.poll_fill(io, cx, wakers, max_len));
+        if let Filled::Bytes(_) = filled {
+            budget.made_progress();
+        }
+        Poll::Ready(filled)
     }
 
     /// Call it only when no whole record waits. An error counts as an end.

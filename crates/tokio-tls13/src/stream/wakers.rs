@@ -3,7 +3,7 @@
 //! A transport keeps one waker for each direction, and either of our directions may poll both of
 //! its. So it only ever sees this proxy, and no task displaces another.
 
-use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering, fence};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Wake, Waker};
 
@@ -21,7 +21,8 @@ pub(super) enum Party {
 const PARTIES: [Party; 3] = [Party::Reader, Party::Writer, Party::Keeper];
 
 /// The flags need no ordering of their own: each is set before the transport is polled, and the
-/// transport orders that poll before its wake.
+/// transport orders that poll before its wake. A task that trusts `read_armed` in place of a poll
+/// needs a fence.
 #[derive(Default)]
 pub(super) struct Wakers {
     slots: Mutex<[Option<Waker>; 3]>,
@@ -55,6 +56,14 @@ impl Wakers {
 
     pub(super) fn wake_if_parked(&self, party: Party) {
         if self.is_parked(party) {
+            self.wake_party(party);
+        }
+    }
+
+    /// For news that may be told again. A cancelled call leaves its task parked, and would otherwise
+    /// have it woken each time.
+    pub(super) fn wake_once(&self, party: Party) {
+        if self.parked[party as usize].swap(false, Ordering::Relaxed) {
             self.wake_party(party);
         }
     }
@@ -109,6 +118,7 @@ impl Wake for Wakers {
 
     fn wake_by_ref(self: &Arc<Self>) {
         self.set_read_armed(false);
+        fence(Ordering::SeqCst);
         PARTIES.into_iter().for_each(|party| self.wake_if_parked(party));
     }
 }

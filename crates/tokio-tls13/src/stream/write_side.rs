@@ -10,6 +10,7 @@ use tls13_core::{Error, Sender};
 use tokio::io::AsyncWrite;
 use tokio::runtime::Handle;
 
+use super::linger::Linger;
 use crate::buffer::{LARGE, Output};
 use crate::deadline::Patience;
 use crate::sticky::StickyError;
@@ -25,6 +26,7 @@ pub(super) struct WriteSide {
     /// The transport's write error. Reads go on.
     broken: Option<StickyError>,
     pub(super) patience: Patience,
+    pub(super) linger: Linger,
     pub(super) waker: Option<Waker>,
 }
 
@@ -51,8 +53,17 @@ impl WriteSide {
             (true, true) => Data::InTransport,
             (true, false) => Data::Flushed,
         };
-        let (stage, patience) = (Stage::Open, Patience::FULL);
-        Self { sender, output, data, stage, flush_owed: false, broken: None, patience, waker: None }
+        Self {
+            sender,
+            output,
+            data,
+            stage: Stage::Open,
+            flush_owed: false,
+            broken: None,
+            patience: Patience::FULL,
+            linger: Linger::default(),
+            waker: None,
+        }
     }
 
     /// Whether [`serve`](Self::serve) would do anything.
@@ -110,6 +121,8 @@ impl WriteSide {
     ) -> Poll<io::Result<()>> {
         self.check(io, cx)?;
         ready!(self.poll_send(io, cx, true));
+        // The other half may have just received an alert, which discards the output.
+        self.sender.control().check()?;
         // A ticket that could not be sent is no loss to the application.
         if self.broken.is_some()
             && self.data == Data::InTransport

@@ -1,5 +1,8 @@
 //! The sending half of a connection.
 
+#[cfg(test)]
+mod tests;
+
 use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
@@ -18,6 +21,11 @@ use crate::wire::HandshakeType;
 /// A key is retired this many records early, so that it can finish any handshake message.
 const SPARE_RECORDS: u64 = 1 << 16;
 
+const NEVER_ASKED: u64 = u64::MAX;
+
+/// A KeyUpdate message.
+const KEY_UPDATE_LEN: usize = 5;
+
 /// Encrypts what one end sends. It can run on another thread than its [`Receiver`](super::Receiver).
 pub struct Sender {
     control: Control,
@@ -29,7 +37,12 @@ pub struct Sender {
     deferred: Signals,
     bytes_under_key: u64,
     key_made: Timestamp,
+    /// How much had been received when we last asked the peer for an update.
+    received_when_asked: u64,
     is_closed: bool,
+    /// Stands for the millions of records that a test has no time to seal.
+    #[cfg(test)]
+    records_skipped: u64,
 }
 
 impl Sender {
@@ -56,7 +69,10 @@ impl Sender {
             deferred,
             bytes_under_key: 0,
             key_made,
+            received_when_asked: NEVER_ASKED,
             is_closed: false,
+            #[cfg(test)]
+            records_skipped: 0,
         }
     }
 
@@ -97,7 +113,8 @@ impl Sender {
         // A run of updates with no data between them would look like a flood to the peer.
         let is_fresh = self.bytes_under_key == 0 && self.control.0.sent.key_updates.get() > 0;
         let is_awaiting = self.control.0.is_raised(Signals::AWAITING_UPDATE);
-        let unasked = if is_awaiting {
+        let is_theirs_fresh = self.control.0.received.bytes.get() == self.received_when_asked;
+        let unasked = if is_awaiting || is_theirs_fresh {
             Signals::UPDATE_OURS | Signals::UPDATE_BOTH
         } else {
             Signals::UPDATE_OURS
@@ -178,10 +195,15 @@ impl Sender {
         let (mut current, mut taken): (&[u8], usize) = (&[], 0);
         while taken < total {
             let len = self.shape.limit.content_len().min(total - taken);
-            if taken > 0 && out.len() + self.key.record_len(len, self.shape) > max_out_len {
+            let must_update = self.bytes_under_key >= byte_limit || self.is_key_worn();
+            let mut room = self.key.record_len(len, self.shape);
+            if must_update {
+                room += self.key.record_len(KEY_UPDATE_LEN, self.shape);
+            }
+            if taken > 0 && out.len() + room > max_out_len {
                 break;
             }
-            if self.bytes_under_key >= byte_limit || self.key.records_left() < SPARE_RECORDS {
+            if must_update {
                 self.update_key(false, out)?;
             }
             if current.is_empty() {
@@ -208,19 +230,29 @@ impl Sender {
         Ok(taken)
     }
 
+    /// Section 5.5.
+    #[inline]
+    fn is_key_worn(&self) -> bool {
+        let left = self.key.records_left();
+        #[cfg(test)]
+        let left = left.saturating_sub(self.records_skipped);
+        left < SPARE_RECORDS
+    }
+
     #[cold]
     fn seal_owed(&mut self, owed: Signals, out: &mut Vec<u8>) -> Result<()> {
         // RFC 9846: only one request may be outstanding.
         let asks =
             owed.has(Signals::UPDATE_BOTH) && !self.control.0.is_raised(Signals::AWAITING_UPDATE);
-        let wants_update = owed.has(Signals::UPDATE_OURS | Signals::UPDATE_BOTH)
-            || self.key.records_left() < SPARE_RECORDS;
+        let wants_update =
+            owed.has(Signals::UPDATE_OURS | Signals::UPDATE_BOTH) || self.is_key_worn();
         // Section 4.6.3: a reply never asks.
         if owed.has(Signals::UPDATE_REPLY) || wants_update && !asks {
             self.update_key(false, out)?;
         }
         if asks {
             self.control.0.raise(Signals::AWAITING_UPDATE);
+            self.received_when_asked = self.control.0.received.bytes.get();
             self.update_key(true, out)?;
         }
 
@@ -256,10 +288,13 @@ impl Sender {
         if shared.sent.key_updates.get() >= MAX_KEY_UPDATES {
             return Err(Error::Internal);
         }
-        let message = [HandshakeType::KEY_UPDATE.0, 0, 0, 1, asks_peer.into()];
+        let message: [u8; KEY_UPDATE_LEN] =
+            [HandshakeType::KEY_UPDATE.0, 0, 0, 1, asks_peer.into()];
         self.key.seal(ContentType::Handshake, &message, self.shape, out)?;
         self.key = self.secret.update()?;
         (self.bytes_under_key, self.key_made) = (0, shared.settings.clock.now());
+        #[cfg(test)]
+        std::mem::take(&mut self.records_skipped);
         shared.sent.key_updates.add(1);
         tracing::trace!(asks_peer, "sent KeyUpdate");
         Ok(())
