@@ -1,0 +1,122 @@
+//! s2n-tls-tokio, with full-size records, receive buffering and a send buffer of four records.
+//!
+//! Its Rust API cannot set the number of tickets, so it sends one where the others send two.
+
+use std::sync::{Arc, Mutex};
+use std::time::SystemTime;
+
+use s2n_tls::callbacks::{SessionTicket, SessionTicketCallback};
+use s2n_tls::config::{self, Config};
+use s2n_tls::connection::{self, Connection};
+use s2n_tls::enums::Mode;
+use s2n_tls::error::Error;
+use s2n_tls::security::Policy;
+use s2n_tls_tokio::{TlsAcceptor, TlsConnector, TlsStream};
+use tokio_tls13::{CipherSuite, Group};
+
+use super::{Client, Configured, Handshake, Server, Stream, Tls};
+use crate::setup::{Setup, Tickets};
+use crate::transport::Io;
+
+pub fn ends(setup: Setup) -> Option<Configured> {
+    // Suites and groups are chosen through named policies, and none puts ChaCha20 first.
+    let policy = match (setup.suite, setup.group) {
+        (CipherSuite::Aes128GcmSha256, Group::X25519) => "20240417",
+        (CipherSuite::Aes256GcmSha384, Group::X25519) => "20190801",
+        (CipherSuite::Aes128GcmSha256, Group::X25519MlKem768) => "CloudFront-TLS-1-3-2025",
+        _ => return None,
+    };
+    Some((
+        Box::new(TlsConnector::new(client(setup, policy).expect("a client"))),
+        Arc::new(TlsAcceptor::new(server(setup, policy).expect("a server"))),
+    ))
+}
+
+fn config(policy: &str) -> Result<config::Builder, Error> {
+    let mut config = Config::builder();
+    config.set_security_policy(&Policy::from_version(policy)?)?;
+    config.with_system_certs(false)?.set_send_buffer_size(4 * (16_384 + 22))?;
+    Ok(config)
+}
+
+fn client(setup: Setup, policy: &str) -> Result<Tuned, Error> {
+    let (mut config, latest) = (config(policy)?, LatestTicket::default());
+    config.trust_pem(setup.pki().ca.cert_pem().as_bytes())?;
+    if setup.tickets != Tickets::Off {
+        config.enable_session_tickets(true)?.set_session_ticket_callback(latest.clone())?;
+    }
+    Ok(Tuned { config: config.build()?, resume_from: setup.tickets.are_used().then_some(latest) })
+}
+
+fn server(setup: Setup, policy: &str) -> Result<Tuned, Error> {
+    let (mut config, credential) = (config(policy)?, &setup.pki().server);
+    config.load_pem(credential.chain_pem().as_bytes(), credential.key_pem().as_bytes())?;
+    if setup.tickets != Tickets::Off {
+        let mut key = [0; 32];
+        aws_lc_rs::rand::fill(&mut key).expect("randomness");
+        config.add_session_ticket_key(b"benchmark", &key, SystemTime::now())?;
+    }
+    Ok(Tuned { config: config.build()?, resume_from: None })
+}
+
+#[derive(Clone, Default)]
+struct LatestTicket(Arc<Mutex<Option<Vec<u8>>>>);
+
+impl SessionTicketCallback for LatestTicket {
+    fn on_session_ticket(&self, _: &mut Connection, ticket: &SessionTicket) {
+        let mut bytes = vec![0; ticket.len().expect("a length")];
+        ticket.data(&mut bytes).expect("a ticket");
+        *self.0.lock().expect("no panic") = Some(bytes);
+    }
+}
+
+#[derive(Clone)]
+struct Tuned {
+    config: Config,
+    resume_from: Option<LatestTicket>,
+}
+
+impl connection::Builder for Tuned {
+    type Output = Connection;
+
+    fn build_connection(&self, mode: Mode) -> Result<Connection, Error> {
+        let mut connection = self.config.build_connection(mode)?;
+        connection.prefer_throughput()?.set_receive_buffering(true)?;
+        if let Some(latest) = &self.resume_from
+            && let Some(ticket) = latest.0.lock().expect("no panic").take()
+        {
+            connection.set_session_ticket(&ticket)?;
+        }
+        Ok(connection)
+    }
+}
+
+impl Client for TlsConnector<Tuned> {
+    fn connect<'a>(&'a self, name: &'a str, io: Io) -> Handshake<'a> {
+        Box::pin(async move { Ok(Box::new(self.connect(name, io).await?) as Tls) })
+    }
+}
+
+impl Server for TlsAcceptor<Tuned> {
+    fn accept(&self, io: Io) -> Handshake<'_> {
+        Box::pin(async move { Ok(Box::new(self.accept(io).await?) as Tls) })
+    }
+}
+
+impl Stream for TlsStream<Io> {
+    fn negotiated(&self, setup: Setup) -> bool {
+        let (connection, group) = (self.as_ref(), setup.group_name());
+        connection.cipher_suite().is_ok_and(|used| used == setup.suite_name())
+            && connection
+                .selected_key_exchange_group()
+                .is_some_and(|used| used.eq_ignore_ascii_case(group))
+    }
+
+    fn resumed(&self) -> bool {
+        self.as_ref().resumed()
+    }
+
+    fn rest(&mut self) {
+        self.as_mut().release_buffers().expect("empty buffers");
+    }
+}

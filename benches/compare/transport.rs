@@ -1,0 +1,121 @@
+//! What the libraries run over.
+
+use std::collections::VecDeque;
+use std::io;
+use std::net::Ipv4Addr;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, Waker};
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::{TcpListener, TcpStream};
+
+pub trait Duplex: AsyncRead + AsyncWrite + Unpin + Send + 'static {}
+
+impl<T: AsyncRead + AsyncWrite + Unpin + Send + 'static> Duplex for T {}
+
+pub type Io = Box<dyn Duplex>;
+
+#[derive(Clone, Copy)]
+pub enum Transport {
+    /// Loopback, with `TCP_NODELAY`.
+    Tcp,
+    /// `tokio::io::duplex` of this capacity.
+    Memory(usize),
+}
+
+impl Transport {
+    pub const DUPLEX: Self = Self::Memory(64 * 1024);
+
+    pub async fn pair(self) -> (Io, Io) {
+        match self {
+            Self::Tcp => {
+                let listener = listen().await;
+                let address = listener.local_addr().expect("an address");
+                let near = TcpStream::connect(address).await.expect("a connection");
+                (without_delay(near), accept(&listener).await)
+            }
+            Self::Memory(capacity) => {
+                let (near, far) = tokio::io::duplex(capacity);
+                (Box::new(near), Box::new(far))
+            }
+        }
+    }
+}
+
+pub async fn listen() -> TcpListener {
+    TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.expect("a loopback port")
+}
+
+pub async fn accept(listener: &TcpListener) -> Io {
+    without_delay(listener.accept().await.expect("a connection").0)
+}
+
+fn without_delay(tcp: TcpStream) -> Io {
+    tcp.set_nodelay(true).expect("TCP_NODELAY");
+    Box::new(tcp)
+}
+
+/// An unbounded pipe that, like a socket, holds none of the process's memory once it is drained.
+/// Unlike a socket it needs no file descriptor, so there can be tens of thousands.
+pub fn weightless_pair() -> (Io, Io) {
+    let (there, back) = (Arc::default(), Arc::default());
+    let near = Weightless { incoming: Arc::clone(&back), outgoing: Arc::clone(&there) };
+    (Box::new(near), Box::new(Weightless { incoming: there, outgoing: back }))
+}
+
+struct Weightless {
+    incoming: Arc<Mutex<Queue>>,
+    outgoing: Arc<Mutex<Queue>>,
+}
+
+#[derive(Default)]
+struct Queue {
+    bytes: VecDeque<u8>,
+    reader: Option<Waker>,
+}
+
+impl AsyncRead for Weightless {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let mut queue = self.incoming.lock().expect("no panic");
+        if queue.bytes.is_empty() {
+            queue.reader = Some(cx.waker().clone());
+            return Poll::Pending;
+        }
+        let (front, _) = queue.bytes.as_slices();
+        let len = front.len().min(buf.remaining());
+        buf.put_slice(&front[..len]);
+        queue.bytes.drain(..len);
+        if queue.bytes.is_empty() {
+            queue.bytes = VecDeque::new();
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl AsyncWrite for Weightless {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let mut queue = self.outgoing.lock().expect("no panic");
+        queue.bytes.extend(buf);
+        if let Some(reader) = queue.reader.take() {
+            reader.wake();
+        }
+        Poll::Ready(Ok(buf.len()))
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Err(io::ErrorKind::Unsupported.into()))
+    }
+}
