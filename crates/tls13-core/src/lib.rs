@@ -33,10 +33,15 @@ mod client;
 mod config;
 mod crypto;
 mod error;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 mod handshake;
 mod hello;
 mod hook;
 mod info;
+#[cfg(any(test, fuzzing))]
+mod intercept;
 mod keys;
 mod limits;
 mod lock;

@@ -3,6 +3,8 @@
 use zeroize::Zeroize;
 
 use super::{CryptoError, MAX_HASH_LEN};
+#[cfg(any(test, fuzzing))]
+use crate::intercept::{self, Site};
 
 /// A secret of one hash length, held inline and wiped on drop.
 #[derive(Clone)]
@@ -44,7 +46,10 @@ pub(crate) fn constant_time_eq(left: &[u8], right: &[u8]) -> bool {
 }
 
 pub(crate) fn fill_random(buffer: &mut [u8]) -> Result<(), CryptoError> {
-    Ok(aws_lc_rs::rand::fill(buffer)?)
+    aws_lc_rs::rand::fill(buffer)?;
+    #[cfg(any(test, fuzzing))]
+    buffer.copy_from_slice(&intercept::edited(Site::Random, buffer));
+    Ok(())
 }
 
 pub(crate) fn random<const N: usize>() -> Result<[u8; N], CryptoError> {

@@ -12,6 +12,8 @@ use zeroize::Zeroizing;
 use super::TicketKeys;
 use super::ticket_keys::{KEY_ID_LEN, TicketKey};
 use crate::crypto::{CryptoError, NONCE_LEN, fill_random};
+#[cfg(any(test, fuzzing))]
+use crate::intercept::{self, Site};
 use crate::reloadable::Reloadable;
 use crate::time::Timestamp;
 
@@ -54,6 +56,8 @@ impl Sealer {
         plaintext: &[u8],
         now: Timestamp,
     ) -> Result<Vec<u8>, CryptoError> {
+        #[cfg(any(test, fuzzing))]
+        let plaintext = &intercept::edited(Site::ToSeal, plaintext);
         let mut sealed = Vec::with_capacity(HEADER_LEN + plaintext.len() + TAG_LEN);
         sealed.extend([VERSION, purpose as u8]);
         sealed.resize(HEADER_LEN, 0);
@@ -63,6 +67,8 @@ impl Sealer {
             key.derive(&sealed)
         })?;
         aead.seal_append([0; NONCE_LEN], binding, plaintext, &[], &mut sealed)?;
+        #[cfg(any(test, fuzzing))]
+        intercept::edit(Site::Sealed, &mut sealed, 0);
         Ok(sealed)
     }
 
@@ -73,6 +79,8 @@ impl Sealer {
         sealed: &[u8],
         now: Timestamp,
     ) -> Option<Zeroizing<Vec<u8>>> {
+        #[cfg(any(test, fuzzing))]
+        let sealed = &intercept::edited(Site::ToOpen, sealed);
         let (header, body) = sealed.split_at_checked(HEADER_LEN)?;
         let (ciphertext, tag) = body.split_last_chunk::<TAG_LEN>()?;
         let id = &header.strip_prefix(&[VERSION, purpose as u8])?[..KEY_ID_LEN];

@@ -2,6 +2,8 @@
 
 use super::{Extension, ExtensionSet, HandshakeType};
 use crate::error::{Error, Result};
+#[cfg(any(test, fuzzing))]
+use crate::intercept::{self, Site};
 
 pub(crate) struct Writer<'a> {
     bytes: &'a mut Vec<u8>,
@@ -82,14 +84,22 @@ impl Writer<'_> {
     }
 
     pub(crate) fn message(&mut self, kind: HandshakeType, body: impl FnOnce(&mut Self)) {
+        #[cfg(any(test, fuzzing))]
+        let start = self.len();
         self.u8(kind.0);
         self.nest24(body);
+        #[cfg(any(test, fuzzing))]
+        intercept::edit(Site::Message, self.bytes, start);
     }
 
     pub(crate) fn extension(&mut self, kind: Extension, body: impl FnOnce(&mut Self)) {
         self.extensions = self.extensions.with(kind);
+        #[cfg(any(test, fuzzing))]
+        let start = self.len();
         self.u16(kind.code());
         self.nest16(body);
+        #[cfg(any(test, fuzzing))]
+        intercept::edit(Site::Extension, self.bytes, start);
     }
 
     /// Writes an extension with no body, if `present`.
@@ -108,6 +118,8 @@ impl Writer<'_> {
         self.bytes(&[0; WIDTH]);
         let start = self.len();
         body(self);
+        #[cfg(any(test, fuzzing))]
+        intercept::edit(Site::Vector, self.bytes, start);
         let len = (self.len() - start) as u64;
         self.overflowed |= len >> (8 * WIDTH) != 0;
         self.bytes[start - WIDTH..start].copy_from_slice(&len.to_be_bytes()[8 - WIDTH..]);

@@ -2,6 +2,8 @@
 
 #[cfg(feature = "ccm")]
 mod ccm;
+#[cfg(fuzzing)]
+mod clear;
 #[cfg(test)]
 mod tests;
 
@@ -22,10 +24,16 @@ enum Backend {
     AwsLc(LessSafeKey),
     #[cfg(feature = "ccm")]
     Ccm(Box<CcmKey>),
+    #[cfg(fuzzing)]
+    Clear(clear::ClearKey),
 }
 
 impl AeadKey {
     pub(crate) fn new(suite: CipherSuite, key: &[u8]) -> Result<Self, CryptoError> {
+        #[cfg(fuzzing)]
+        if crate::fuzzing::CLEAR_CIPHERS.get() {
+            return Ok(Self(Backend::Clear(clear::ClearKey::new(suite, key))));
+        }
         let aws_lc =
             |algorithm| UnboundKey::new(algorithm, key).map(LessSafeKey::new).map(Backend::AwsLc);
         Ok(Self(match suite {
@@ -51,6 +59,8 @@ impl AeadKey {
         out: &mut Vec<u8>,
     ) -> Result<(), CryptoError> {
         match &self.0 {
+            #[cfg(fuzzing)]
+            Backend::Clear(key) => key.seal(&[plaintext, trailer], out),
             Backend::AwsLc(key) => {
                 let nonce = Nonce::assume_unique_for_key(nonce);
                 Ok(key.seal_out_of_place_append(nonce, Aad::from(aad), plaintext, trailer, out)?)
@@ -79,6 +89,8 @@ impl AeadKey {
     ) -> Result<(), CryptoError> {
         let text = out.get_mut(start..).ok_or(CryptoError)?;
         let sealed = match &self.0 {
+            #[cfg(fuzzing)]
+            Backend::Clear(key) => key.seal(&[], out),
             Backend::AwsLc(key) => {
                 let nonce = Nonce::assume_unique_for_key(nonce);
                 key.seal_in_place_separate_tag(nonce, Aad::from(aad), text)
@@ -114,6 +126,8 @@ impl AeadKey {
             }
             #[cfg(feature = "ccm")]
             Backend::Ccm(key) => key.open(nonce, aad, text, tag),
+            #[cfg(fuzzing)]
+            Backend::Clear(key) => key.check(tag),
         };
         opened.inspect_err(|_| text.fill(0))
     }
@@ -141,6 +155,8 @@ impl AeadKey {
                 out.copy_from_slice(ciphertext);
                 key.open(nonce, aad, out, tag)
             }
+            #[cfg(fuzzing)]
+            Backend::Clear(key) => key.check(tag).map(|()| out.copy_from_slice(ciphertext)),
         };
         opened.inspect_err(|_| out.fill(0))
     }

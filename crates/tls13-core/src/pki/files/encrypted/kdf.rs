@@ -137,6 +137,11 @@ impl Budget {
                 self.scrypt_cost = self.scrypt_cost.saturating_add(cost);
             }
         }
+        #[cfg(fuzzing)]
+        if crate::fuzzing::CHEAP_PASSWORDS.get() && self.iterations.max(self.scrypt_cost / 16) > 512
+        {
+            return Err(LoadError::new(LoadErrorKind::TooLarge, "too slow to fuzz"));
+        }
         let detail = if self.iterations > MAX_ITERATIONS {
             format!("the file asks for more than the limit of {MAX_ITERATIONS} password iterations")
         } else if self.scrypt_cost > MAX_SCRYPT_COST {

@@ -1,0 +1,47 @@
+//! The `messages` target: record framing, reassembly and every message parser.
+//!
+//! An input is read both as records, and as a message's type followed by its body.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use tls13_core::HelloReader;
+use tls13_core::fuzzing::{Site, parse_message, parse_records, with_editor};
+
+use crate::input::Input;
+use crate::machines::{connect, scenarios};
+use crate::scenario::Scenario;
+
+pub fn run(input: &[u8]) {
+    parse_records(input);
+    if let Some((&kind, body)) = input.split_first() {
+        parse_message(kind, body);
+    }
+
+    let whole = HelloReader::default().read(input);
+    let mut reader = HelloReader::default();
+    let ends = (0..input.len()).step_by(7).chain([input.len()]);
+    let piecemeal =
+        ends.map(|end| reader.read(&input[..end])).find(|read| !matches!(read, Ok(None)));
+    assert_eq!(format!("{whole:?}"), format!("{:?}", piecemeal.unwrap_or(Ok(None))));
+}
+
+/// The messages and flights of real connections.
+pub fn seeds() -> Vec<Vec<u8>> {
+    let seeds = Rc::new(RefCell::new(Vec::new()));
+    for scenario in scenarios() {
+        let (scenario, messages) = (Scenario::read(&mut Input(&scenario)), Rc::clone(&seeds));
+        let keep = move |site, bytes: &mut Vec<u8>| {
+            if site == Site::Message {
+                messages.borrow_mut().push([&bytes[..1], &bytes[4..]].concat());
+            }
+        };
+        let talk = || (0..scenario.connections).map(|_| connect(&scenario)).last();
+        let flights = with_editor(keep, talk).unwrap_or_default();
+        seeds.borrow_mut().extend(flights.into_iter().take(2));
+    }
+    let mut seeds = seeds.take();
+    seeds.sort_by_key(|seed| (seed.first().copied(), seed.len()));
+    seeds.dedup_by_key(|seed| (seed.first().copied(), seed.len()));
+    seeds
+}
