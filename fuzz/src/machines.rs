@@ -72,11 +72,11 @@ pub fn run(tested: Role, input: &[u8]) {
             _ => actions.push((Role::Server, input.pick(&choices), input.byte())),
         }
     }
-    let is_honest = edits.fields.is_empty() && edits.records.is_empty();
     let is_authentic = edits.fields.is_empty() && scenario.real_ciphers;
     let edits = Rc::new(RefCell::new(edits));
     for _ in 0..scenario.connections {
         let pair = Pair::talk(&scenario, Some((tested, Rc::clone(&edits))), &actions);
+let is_honest = !edits.borrow().took_effect;
         if is_honest {
             pair.assert_success();
         } else if is_authentic {

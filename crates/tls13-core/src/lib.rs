@@ -48,7 +48,11 @@ mod lock;
 mod pki;
 mod record;
 mod reloadable;
+#[cfg(test)]
+mod rfc8448;
 mod role;
+#[cfg(test)]
+mod round_trips;
 mod server;
 mod session;
 mod time;

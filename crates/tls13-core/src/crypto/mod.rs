@@ -16,6 +16,8 @@ pub use hash::HashAlgorithm;
 pub(crate) use hash::{Digest, Hasher, MAX_HASH_LEN, MacKey, sha256};
 pub(crate) use secret::{Secret, constant_time_eq, fill_random, random};
 pub use signature::SignatureScheme;
+#[cfg(test)]
+pub(crate) use signature::with_rsa1024;
 pub(crate) use signature::{
     CHAIN_ALGORITHMS, KeyError, KeyKind, PublicKey, SignatureError, SigningKey, broken_hash, der,
     schemes_of_algorithm,
