@@ -97,9 +97,9 @@ impl Edits {
             _ => 0,
         };
         for edit in self.fields.iter().filter(|edit| edit.target == self.fields_seen) {
-let before = field.clone();
-edit.apply(field);
-self.took_effect |= *field != before;
+            let before = field.clone();
+            edit.apply(field);
+            self.took_effect |= *field != before;
         }
         field.resize(field.len().max(least), 0);
         self.fields_seen += 1;
@@ -107,7 +107,7 @@ self.took_effect |= *field != before;
 
     /// With clear ciphers a protected record ends in a tag of `tag_len` bytes, which is kept valid.
     pub fn edit_records(&mut self, original: &[u8], tag_len: usize) -> Vec<u8> {
- let (mut flight, mut wire) = (original, Vec::new());
+        let (mut flight, mut wire) = (original, Vec::new());
         while let Some((&[kind, major, minor, high, low], rest)) = flight.split_first_chunk() {
             let (body, rest) = rest.split_at(u16::from_be_bytes([high, low]).into());
             flight = rest;
@@ -126,7 +126,7 @@ self.took_effect |= *field != before;
             (0..copies).for_each(|_| record.write(&record.text, &mut wire));
             self.records_seen += 1;
         }
-self.took_effect |= wire != original;
+        self.took_effect |= wire != original;
         wire
     }
 }

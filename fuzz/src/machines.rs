@@ -76,7 +76,7 @@ pub fn run(tested: Role, input: &[u8]) {
     let edits = Rc::new(RefCell::new(edits));
     for _ in 0..scenario.connections {
         let pair = Pair::talk(&scenario, Some((tested, Rc::clone(&edits))), &actions);
-let is_honest = !edits.borrow().took_effect;
+        let is_honest = !edits.borrow().took_effect;
         if is_honest {
             pair.assert_success();
         } else if is_authentic {
