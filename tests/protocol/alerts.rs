@@ -147,7 +147,7 @@ async fn nothing_moves_after_a_fatal_alert_in_either_direction() {
             let _ = tls.shutdown().await;
             drop(tls);
             while peer.recv_to_end().await != Stop::Closed {}
-            assert_eq!(peer.data, []);
+            assert!(peer.data.is_empty());
             assert_eq!(Vec::from_iter(peer.records.iter().filter_map(|r| r.alert)), our_alerts);
         }
     }

@@ -172,7 +172,7 @@ async fn client_refuses_an_unoffered_certificate_type_or_a_second_raw_key() {
     one.peer.handshake_with(raw_keys(1)).await.unwrap();
     one.ping().await;
     two.peer.handshake_with(raw_keys(2)).await.unwrap_err();
-    two.is_refused(illegal("more than one raw")).await;
+    two.expect_refusal(illegal("more than one raw")).await;
 }
 
 #[cfg(feature = "all-algorithms")]

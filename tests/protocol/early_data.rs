@@ -7,7 +7,7 @@ use crate::prelude::*;
 async fn is_rejected(trial: Trial) {
     let trial = trial.completes().await;
     assert!(!trial.peer.early_data_accepted());
-    assert_eq!(trial.delivered.lock().unwrap().early, []);
+    assert!(trial.delivered.lock().unwrap().early.is_empty());
 }
 
 #[tokio::test(start_paused = true)]
@@ -59,7 +59,7 @@ async fn server_rejects_the_early_data_of_a_replayed_or_delayed_hello() {
     replay.peer.reuse_key_shares_of(first.peer);
     let replay = replay.accepts(CLIENT_HELLO, |m| *m = hello.unwrap()).await;
     assert!(replay.peer.selected_psk().is_some() && !replay.peer.early_data_accepted());
-    assert_eq!(replay.delivered.lock().unwrap().early, []);
+    assert!(replay.delivered.lock().unwrap().early.is_empty());
 
     let delayed = scene.start().await;
     scene.clock.advance(Duration::from_secs(3600));
@@ -138,7 +138,7 @@ async fn client_refuses_acceptance_on_other_terms() {
             _ => {}
         };
         trial.peer.handshake_with(edit).await.unwrap_err();
-        trial.is_refused(illegal("without our first")).await;
+        trial.expect_refusal(illegal("without our first")).await;
     }
     scene
         .refuses(

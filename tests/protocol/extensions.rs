@@ -5,9 +5,9 @@ use crate::prelude::*;
 const UNSOLICITED: Refusal = Refusal(alert::UNSUPPORTED_EXTENSION, "did not ask for");
 const MISPLACED: Refusal = illegal("does not belong");
 
-/// The table of section 4.2, with RFC 8449 and RFC 8879.
+/// The table of section 4.2, as RFC 9846 has it.
 const PLACES: [(u16, &str); 24] = [
-    (ext::SERVER_NAME, "CH EE"),
+    (ext::SERVER_NAME, "CH EE CR"),
     (ext::MAX_FRAGMENT_LENGTH, "CH EE"),
     (ext::STATUS_REQUEST, "CH CR CT"),
     (ext::SUPPORTED_GROUPS, "CH EE"),
@@ -54,7 +54,7 @@ async fn ticket_is_refused(edit: impl FnOnce(&mut Message), refusal: Refusal) {
     let mut ticket = Message::NewSessionTicket(trial.peer.make_ticket());
     edit(&mut ticket);
     trial.peer.queue(ticket);
-    trial.is_refused(refusal).await;
+    trial.expect_refusal(refusal).await;
 }
 
 #[tokio::test(start_paused = true)]
@@ -160,7 +160,7 @@ async fn server_never_negotiates_heartbeat_srtp_or_older_extensions() {
     let peer = server(Full).accepts(CLIENT_HELLO, offer).await.peer;
     assert_eq!(peer.server_hello().extensions.kinds(), [ext::KEY_SHARE, ext::SUPPORTED_VERSIONS]);
     assert_eq!(peer.their_extensions(kind::ENCRYPTED_EXTENSIONS).kinds(), [ext::SERVER_NAME]);
-    assert_eq!(peer.their_extensions(kind::CERTIFICATE).kinds(), []);
+    assert!(peer.their_extensions(kind::CERTIFICATE).kinds().is_empty());
 }
 
 #[tokio::test(start_paused = true)]
@@ -168,7 +168,7 @@ async fn staples_are_sent_only_on_request() {
     let identity = tls13_testkit::ours::identity(&SERVER).with_ocsp_response([0x30, 0]).unwrap();
     let scene = server_with(Full, |_| tokio_tls13::TlsAcceptor::builder().identity(identity));
     let staples = |trial: Trial| trial.peer.their_extensions(kind::CERTIFICATE).0;
-    assert_eq!(staples(scene.connected().await), []);
+    assert!(staples(scene.connected().await).is_empty());
     let asked = scene.accepts(CLIENT_HELLO, set(ext::STATUS_REQUEST, body::status_request())).await;
     assert_eq!(staples(asked), [(ext::STATUS_REQUEST, body::ocsp_response(&[0x30, 0]))]);
 }
@@ -185,4 +185,30 @@ async fn a_malformed_staple_is_refused() {
     ] {
         scene.refuses(CERTIFICATE, set(kind, body), MALFORMED).await;
     }
+}
+
+#[ignore = "FAULT: RFC 9846 allows it there"]
+#[tokio::test(start_paused = true)]
+async fn client_ignores_a_server_name_in_a_request() {
+    client(Mutual).accepts(REQUEST, set(ext::SERVER_NAME, body::server_name("localhost"))).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn data_left_over_in_an_extension_is_refused() {
+    let alpn = |scene: Scene| scene.peer(|s| s.alpn = vec!["h2"]);
+    for (scene, spot) in [
+        (alpn(server(Early)), CLIENT_HELLO),
+        (client(Resumed), SERVER_HELLO),
+        (client(Retried).peer(|s| s.cookie = Some(vec![1])), RETRY),
+        (alpn(client_with(Early, |b| b.alpn(["h2"]))), EXTENSIONS),
+        (client(Mutual), REQUEST),
+    ] {
+        let mut kinds = Vec::new();
+        scene.accepts(spot, |m| kinds = m.extensions().kinds()).await;
+        assert!(!kinds.is_empty());
+        for kind in kinds {
+            scene.refuses(spot, |m| m.extensions().get_mut(kind).unwrap().push(0), MALFORMED).await;
+        }
+    }
+    ticket_is_refused(set(ext::EARLY_DATA, [0; 5]), MALFORMED).await;
 }

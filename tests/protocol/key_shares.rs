@@ -33,7 +33,7 @@ async fn client_refuses(group: Group, share: &[u8]) {
     let mut hello = trial.peer.make_server_hello();
     hello.extensions().set(ext::KEY_SHARE, body::key_share(group.code(), share));
     trial.peer.queue(hello);
-    trial.is_refused(INVALID).await;
+    trial.expect_refusal(INVALID).await;
 }
 
 async fn both_refuse(group: Group, share: &[u8]) {
@@ -105,5 +105,15 @@ async fn client_refuses_a_share_for_a_group_that_it_sent_none_for() {
                 illegal("group"),
             )
             .await;
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_peer_may_reuse_its_share() {
+    for scene in both(Full) {
+        let (mut first, mut second) = (scene.connected().await.peer, scene.open());
+        let share = first.key_share(group::X25519);
+        second.peer.reuse_key_shares_of(first);
+        assert_eq!(second.completes().await.peer.key_share(group::X25519), share);
     }
 }

@@ -2,6 +2,8 @@
 
 use tls13_testkit::ours;
 use tls13_testkit::pki::{Ca, Spec};
+use tls13_testkit::transport::pipe;
+use tokio_tls13::Incoming;
 
 use crate::prelude::*;
 use crate::psk::client_offers;
@@ -23,7 +25,7 @@ async fn burst_is_limited(scene: Scene, message: Message, limit: usize, words: &
     trial.peer.queue(times(limit, message.clone()));
     trial.ping().await;
     trial.peer.queue(times(limit + 1, message));
-    trial.is_refused(unexpected(words)).await;
+    trial.expect_refusal(unexpected(words)).await;
 }
 
 async fn handshake_is_limited(
@@ -42,15 +44,16 @@ fn body_len(message: &Message) -> usize {
     message.encode().len() - 4
 }
 
+fn fill_hello(m: &mut Message) {
+    client_hello(|hello| hello.suites.extend([ext::GREASE; 5000]))(m);
+    let room = HANDSHAKE_MESSAGE - body_len(m) - 4;
+    m.extensions().push(ext::PADDING, vec![0; room]);
+    assert_eq!(body_len(m), HANDSHAKE_MESSAGE);
+}
+
 #[tokio::test(start_paused = true)]
 async fn a_handshake_message_may_take_66_kib() {
-    let fill = |m: &mut Message| {
-        client_hello(|hello| hello.suites.extend([ext::GREASE; 5000]))(m);
-        let room = HANDSHAKE_MESSAGE - body_len(m) - 4;
-        m.extensions().push(ext::PADDING, vec![0; room]);
-        assert_eq!(body_len(m), HANDSHAKE_MESSAGE);
-    };
-    server(Full).accepts(CLIENT_HELLO, fill).await;
+    server(Full).accepts(CLIENT_HELLO, fill_hello).await;
     for scene in both(Mutual) {
         for spot in scene.spots().await.into_iter().filter(|&spot| spot != CERTIFICATE) {
             scene.refuses(spot, |m| *m = header(spot.0, HANDSHAKE_MESSAGE + 1), TOO_LARGE).await;
@@ -194,7 +197,7 @@ async fn eight_certificate_requests_may_wait_for_their_answers() {
         assert_eq!(trial.peer.recv_flight().await.unwrap().len(), 3);
     }
     trial.peer.queue(requests(&trial.peer, 9));
-    trial.is_refused(unexpected("too many certificate requests")).await;
+    trial.expect_refusal(unexpected("too many certificate requests")).await;
 }
 
 #[tokio::test(start_paused = true)]
@@ -257,4 +260,23 @@ async fn a_cookie_is_good_for_60_seconds() {
             illegal("expired"),
         )
         .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_largest_hello_can_be_inspected_in_one_byte_records() {
+    let (near, far) = pipe();
+    let mut peer = Peer::client(near).with(|s| s.fragment = 1);
+    peer.send_flight(fill_hello).await;
+    let incoming = Incoming::read(far).await.unwrap();
+    assert_eq!(incoming.client_hello().server_name(), Some("localhost"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn server_issues_no_ticket_over_32_kib() {
+    // A ticket holds the client's certificate.
+    for (name_len, tickets) in [(15_000, 2), (33_000, 0)] {
+        let scene = server(Mutual).peer(|s| s.identity = Some(CA.client(&"a".repeat(name_len))));
+        let received = scene.connected().await.peer.received;
+        assert_eq!(received.iter().filter(|m| m.is(kind::NEW_SESSION_TICKET)).count(), tickets);
+    }
 }

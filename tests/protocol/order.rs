@@ -71,7 +71,7 @@ async fn swapped_messages_are_refused() {
                 sent += 1;
             };
             let _ = trial.peer.handshake_with(swap).await;
-            trial.is_refused(refusal_without(spot)).await;
+            trial.expect_refusal(refusal_without(spot)).await;
         }
     }
 }

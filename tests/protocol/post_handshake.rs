@@ -30,7 +30,7 @@ async fn answer_is_refused(Spot(kind, _): Spot, edit: impl FnOnce(&mut Message),
         }
     });
     let application = trial.delivered.clone();
-    trial.is_refused(refusal).await;
+    trial.expect_refusal(refusal).await;
     assert!(!application.lock().unwrap().late_certificate);
 }
 
@@ -78,7 +78,7 @@ async fn keys_change_exactly_at_a_key_update() {
         let mut trial = scene.connected().await;
         trial.peer.seal(Message::KeyUpdate(0));
         trial.peer.queue(Message::data("new"));
-        trial.is_refused(BAD_MAC).await;
+        trial.expect_refusal(BAD_MAC).await;
     }
 }
 
@@ -122,7 +122,7 @@ async fn server_checks_a_late_signature_finished_chain_and_context() {
     let mut stranger = asked().await;
     stranger.peer.settings.identity = Some(Ca::new().client("mallory"));
     stranger.peer.queue_flight(|_| {});
-    stranger.is_refused(Refusal(alert::UNKNOWN_CA, "unknown issuer")).await;
+    stranger.expect_refusal(Refusal(alert::UNKNOWN_CA, "unknown issuer")).await;
 
     let mut declining = asked().await;
     declining.peer.settings.identity = None;
@@ -131,7 +131,7 @@ async fn server_checks_a_late_signature_finished_chain_and_context() {
             flip_last_bit(m)
         }
     });
-    declining.is_refused(BAD_FINISHED).await;
+    declining.expect_refusal(BAD_FINISHED).await;
 }
 
 #[tokio::test(start_paused = true)]
@@ -150,7 +150,7 @@ async fn server_refuses_a_certificate_that_it_did_not_ask_for() {
         .peer(|s| s.post_handshake_auth = true);
     let mut trial = scene.connected().await;
     trial.peer.queue(trial.peer.make_certificate());
-    trial.is_refused(OUT_OF_ORDER).await;
+    trial.expect_refusal(OUT_OF_ORDER).await;
 }
 
 #[tokio::test(start_paused = true)]
@@ -186,6 +186,30 @@ async fn client_refuses_a_request_that_it_did_not_offer_or_under_http2() {
     for scene in [client(Full), http2] {
         let mut trial = scene.connected().await;
         trial.peer.queue(trial.peer.make_certificate_request());
-        trial.is_refused(OUT_OF_ORDER).await;
+        trial.expect_refusal(OUT_OF_ORDER).await;
     }
+}
+
+#[ignore = "FAULT: an external key is combined with a certificate"]
+#[tokio::test(start_paused = true)]
+async fn server_on_an_external_key_asks_for_no_certificate() {
+    let (ours, theirs) = external_key("device");
+    let scene = server_with(Mutual, |b| b.client_auth(ClientAuth::OnRequest).psk(ours));
+    let (mut peer, mut tls) =
+        scene.peer(|s| (s.psks, s.post_handshake_auth) = (vec![theirs], true)).stream().await;
+    let error = tls13_testkit::ours::error_of(tls.request_client_certificate().await);
+    assert!(matches!(error, Error::Usage(_)), "{error}");
+    let _ = tokio::join!(tls.shutdown(), peer.recv_to_end());
+    assert!(peer.selected_psk().is_some());
+    assert!(!peer.received.iter().any(|m| m.is(kind::CERTIFICATE_REQUEST)));
+}
+
+#[ignore = "FAULT: an external key is combined with a certificate"]
+#[tokio::test(start_paused = true)]
+async fn client_on_an_external_key_refuses_a_request() {
+    let (ours, theirs) = external_key("device");
+    let mut trial =
+        client_with(LateAuth, |b| b.psk(ours)).peer(|s| s.psks = vec![theirs]).connected().await;
+    trial.peer.queue(trial.peer.make_certificate_request());
+    trial.expect_refusal(OUT_OF_ORDER).await;
 }

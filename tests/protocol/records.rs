@@ -178,7 +178,7 @@ async fn a_forged_record_is_refused() {
             let mut record = trial.peer.seal(Message::data("data"));
             record[index] ^= 1;
             trial.peer.queue(Message::Raw(record));
-            trial.is_refused(BAD_MAC).await;
+            trial.expect_refusal(BAD_MAC).await;
         }
     }
 }
@@ -189,12 +189,12 @@ async fn a_replayed_or_dropped_record_is_refused() {
         let mut trial = scene.connected().await;
         let record = trial.peer.seal(Message::data(""));
         trial.peer.queue(times(2, Message::Raw(record)));
-        trial.is_refused(BAD_MAC).await;
+        trial.expect_refusal(BAD_MAC).await;
 
         let mut trial = scene.connected().await;
         trial.peer.seal(Message::data("dropped"));
         trial.peer.queue(Message::data("next"));
-        trial.is_refused(BAD_MAC).await;
+        trial.expect_refusal(BAD_MAC).await;
     }
 }
 
@@ -272,8 +272,8 @@ async fn without_compatibility_mode_there_is_no_session_id_or_change_cipher_spec
     for shape in HANDSHAKES {
         for scene in [server(shape), client_with(shape, |b| b.middlebox_compatibility(false))] {
             let peer = scene.peer(|s| s.compatibility = false).connected().await.peer;
-            assert_eq!(change_cipher_specs(&peer.records), []);
-            assert_eq!(peer.server_hello().session_id, []);
+            assert!(change_cipher_specs(&peer.records).is_empty());
+            assert!(peer.server_hello().session_id.is_empty());
         }
     }
 }
@@ -294,7 +294,7 @@ async fn negotiated_record_limits_are_kept_and_enforced() {
         assert_eq!(largest_encrypted(&trial.peer.records), 512);
         trial.delivered.lock().unwrap().data.clear();
         trial.peer.queue(Message::Padded(content::APPLICATION_DATA, vec![1; 512], 1));
-        trial.is_refused(OVERFLOW).await;
+        trial.expect_refusal(OVERFLOW).await;
     }
 }
 

@@ -79,7 +79,7 @@ async fn client_refuses_a_second_retry() {
     let mut again = trial.peer.make_retry_request();
     again.extensions().set(ext::KEY_SHARE, body::number(group::P384));
     trial.peer.queue(again);
-    trial.is_refused(OUT_OF_ORDER).await;
+    trial.expect_refusal(OUT_OF_ORDER).await;
 }
 
 #[tokio::test(start_paused = true)]

@@ -204,7 +204,7 @@ impl Scene {
     pub async fn refuses_afterwards(&self, message: Message, refusal: Refusal) {
         let mut trial = self.connected().await;
         trial.peer.queue(message);
-        trial.is_refused(refusal).await;
+        trial.expect_refusal(refusal).await;
     }
 
     /// The messages that the peer sends in a correct handshake.

@@ -107,17 +107,17 @@ impl Trial {
             matches!(outcome, Ok(()) | Err(Stop::Alert(_))),
             "{outcome:?} at {spot:?}, not {refusal:?}"
         );
-        self.is_refused(refusal).await;
+        self.expect_refusal(refusal).await;
     }
 
     pub async fn fails(mut self, refusal: Refusal) {
         let outcome = self.peer.handshake_with(|_| {}).await;
         assert!(matches!(outcome, Ok(()) | Err(Stop::Alert(_))), "{outcome:?}, not {refusal:?}");
-        self.is_refused(refusal).await;
+        self.expect_refusal(refusal).await;
     }
 
     /// The alert is fatal, nothing follows it, and the application gets the error and no data.
-    pub async fn is_refused(mut self, Refusal(alert, words): Refusal) {
+    pub async fn expect_refusal(mut self, Refusal(alert, words): Refusal) {
         let sent = self.peer.expect_alert().await;
         let record = *self.peer.records.last().unwrap();
         assert_eq!(self.peer.recv_record().await, Err(Stop::Closed), "a record after the alert");
@@ -131,7 +131,10 @@ impl Trial {
     /// The error that our end failed with, having delivered nothing since the last ping.
     pub async fn error(&mut self) -> Error {
         let error = error_of(self.outcome().await);
-        assert_eq!(self.delivered.lock().unwrap().data, [], "data was delivered before: {error}");
+        assert!(
+            self.delivered.lock().unwrap().data.is_empty(),
+            "data was delivered before: {error}"
+        );
         error
     }
 
