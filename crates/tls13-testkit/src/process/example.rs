@@ -60,7 +60,8 @@ fn is_fresh(binary: &Path) -> Option<bool> {
 
 fn build(name: &str, features: &[&str], profile_dir: &Path) {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.current_dir(workspace()).args(["build", "--example", name]);
+    // With the whole workspace, dependencies get the features that the tests were built with.
+    cargo.current_dir(workspace()).args(["build", "--workspace", "--example", name]);
     cargo.args(["--features", &features.join(",")]);
     cargo.arg("--target-dir").arg(profile_dir.parent().expect("a target directory"));
     if let Some(profile) = profile_dir.file_name().filter(|&profile| profile != "debug") {

@@ -133,6 +133,18 @@ pub struct Process {
     child: Child,
     stdout: Capture,
     stderr: Capture,
+    /// Whether a panic message has shown its output already.
+    shown: bool,
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        if std::thread::panicking() && !self.shown {
+            // Its explanation often comes just after the alert that failed the test.
+            std::thread::sleep(Duration::from_millis(200));
+            eprintln!("{}", self.describe("was running"));
+        }
+    }
 }
 
 impl Process {
@@ -154,7 +166,7 @@ impl Process {
         };
         let stdout = Capture::new(child.stdout.take().expect("piped"));
         let stderr = Capture::new(child.stderr.take().expect("piped"));
-        Self { command: format!("{:?}", command.as_std()), child, stdout, stderr }
+        Self { command: format!("{:?}", command.as_std()), child, stdout, stderr, shown: false }
     }
 
     /// The process id, unless the program is known to have ended.
@@ -195,6 +207,19 @@ impl Process {
     /// Like [`Process::wait_for`], but waits for the end of that line too, and returns the line.
     pub async fn wait_for_line(&mut self, needle: &str) -> String {
         self.search(needle, true).await.lines().last().unwrap_or_default().to_owned()
+    }
+
+    /// Waits until `needle` is anywhere in either output. Other waits neither affect it nor are
+    /// affected.
+    pub async fn assert_prints(&mut self, needle: &str) {
+        let start = Instant::now();
+        loop {
+            let ended = self.outputs_ended();
+            if self.text().contains(needle) {
+                return;
+            }
+            self.pause(start, ended, &format!("printing {needle:?}")).await;
+        }
     }
 
     async fn search(&mut self, needle: &str, whole_line: bool) -> String {
@@ -247,7 +272,7 @@ impl Process {
         self.stdout.task.is_finished() && self.stderr.task.is_finished()
     }
 
-    async fn pause(&self, start: Instant, ended: bool, goal: &str) {
+    async fn pause(&mut self, start: Instant, ended: bool, goal: &str) {
         if ended {
             self.fail(&format!("ended without {goal}"));
         }
@@ -257,8 +282,13 @@ impl Process {
         tokio::time::sleep(Duration::from_millis(10)).await;
     }
 
-    fn fail(&self, what: &str) -> ! {
+    fn fail(&mut self, what: &str) -> ! {
+        self.shown = true;
+        panic!("{}", self.describe(what))
+    }
+
+    fn describe(&self, what: &str) -> String {
         let (stdout, stderr) = (tail(&self.stdout.bytes()), tail(&self.stderr.bytes()));
-        panic!("{} {what}\n--- stdout\n{stdout}\n--- stderr\n{stderr}", self.command)
+        format!("{} {what}\n--- stdout\n{stdout}\n--- stderr\n{stderr}", self.command)
     }
 }
