@@ -57,6 +57,12 @@ impl Setup<'_> {
         }
         bounded(tls.shutdown()).await.unwrap();
         read_to_close(&mut tls).await;
+        if self.peer == Peer::Nss && early {
+            // It sends nothing early if our answer to its hello comes before that write.
+            for _connection in 0..2 {
+                client.process.wait_for(&format!("{} bytes written", request().len())).await;
+            }
+        }
         if self.peer != Peer::OpenSsl {
             return client;
         }
