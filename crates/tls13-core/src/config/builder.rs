@@ -166,6 +166,12 @@ impl<Role, Output> Builder<Role, Output> {
         self.set(|settings| settings.accept_raw_keys = accept)
     }
 
+    /// Like [`accept_raw_public_keys`](Self::accept_raw_public_keys), and refuses certificates. Off
+    /// by default.
+    pub fn require_raw_public_keys(self, require: bool) -> Self {
+        self.set(|settings| settings.require_raw_keys = require)
+    }
+
     /// Asks the peer for records of at most `limit` bytes, from 64 to the default of 16,385
     /// (RFC 8449). The limit counts one byte for the content type.
     pub fn record_size_limit(mut self, limit: u16) -> Self {

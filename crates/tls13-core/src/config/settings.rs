@@ -37,6 +37,7 @@ pub(crate) struct Settings {
     pub(crate) request_timestamps: bool,
     pub(crate) send_authorities: bool,
     pub(crate) accept_raw_keys: bool,
+    pub(super) require_raw_keys: bool,
     pub(crate) record_limit: RecordLimit,
     pub(crate) padding: RecordPadding,
     pub(crate) update_after_bytes: Option<u64>,
@@ -67,6 +68,7 @@ impl Default for Settings {
             request_timestamps: false,
             send_authorities: false,
             accept_raw_keys: false,
+            require_raw_keys: false,
             record_limit: RecordLimit::FULL,
             padding: RecordPadding::None,
             update_after_bytes: None,
@@ -89,18 +91,21 @@ impl Settings {
     /// What the peer may present, preferred first.
     pub(crate) fn accepted_kinds(&self) -> &'static [CredentialKind] {
         match self.accept_raw_keys {
+            true if self.require_raw_keys => &[CredentialKind::RawPublicKey],
             true => &[CredentialKind::RawPublicKey, CredentialKind::X509],
             false => &[CredentialKind::X509],
         }
     }
 
     pub(super) fn finish(mut self) -> Result<Arc<Self>> {
+        self.accept_raw_keys |= self.require_raw_keys;
         self.check()?;
         // The default list stands as empty, so that sessions outlive a release that extends it.
         let chosen = self.schemes.iter().filter(|_| self.schemes != SignatureScheme::DEFAULT);
         let mut codes: Vec<_> = chosen.map(|scheme| scheme.code().to_be_bytes()).collect();
         codes.sort_unstable();
-        self.accepted_proofs = sha256([&[self.accept_raw_keys.into()], codes.as_flattened()]);
+        let raw_keys = u8::from(self.accept_raw_keys) + u8::from(self.require_raw_keys);
+        self.accepted_proofs = sha256([&[raw_keys], codes.as_flattened()]);
         Ok(Arc::new(self))
     }
 

@@ -29,6 +29,11 @@ fn is_http2(info: &Info) -> bool {
     info.alpn() == Some(b"h2")
 }
 
+/// RFC 9846: an external key is never combined with a certificate, so it voids the client's offer.
+fn allows_certificates(info: &Info) -> bool {
+    info.psk_identity().is_none()
+}
+
 impl LateAuth {
     pub(crate) fn of_server(asker: Asker, offered: bool, info: &Info) -> Self {
         if !asker.is_configured() {
@@ -37,7 +42,7 @@ impl LateAuth {
             Self::AlreadyKnown
         } else if is_http2(info) {
             Self::UnderHttp2
-        } else if offered {
+        } else if offered && allows_certificates(info) {
             Self::Server(Box::new(Mutex::new(asker)))
         } else {
             Self::NotOffered
@@ -45,7 +50,7 @@ impl LateAuth {
     }
 
     pub(crate) fn of_client(responder: Option<Responder>, info: &Info) -> Self {
-        match responder.filter(|_| !is_http2(info)) {
+        match responder.filter(|_| !is_http2(info) && allows_certificates(info)) {
             Some(responder) => Self::Client(Box::new(Mutex::new(responder))),
             None => Self::NotConfigured,
         }
