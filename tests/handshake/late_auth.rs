@@ -161,11 +161,12 @@ async fn a_client_without_an_identity_declines_and_the_connection_goes_on() {
 
 #[tokio::test(start_paused = true)]
 async fn a_request_that_is_not_allowed_fails_and_harms_nothing() {
-    let ca = Ca::new();
+    let (ca, (key, _)) = (Ca::new(), external_key("device"));
     for (client, server, expected) in [
         (ours::client(&ca), on_request(&ca), UsageError::ClientAuthNotOffered),
         (willing(&ca).alpn(["h2"]), on_request(&ca).alpn(["h2"]), UsageError::ClientAuthUnderHttp2),
         (willing(&ca), ours::server(&ca), UsageError::ClientAuthNotConfigured),
+        (willing(&ca).psk(key.clone()), on_request(&ca).psk(key), UsageError::ClientAuthNotOffered),
     ] {
         let (mut client, mut server) =
             connect(&client.build().unwrap(), &server.build().unwrap()).await;

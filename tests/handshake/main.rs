@@ -1,12 +1,18 @@
 //! Handshakes, what they negotiate, and the sessions that they leave behind.
 
+mod builders;
 mod cache;
 mod client_auth;
 mod early_data;
+mod extensions;
+mod formats;
 mod full;
+mod hooks;
+mod identities;
 mod late_auth;
 mod psk;
 mod replay;
+mod secrets;
 mod shared_keys;
 mod support;
 mod tickets;
