@@ -103,22 +103,22 @@ impl Server {
         B::Data: Send,
         B::Error: Into<BoxError>,
     {
-        let shutdown = CancellationToken::new();
+        let (server, shutdown) = (Arc::new(self), CancellationToken::new());
         let mut connections = JoinSet::new();
         loop {
             tokio::select! {
                 Some(_) = connections.join_next() => {}
                 accepted = listener.accept() => {
-                    let Some((tls, peer)) = accepted else { break };
+                    let Some(accepted) = accepted else { break };
                     // With a token of its own, a connection shares no lock with the others.
-                    let shutdown = shutdown.child_token();
-                    connection::spawn(&mut connections, &self, tls, peer, service.clone(), shutdown);
+                    let (server, shutdown) = (Arc::clone(&server), shutdown.child_token());
+                    connections.spawn(connection::serve(server, accepted, service.clone(), shutdown));
                 }
             }
         }
         shutdown.cancel();
         let drained = async { while connections.join_next().await.is_some() {} };
-        let limit = self.shutdown_timeout.unwrap_or(Duration::MAX);
+        let limit = server.shutdown_timeout.unwrap_or(Duration::MAX);
         if tokio::time::timeout(limit, drained).await.is_err() {
             tracing::warn!(connections = connections.len(), "the shutdown timed out");
             connections.shutdown().await;
