@@ -1,0 +1,45 @@
+//! Serves an axum router with `axum::serve`, fetches one page from it, and shuts down.
+
+mod demo;
+
+use axum::Router;
+use axum::extract::ConnectInfo;
+use axum::routing::get;
+use http_body_util::BodyExt;
+use hyper_tls13::{ALPN, HttpsConnector, TlsConnectInfo};
+use hyper_util::client::legacy::Client;
+use hyper_util::rt::TokioExecutor;
+use tokio_tls13::{BoxError, Identity, Roots, TlsAcceptor, TlsConnector, TlsListener};
+use tokio_util::sync::CancellationToken;
+
+async fn hello(ConnectInfo(tls): ConnectInfo<TlsConnectInfo>) -> String {
+    format!("hello, {}, over {}", tls.peer_addr().ip(), tls.info().cipher_suite())
+}
+
+#[tokio::main]
+async fn main() -> Result<(), BoxError> {
+    let ca = demo::DemoCa::new()?;
+    let (cert, key) = ca.issue("server")?;
+
+    let acceptor =
+        TlsAcceptor::builder().identity(Identity::from_pem(cert, key)?).alpn(ALPN).build()?;
+    let listener = TlsListener::bind("127.0.0.1:0", acceptor).await?;
+    let address = listener.local_addr();
+    let app = Router::new().route("/", get(hello));
+    let shutdown = CancellationToken::new();
+    let server = axum::serve(
+        hyper_tls13::axum::Listener::new(listener),
+        app.into_make_service_with_connect_info::<TlsConnectInfo>(),
+    );
+    let server = server.with_graceful_shutdown(shutdown.clone().cancelled_owned());
+    let server = tokio::spawn(server.into_future());
+
+    let tls = TlsConnector::builder().roots(Roots::from_pem(ca.pem())?).alpn(ALPN).build()?;
+    let connector = HttpsConnector::new(tls).server_name("localhost");
+    let client = Client::builder(TokioExecutor::new()).build::<_, String>(connector);
+    let (head, body) = client.get(format!("https://{address}/").parse()?).await?.into_parts();
+    println!("{:?}: {}", head.version, str::from_utf8(&body.collect().await?.to_bytes())?);
+
+    shutdown.cancel();
+    Ok(server.await??)
+}
