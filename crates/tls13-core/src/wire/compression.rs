@@ -31,10 +31,19 @@ impl CertificateCompression {
 
     /// Succeeds only if `data` is one whole stream of exactly `expected_len` bytes.
     ///
-    /// That many bytes are allocated at once, so the caller caps `expected_len`.
+    /// The output grows only as the stream fills it, up to `expected_len`, which the caller caps.
     pub(crate) fn decompress(self, data: &[u8], expected_len: usize) -> Option<Vec<u8>> {
-        let mut out = vec![0; expected_len];
-        (self.codec().fill_exactly)(data, &mut out).then_some(out)
+        // Real chains shrink by less than half, so they need no second try.
+        let mut room = data.len().max(1024);
+        loop {
+            room = room.saturating_mul(4).min(expected_len);
+            let mut out = vec![0; room];
+            match (self.codec().fill)(data, &mut out, expected_len) {
+                Filled::Exactly if room == expected_len => return Some(out),
+                Filled::WithMoreToCome if room < expected_len => {}
+                _ => return None,
+            }
+        }
     }
 
     fn codec(self) -> Codec {
@@ -50,8 +59,17 @@ impl CertificateCompression {
 struct Codec {
     code: u16,
     compress: fn(&[u8]) -> Option<Vec<u8>>,
-    /// Whether the stream ended just as its input ran out and the output became full.
-    fill_exactly: fn(&[u8], &mut [u8]) -> bool,
+    /// Decompresses the start of a stream that is said to have this length.
+    fill: fn(&[u8], &mut [u8], usize) -> Filled,
+}
+
+#[derive(Debug, PartialEq)]
+#[cfg_attr(not(any(feature = "brotli", feature = "zlib")), expect(dead_code))]
+enum Filled {
+    /// The stream ended just as its input ran out and the output became full.
+    Exactly,
+    WithMoreToCome,
+    Not,
 }
 
 #[cfg(feature = "zlib")]
@@ -60,20 +78,22 @@ mod zlib {
     use miniz_oxide::inflate::TINFLStatus;
     use miniz_oxide::inflate::core::{DecompressorOxide, decompress, inflate_flags};
 
+    use super::Filled;
+
     const LEVEL: u8 = 6;
 
-    pub(super) const CODEC: super::Codec = super::Codec {
-        code: 1,
-        compress: |data| Some(compress_to_vec_zlib(data, LEVEL)),
-        fill_exactly,
-    };
+    pub(super) const CODEC: super::Codec =
+        super::Codec { code: 1, compress: |data| Some(compress_to_vec_zlib(data, LEVEL)), fill };
 
-    fn fill_exactly(data: &[u8], out: &mut [u8]) -> bool {
+    fn fill(data: &[u8], out: &mut [u8], _: usize) -> Filled {
         // Parsing the header also turns on the Adler-32 check.
         let flags = inflate_flags::TINFL_FLAG_PARSE_ZLIB_HEADER
             | inflate_flags::TINFL_FLAG_USING_NON_WRAPPING_OUTPUT_BUF;
-        decompress(&mut Box::<DecompressorOxide>::default(), data, out, 0, flags)
-            == (TINFLStatus::Done, data.len(), out.len())
+        match decompress(&mut Box::<DecompressorOxide>::default(), data, out, 0, flags) {
+            outcome if outcome == (TINFLStatus::Done, data.len(), out.len()) => Filled::Exactly,
+            (TINFLStatus::HasMoreOutput, ..) => Filled::WithMoreToCome,
+            _ => Filled::Not,
+        }
     }
 }
 
@@ -81,6 +101,8 @@ mod zlib {
 mod brotli {
     use brotli::enc::{BrotliEncoderParams, StandardAlloc};
     use brotli::{Allocator, BrotliCompress, BrotliDecompressStream, BrotliResult, BrotliState};
+
+    use super::Filled;
 
     const QUALITY: i32 = 4;
     /// 128 KiB, which holds any chain, so that the peer needs no more.
@@ -92,7 +114,7 @@ mod brotli {
 
     type Decoder = BrotliState<CappedAlloc, StandardAlloc, StandardAlloc>;
 
-    pub(super) const CODEC: super::Codec = super::Codec { code: 2, compress, fill_exactly };
+    pub(super) const CODEC: super::Codec = super::Codec { code: 2, compress, fill };
 
     fn compress(mut data: &[u8]) -> Option<Vec<u8>> {
         let params = BrotliEncoderParams {
@@ -118,11 +140,11 @@ mod brotli {
         state
     }
 
-    fn fill_exactly(data: &[u8], out: &mut [u8]) -> bool {
-        run(&mut bounded_decoder(out.len()), data, out)
+    fn fill(data: &[u8], out: &mut [u8], expected_len: usize) -> Filled {
+        run(&mut bounded_decoder(expected_len), data, out)
     }
 
-    pub(super) fn run(decoder: &mut Decoder, data: &[u8], out: &mut [u8]) -> bool {
+    pub(super) fn run(decoder: &mut Decoder, data: &[u8], out: &mut [u8]) -> Filled {
         let (mut unread, mut unfilled) = (data.len(), out.len());
         let result = BrotliDecompressStream(
             &mut unread,
@@ -134,7 +156,11 @@ mod brotli {
             &mut 0,
             decoder,
         );
-        matches!(result, BrotliResult::ResultSuccess) && unread == 0 && unfilled == 0
+        match result {
+            BrotliResult::ResultSuccess if unread == 0 && unfilled == 0 => Filled::Exactly,
+            BrotliResult::NeedsMoreOutput => Filled::WithMoreToCome,
+            _ => Filled::Not,
+        }
     }
 
     /// Answers a request above `max_len` with an empty buffer, which fails the decoder.
@@ -230,7 +256,7 @@ mod tests {
         // 16 MiB of zeros under a 16 MiB window.
         let bomb = b"\x9f\xff\xff\xff\x00\x24\x00\xe2\xb1\x40\x72\xef\xff\x01";
         let mut decoder = super::brotli::bounded_decoder(1000);
-        assert!(!super::brotli::run(&mut decoder, bomb, &mut [0; 1000]));
+        assert_eq!(super::brotli::run(&mut decoder, bomb, &mut [0; 1000]), super::Filled::Not);
         assert_eq!(brotli::SliceWrapper::slice(&decoder.ringbuffer).len(), 0);
         assert!(CertificateCompression::Brotli.decompress(bomb, 1 << 24).is_some());
     }
