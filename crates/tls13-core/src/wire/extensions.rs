@@ -49,7 +49,7 @@ macro_rules! extensions {
 }
 
 extensions! {
-    ServerName = 0 in ClientHello | EncryptedExtensions;
+    ServerName = 0 in ClientHello | EncryptedExtensions | CertificateRequest;
     MaxFragmentLength = 1 in ClientHello | EncryptedExtensions;
     StatusRequest = 5 in ClientHello | CertificateRequest | Certificate;
     SupportedGroups = 10 in ClientHello | EncryptedExtensions;
