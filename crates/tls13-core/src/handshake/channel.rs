@@ -2,7 +2,7 @@
 
 use super::inbound::Inbound;
 use crate::alert::Alert;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::info::Info;
 use crate::keys::{ExporterSecret, Transcript};
 use crate::record::{
@@ -88,7 +88,23 @@ impl Channel {
         }
     }
 
-    pub(super) fn write(&mut self, kind: ContentType, content: &[u8]) -> Result<()> {
+    /// Padding counts against the allowance, as a server that rejects early data cannot tell it
+    /// from data (section 4.2.10).
+    pub(super) fn send_early(&mut self, data: &[u8]) -> Result<usize> {
+        let mut taken = 0;
+        while taken < data.len() && self.early_allowance > 0 {
+            self.settle_change_cipher_spec();
+            let shape = self.shape.within(self.early_allowance);
+            let content = &data[taken..data.len().min(taken + shape.limit.content_len())];
+            let key = self.sealing.as_mut().ok_or(Error::Internal)?;
+            key.seal_all(ContentType::ApplicationData, content, shape, &mut self.out)?;
+            self.early_allowance -= content.len() + shape.padding_after(content.len());
+            taken += content.len();
+        }
+        Ok(taken)
+    }
+
+    fn write(&mut self, kind: ContentType, content: &[u8]) -> Result<()> {
         if self.sealing.is_some() && !content.is_empty() {
             self.settle_change_cipher_spec();
         }

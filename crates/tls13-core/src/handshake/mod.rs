@@ -14,7 +14,7 @@ pub(crate) use step::{State, Step};
 
 use crate::error::{Error, Result, UsageError};
 use crate::info::Info;
-use crate::record::{ContentType, Reassembler};
+use crate::record::Reassembler;
 use crate::traffic::{Receiver, RecordLayer, Sender};
 
 /// Why [`Handshake::advance`] stopped.
@@ -93,7 +93,7 @@ impl Handshake {
         }))
     }
 
-    /// How much more [`send_early`](Self::send_early) would take.
+    /// How much more [`send_early`](Self::send_early) would take. Record padding uses it up too.
     pub fn early_allowance(&self) -> usize {
         self.0.channel.early_allowance
     }
@@ -106,12 +106,7 @@ impl Handshake {
     /// # Errors
     /// If the handshake has failed.
     pub fn send_early(&mut self, data: &[u8], out: &mut Vec<u8>) -> Result<usize> {
-        self.0.lend(out, |Running { channel, .. }| {
-            let data = &data[..data.len().min(channel.early_allowance)];
-            channel.write(ContentType::ApplicationData, data)?;
-            channel.early_allowance -= data.len();
-            Ok(data.len())
-        })
+        self.0.lend(out, |running| running.channel.send_early(data))
     }
 
     /// On a server that has accepted early data, what was negotiated.
@@ -122,13 +117,14 @@ impl Handshake {
     /// Fills `output` from the early exporter (section 7.5), which has no replay protection.
     ///
     /// # Errors
-    /// If there is no early data, or `label` or `output` is out of range.
+    /// If there is no early data, the handshake has failed, or `label` or `output` is out of range.
     pub fn export_early_keying_material(
         &self,
         label: &[u8],
         context: &[u8],
         output: &mut [u8],
     ) -> Result<()> {
+        self.0.step.as_ref().map_err(Error::clone)?;
         self.0
             .channel
             .early_exporter
@@ -169,7 +165,10 @@ impl Running {
             if let Some(alert) = error.alert() {
                 self.channel.send_alert(alert);
             }
+            // Section 6: a failed connection forgets its secrets.
             self.step = Err(error.clone());
+            let Channel { sealing, inbound, early_exporter, .. } = &mut self.channel;
+            (*sealing, inbound.key, *early_exporter) = (None, None, None);
         }
         std::mem::swap(&mut self.channel.out, out);
         outcome

@@ -53,8 +53,13 @@ pub(crate) struct RecordShape {
 }
 
 impl RecordShape {
+    /// The same, for a record whose content and padding may take at most `budget` bytes.
+    pub(crate) fn within(self, budget: usize) -> Self {
+        Self { limit: RecordLimit(budget.min(self.limit.content_len()) as u16), ..self }
+    }
+
     #[inline]
-    pub(super) fn padding_after(self, content_len: usize) -> usize {
+    pub(crate) fn padding_after(self, content_len: usize) -> usize {
         let padded = match self.padding {
             RecordPadding::None => return 0,
             RecordPadding::Multiple(block) => content_len.next_multiple_of(block.max(1).into()),
