@@ -5,7 +5,7 @@ use super::offer::Offer;
 use crate::auth::write_requirements;
 use crate::error::Result;
 use crate::keys::{Sending, Transcript};
-use crate::pki::CredentialKind;
+use crate::pki::{CredentialKind, Identity};
 use crate::record::RecordLimit;
 use crate::wire::{Extension, HandshakeType, OCSP, TLS_1_2, TLS_1_3, Writer};
 
@@ -151,14 +151,16 @@ fn fill_binders(
 }
 
 impl Client {
-    /// What we can present, preferred first. With no identity, that is an empty X.509 list.
+    /// What we can present, in our identities' order. With none, that is an empty X.509 list.
     pub(super) fn own_kinds(&self) -> &'static [CredentialKind] {
         use CredentialKind::{RawPublicKey, X509};
-        let has = |kind| self.identities.iter().any(|identity| identity.kind() == kind);
-        match (has(RawPublicKey), has(X509)) {
-            (true, true) => &[RawPublicKey, X509],
-            (true, false) => &[RawPublicKey],
-            (false, _) => &[X509],
+        let mut kinds = self.identities.iter().map(Identity::kind);
+        let first = kinds.next().unwrap_or(X509);
+        match (first, kinds.all(|kind| kind == first)) {
+            (X509, true) => &[X509],
+            (X509, false) => &[X509, RawPublicKey],
+            (RawPublicKey, true) => &[RawPublicKey],
+            (RawPublicKey, false) => &[RawPublicKey, X509],
         }
     }
 }

@@ -44,6 +44,11 @@ impl State for WaitEncryptedExtensions {
         if !matches!(negotiation.facts.basis, Basis::Certificate) {
             return Step::wait(WaitFinished(negotiation));
         }
+        // A server that does not answer sends X.509, which we may have left out.
+        if !settings.accepted_kinds().contains(&kind) {
+            return Err(Negotiable::CertificateType
+                .failed("the server presents X.509, and we accept only raw public keys"));
+        }
         let trust = negotiation.client.trust.clone().ok_or_else(|| {
             Negotiable::Psk.failed(
                 "the server took none of our pre-shared keys, and we have no `roots` by which to \

@@ -111,6 +111,10 @@ impl HookKind {
     }
 }
 
+/// A [`Verifier`](crate::Verifier) that fails with an alert has that alert sent, as RFC 6066
+/// section 8 requires of one that refuses an OCSP response.
+impl StdError for Alert {}
+
 /// The error that one of the application's hooks returned.
 #[derive(Debug, Clone)]
 pub struct HookError {
@@ -127,7 +131,12 @@ impl HookError {
     pub(super) fn alert(&self) -> Alert {
         match self.hook {
             HookKind::Verifier => {
-                self.downcast_ref().map_or(Alert::CERTIFICATE_UNKNOWN, CertificateError::alert)
+                // The peer would take these two for a clean close, or ignore them.
+                let is_error =
+                    |alert: &Alert| ![Alert::CLOSE_NOTIFY, Alert::USER_CANCELED].contains(alert);
+                let chosen = self.downcast_ref().copied().filter(is_error);
+                let implied = self.downcast_ref().map(CertificateError::alert);
+                chosen.or(implied).unwrap_or(Alert::CERTIFICATE_UNKNOWN)
             }
             HookKind::IdentityResolver | HookKind::Signer | HookKind::PskLookup => {
                 Alert::INTERNAL_ERROR

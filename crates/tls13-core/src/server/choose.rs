@@ -112,3 +112,12 @@ pub(super) fn client_kind(settings: &Settings, hello: &ClientHello) -> Result<Cr
             .failed(format!("the client can present {theirs:?}, and we accept {ours:?}"))
     })
 }
+
+/// Our certificate type in a resumed handshake. Extensions are negotiated anew (section 4.2), and a
+/// client may take silence for X.509. No certificate follows, so a resolver is not asked.
+pub(super) fn resumed_kind(settings: &Settings, hello: &ClientHello) -> Option<CredentialKind> {
+    let theirs = CredentialKind::listed(Some(hello.wire.server_certificate_types()?));
+    let identities = settings.identities.get();
+    let is_ours = |kind: &&CredentialKind| identities.iter().any(|ours| ours.kind() == **kind);
+    theirs.iter().find(is_ours).or(theirs.first()).copied()
+}

@@ -75,8 +75,12 @@ impl Choices {
         channel.shape.limit = send_limit;
 
         let Self { request, mut transcript, .. } = self;
-        let answers =
-            request.answers(&info, presentation.as_ref().and_then(Presentation::kind), client_kind);
+        let our_kind = match &presentation {
+            Some(presentation) => presentation.kind(),
+            None if info.resumed() => choose::resumed_kind(&settings, &request.hello),
+            None => None,
+        };
+        let answers = request.answers(&info, our_kind, client_kind);
         channel.send(&mut transcript, |w| answers.write(w))?;
         let Request { config, trust, binding, psk_mode, hello, .. } = request;
         let expectation = match client_kind {

@@ -1,0 +1,65 @@
+//! RFC 7250's extensions (`ServerCertificateType-*`, `ClientCertificateType-*`).
+
+use tls13_testkit::ours;
+use tls13_testkit::pki::Ca;
+use tls13_testkit::scripted::*;
+use tls13_testkit::transport::pipe;
+use tokio_tls13::TlsAcceptor;
+
+const X509: u8 = 0;
+const RAW: u8 = 2;
+
+/// The server's `server_certificate_type`, when a client that lists `offered` resumes.
+async fn type_on_resumption(acceptor: &TlsAcceptor, offered: &[u8]) -> Option<Vec<u8>> {
+    let (near, far) = pipe();
+    let mut first = Peer::client(near);
+    let get_ticket = async {
+        first.handshake().await;
+        first.recv_ticket().await
+    };
+    let (_server, ticket) = tokio::join!(acceptor.accept(far), get_ticket);
+
+    let (near, far) = pipe();
+    let mut second = Peer::client(near).with(|s| s.psks = vec![ticket]);
+    let offer = |message: &mut Message| {
+        if message.is(kind::CLIENT_HELLO) && !offered.is_empty() {
+            let list = [&[offered.len() as u8], offered].concat();
+            message.extensions().set(ext::SERVER_CERTIFICATE_TYPE, list);
+        }
+    };
+    let (server, client) = tokio::join!(acceptor.accept(far), second.handshake_with(offer));
+    client.unwrap();
+    assert!(server.unwrap().info().resumed());
+    let answers = second.their_extensions(kind::ENCRYPTED_EXTENSIONS);
+    answers.get(ext::SERVER_CERTIFICATE_TYPE).map(Vec::from)
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_resumed_handshake_answers_the_server_certificate_type() {
+    let ca = Ca::new();
+    let raw = ours::identity(&ca.server()).into_raw_public_key();
+    let both = ours::server(&ca).identity(raw).build().unwrap();
+    assert_eq!(type_on_resumption(&both, &[RAW]).await, Some(vec![RAW]));
+    assert_eq!(type_on_resumption(&both, &[X509, RAW]).await, Some(vec![X509]));
+    assert_eq!(type_on_resumption(&both, &[]).await, None);
+    let only_x509 = ours::server(&ca).build().unwrap();
+    assert_eq!(type_on_resumption(&only_x509, &[RAW, X509]).await, Some(vec![X509]));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_client_offers_certificate_types_in_the_order_of_its_identities() {
+    let ca = Ca::new();
+    let chain = ours::identity(&ca.client("device"));
+    let raw = chain.clone().into_raw_public_key();
+    for (identities, expected) in
+        [(vec![chain.clone(), raw.clone()], [2, X509, RAW]), (vec![raw, chain], [2, RAW, X509])]
+    {
+        let connector = ours::client(&ca).identities(identities).build().unwrap();
+        let (near, far) = pipe();
+        let mut server = Peer::server(far, &ca.server());
+        let (client, ()) = tokio::join!(connector.connect("localhost", near), server.handshake());
+        client.unwrap();
+        let offered = server.their_extensions(kind::CLIENT_HELLO);
+        assert_eq!(offered.get(ext::CLIENT_CERTIFICATE_TYPE), Some(&expected[..]));
+    }
+}
