@@ -31,6 +31,7 @@ mod handshake;
 mod listener;
 mod sticky;
 mod stream;
+mod watch;
 
 pub use acceptor::{AcceptorBuilder, TlsAcceptor};
 pub use connector::{ConnectorBuilder, TlsConnector};
@@ -52,3 +53,4 @@ pub use tls13_core::{
 };
 #[doc(no_inline)]
 pub use tls13_core::{Zeroizing, pki_types};
+pub use watch::FileWatcher;
