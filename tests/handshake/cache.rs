@@ -1,6 +1,7 @@
 //! A client's cache of tickets.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use tls13_testkit::ours::{self, identity, roots};
 use tls13_testkit::pki::{Ca, Spec};
@@ -55,7 +56,7 @@ async fn the_age_is_sent_in_milliseconds_under_its_mask() {
 async fn a_ticket_is_offered_within_its_lifetime_and_never_after_seven_days() {
     let ca = Ca::new();
     for (lifetime, wait, offered) in [
-        (0, 0 * SECOND, false),
+        (0, Duration::ZERO, false),
         (60, 59 * SECOND, true),
         (60, 60 * SECOND, false),
         (u32::MAX, 7 * DAY - SECOND, true),

@@ -190,7 +190,8 @@ async fn it_is_skipped_if_anything_differs_from_the_ticket() {
     let acceptor = builder.early_data_window(HOUR).build().unwrap();
     let (mut peer, _server) = from_scripted(&acceptor, |s| s.alpn = vec!["a"]).await;
     let ticket = peer.recv_ticket().await;
-    let changes: [(&str, fn(&mut scripted::Settings)); _] = [
+    type Change = fn(&mut scripted::Settings);
+    let changes: [(&str, Change); _] = [
         ("nothing", |_| {}),
         ("suite", |s| s.suites = vec![suite::CHACHA20_POLY1305]),
         ("protocol", |s| s.alpn = vec!["b"]),

@@ -1,7 +1,7 @@
 //! Every asynchronous hook, when it answers, stalls and fails.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 use std::{fmt, io};
 
@@ -34,7 +34,7 @@ impl std::error::Error for Outage {}
 #[derive(Clone)]
 struct Broken {
     delay: Duration,
-    in_flight: Arc<Arc<()>>,
+    in_flight: Arc<Mutex<Vec<Weak<()>>>>,
 }
 
 impl Broken {
@@ -43,11 +43,12 @@ impl Broken {
     }
 
     fn calls_in_flight(&self) -> usize {
-        Arc::strong_count(&*self.in_flight) - 1
+        self.in_flight.lock().unwrap().iter().map(Weak::strong_count).sum()
     }
 
     async fn call<T>(&self) -> Result<T, BoxError> {
-        let _counted = Arc::clone(&*self.in_flight);
+        let alive = Arc::new(());
+        self.in_flight.lock().unwrap().push(Arc::downgrade(&alive));
         sleep(self.delay).await;
         Err(Outage.into())
     }

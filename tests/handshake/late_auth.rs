@@ -208,7 +208,6 @@ async fn a_silent_client_times_out_and_a_closing_one_ends_the_wait() {
 #[tokio::test(start_paused = true)]
 async fn callers_that_gave_up_do_not_pile_up_behind_a_silent_client() {
     struct Caller;
-    #[expect(clippy::manual_noop_waker, reason = "the test counts references to each waker")]
     impl Wake for Caller {
         fn wake(self: Arc<Self>) {}
     }

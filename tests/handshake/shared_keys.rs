@@ -119,7 +119,8 @@ async fn a_store_that_swaps_damages_or_keeps_values_too_long_resumes_nothing() {
     let (ca, store, clock) = (Ca::new(), MapStore::default(), Clock::new());
     let builder = ours::server(&ca).session_store(store.clone()).dangerous_clock(clock.reader());
     let acceptor = builder.build().unwrap();
-    let faults: [&dyn Fn(&mut Vec<u8>, &mut Vec<u8>); _] = [
+    type Fault<'a> = &'a dyn Fn(&mut Vec<u8>, &mut Vec<u8>);
+    let faults: [Fault<'_>; _] = [
         &|one, other| std::mem::swap(one, other),
         &|one, other| (one[50], other[50]) = (!one[50], !other[50]),
         &|one, other| (*one, *other) = (vec![], vec![]),
