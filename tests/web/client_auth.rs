@@ -8,25 +8,29 @@ use hyper_tls13::{ALPN, Server};
 use tls13_testkit::pki::{Ca, TempDir};
 use tls13_testkit::process::run;
 use tls13_testkit::{assert_pattern, bounded, ours, pattern};
-use tokio_tls13::{ClientAuth, ConnectorBuilder, Control, Error, Info};
+use tokio_tls13::{ClientAuth, ConnectorBuilder, Control, Error, Info, UsageError};
 
 use crate::support::{Site, client, get, reply, with_text};
 
-/// Answers with the client's name and the length of the body, which it reads last.
+/// Answers with the client's name and the length of the body, which it reads after asking.
 async fn handler(request: Request<Incoming>) -> Response<Full<Bytes>> {
     let (head, body) = request.into_parts();
     let control = head.extensions.get::<Control>().unwrap();
-    let asked = match head.uri.path() {
-        "/admin" => control.request_client_certificate().await,
+    let mut asked = match head.uri.path() {
+        "/admin" | "/upload" => control.request_client_certificate().await,
         _ => Ok(head.extensions.get::<Info>().unwrap().peer_certificates().cloned()),
     };
+    let body = body.collect().await.unwrap().to_bytes();
+    assert_pattern(0, &body);
+    if let ("/upload", Err(error)) = (head.uri.path(), &asked) {
+        assert!(matches!(Error::find(error), Some(Error::Usage(UsageError::ClientAuthBehindData))));
+        asked = control.request_client_certificate().await;
+    }
     let name = match asked {
         Ok(Some(peer)) => peer.leaf().unwrap().common_name().unwrap(),
         Ok(None) => "nobody".to_owned(),
         Err(error) => format!("{:?}", Error::find(&error).unwrap()),
     };
-    let body = body.collect().await.unwrap().to_bytes();
-    assert_pattern(0, &body);
     reply(format!("{name} {}", body.len()))
 }
 
@@ -60,15 +64,12 @@ async fn a_body_in_flight_is_kept_while_the_client_authenticates() {
 }
 
 #[tokio::test]
-async fn a_body_too_large_to_hold_arrives_whole() {
+async fn behind_a_body_too_large_to_hold_asking_again_succeeds() {
     let ca = Ca::new();
     let site = site(&ca).await;
-    let request = Request::post(site.url("/admin")).body(pattern(20_000_000).into()).unwrap();
+    let request = Request::post(site.url("/upload")).body(pattern(20_000_000).into()).unwrap();
     let response = bounded(client(alice(&ca)).request(request)).await.unwrap();
-    // How much comes before the client's answer depends on the kernel's buffers.
-    let outcomes = ["alice 20000000", "Usage(ClientAuthBehindData) 20000000"];
-    let answer = with_text(response).await.into_body();
-    assert!(outcomes.contains(&&answer[..]), "{answer}");
+    assert_eq!(with_text(response).await.body(), "alice 20000000");
 }
 
 #[tokio::test]
