@@ -2,13 +2,14 @@
 
 use std::time::{Duration, SystemTime};
 
-use tls13_testkit::bounded;
+use tls13_testkit::{PATIENCE, bounded};
 use tokio::io::AsyncWriteExt;
 use tokio_tls13::{Accepted, CipherSuite, EarlyData, Group, Psk, TlsAcceptor, TlsConnector};
 
 use crate::files::{Pki, bare_server};
 use crate::programs::{Client, Peer, Server, Tls, request, send};
 use crate::psk;
+use crate::secrets::{assert_same_logs, our_log};
 
 const LIMIT: u16 = 16_384;
 const SUITE: CipherSuite = CipherSuite::Aes128GcmSha256;
@@ -76,11 +77,14 @@ against!(our_server_accepts_early_data_with_a_ticket: openssl, gnutls, nss);
 async fn our_server_accepts_early_data_with_a_ticket(peer: Peer) {
     let pki = Pki::new();
     let ours = pki.our_server().early_data(LIMIT.into());
-    let acceptor = ours.early_data_window(tls13_testkit::PATIENCE).build().unwrap();
+    let ours = ours.early_data_window(PATIENCE).dangerous_key_log(our_log(&pki));
+    let acceptor = ours.build().unwrap();
     let mut client = peer.with(&pki).returning_client(&acceptor, true).await;
     assert!(accept_early(&mut client, &acceptor).await.info().resumed());
     if peer == Peer::OpenSsl {
         client.process.assert_prints("Early data was accepted").await;
+        // Five for each connection, and the two early secrets.
+        assert_same_logs(&pki, 12);
     }
 }
 

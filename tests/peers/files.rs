@@ -69,7 +69,9 @@ impl Pki {
             "ed25519" | "ed448" => return self.certify(&name, &generate(&name).await).await,
             name if name.starts_with("rsa_pss_rsae") => KeyType::Rsa2048,
             _ => {
-                return self.certify(&name, PSS_KEY.get_or_init(|| generate("RSA-PSS")).await).await;
+                return self
+                    .certify(&name, PSS_KEY.get_or_init(|| generate("RSA-PSS")).await)
+                    .await;
             }
         };
         // NSS refuses an RSA server whose key usages lack encipherment.

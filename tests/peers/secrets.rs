@@ -19,7 +19,7 @@ fn exporting(peer: Peer, pki: &Pki) -> Setup<'_> {
     })
 }
 
-fn our_log(pki: &Pki) -> KeyLog {
+pub fn our_log(pki: &Pki) -> KeyLog {
     KeyLog::to_file(pki.dir.file("ours.log")).unwrap()
 }
 
@@ -33,16 +33,18 @@ async fn assert_same_secrets(peer: Peer, pki: &Pki, process: &mut Process, tls: 
         _ => exported.map(|byte| hex(&[byte])).join(":"),
     };
     process.assert_prints(&printed).await;
-    // Debian builds NSS without its key log.
-    if peer == Peer::Nss {
-        return;
+    // NSS may be built without its key log.
+    if peer != Peer::Nss {
+        assert_same_logs(pki, 5);
     }
+}
 
+pub fn assert_same_logs(pki: &Pki, lines: usize) {
     let [ours, theirs] = [pki.dir.file("ours.log"), key_log(pki)].map(|path| {
         let log = fs::read_to_string(path).unwrap();
         log.lines().filter(|line| !line.starts_with('#')).map(String::from).collect::<BTreeSet<_>>()
     });
-    assert_eq!(ours.len(), 5);
+    assert_eq!(ours.len(), lines);
     assert_eq!(ours, theirs);
 }
 

@@ -1,5 +1,7 @@
 //! NSS's `tstclnt` and `selfserv`.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use tls13_testkit::process::{Process, free_port, run};
 use tokio_tls13::{CipherSuite, Group};
 
@@ -20,7 +22,8 @@ fn group(group: Group) -> String {
 
 /// Makes a database that trusts the root and holds `own`.
 async fn database(setup: &Setup<'_>, own: Option<&KeyFiles>) -> String {
-    let dir = setup.pki.dir.file(&format!("nss-{}", free_port()));
+    static MADE: AtomicUsize = AtomicUsize::new(0);
+    let dir = setup.pki.dir.file(&format!("nss-{}", MADE.fetch_add(1, Ordering::Relaxed)));
     std::fs::create_dir(&dir).unwrap();
     let (database, root) = (format!("sql:{dir}"), &setup.pki.root.cert);
     run("certutil", ["-N", "-d", &database, "--empty-password"]).await.success();
