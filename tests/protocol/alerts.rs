@@ -154,7 +154,6 @@ async fn nothing_moves_after_a_fatal_alert_in_either_direction() {
 }
 
 #[tokio::test(start_paused = true)]
-#[ignore = "FAULT: exporters work after a fatal alert"]
 async fn a_failed_connection_exports_nothing() {
     for scene in both(Full) {
         let (mut peer, mut tls) = scene.stream().await;

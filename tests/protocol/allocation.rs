@@ -90,7 +90,6 @@ async fn a_length_field_alone_allocates_nothing() {
 
 #[cfg(feature = "all-algorithms")]
 #[tokio::test(start_paused = true)]
-#[ignore = "FAULT: the stated length is allocated at once"]
 async fn a_stated_expanded_length_allocates_nothing() {
     for algorithm in [1, 2] {
         let small = bytes_for("client", CERTIFICATE, compressed(algorithm, 100)).await;

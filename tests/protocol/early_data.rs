@@ -111,7 +111,6 @@ async fn client_sends_no_more_early_data_than_the_ticket_allows() {
 }
 
 #[tokio::test(start_paused = true)]
-#[ignore = "FAULT: padding is not counted against the limit"]
 async fn client_keeps_padded_early_data_within_the_limit() {
     // A server that rejects early data has to count its padding too.
     let peer = client_with(Early, |b| b.record_padding(RecordPadding::Full)).connected().await.peer;

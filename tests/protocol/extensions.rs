@@ -187,7 +187,6 @@ async fn a_malformed_staple_is_refused() {
     }
 }
 
-#[ignore = "FAULT: RFC 9846 allows it there"]
 #[tokio::test(start_paused = true)]
 async fn client_ignores_a_server_name_in_a_request() {
     client(Mutual).accepts(REQUEST, set(ext::SERVER_NAME, body::server_name("localhost"))).await;

@@ -190,7 +190,6 @@ async fn client_refuses_a_request_that_it_did_not_offer_or_under_http2() {
     }
 }
 
-#[ignore = "FAULT: an external key is combined with a certificate"]
 #[tokio::test(start_paused = true)]
 async fn server_on_an_external_key_asks_for_no_certificate() {
     let (ours, theirs) = external_key("device");
@@ -204,7 +203,6 @@ async fn server_on_an_external_key_asks_for_no_certificate() {
     assert!(!peer.received.iter().any(|m| m.is(kind::CERTIFICATE_REQUEST)));
 }
 
-#[ignore = "FAULT: an external key is combined with a certificate"]
 #[tokio::test(start_paused = true)]
 async fn client_on_an_external_key_refuses_a_request() {
     let (ours, theirs) = external_key("device");
