@@ -10,7 +10,7 @@ use std::sync::Mutex;
 use std::sync::atomic::Ordering;
 
 use tls13_core::fuzzing::{dangerous_clear_ciphers, with_editor};
-use tls13_core::{CipherSuite, Control, EarlyData, KeyUpdate};
+use tls13_core::{CipherSuite, EarlyData, KeyUpdate};
 
 use crate::edit::{Edit, Edits};
 use crate::end::{End, context};
@@ -194,7 +194,7 @@ impl<'a> Pair<'a> {
         let [client, server] = &self.ends;
         for (end, peer) in [(client, server), (server, client)] {
             assert!(end.error.is_none(), "{:?}, and the peer has {:?}", end.error, peer.error);
-            assert!(end.saw_close);
+            assert!(end.saw_close && exported(end).is_some());
             assert_eq!(end.received, peer.sent);
         }
         let accepted = client.control().unwrap().info().early_data() == EarlyData::Accepted;
@@ -209,8 +209,8 @@ impl<'a> Pair<'a> {
             assert!(peer.sent.starts_with(&end.received));
             assert!(!end.saw_close || end.received == peer.sent);
         }
-        if let (Some(ours), Some(theirs)) = (client.control(), server.control()) {
-            assert_eq!(exported(ours), exported(theirs));
+        if let (Some(ours), Some(theirs)) = (exported(client), exported(server)) {
+            assert_eq!(ours, theirs);
         }
     }
 
@@ -244,10 +244,11 @@ impl<'a> Pair<'a> {
     }
 }
 
-fn exported(control: &Control) -> [u8; 16] {
+/// `None` unless the handshake completed and nothing has failed since.
+fn exported(end: &End) -> Option<[u8; 16]> {
     let mut output = [0; 16];
-    drop(control.export_keying_material(b"label", &[], &mut output));
-    output
+    end.control()?.export_keying_material(b"label", &[], &mut output).ok()?;
+    Some(output)
 }
 
 /// Logs at each power of ten, to show how deep the edited runs go.
