@@ -22,7 +22,7 @@ pub fn run(input: &[u8]) {
         2 => drop(shown(Identity::from_pem_with_password(CERTIFICATE, file, "secret"))),
         3 => drop(shown(Identity::from_pem_with_password(file, file, "pä€🔑"))),
         4 => drop(shown(Identity::raw_public_key(file))),
-        5 => drop((shown(PeerPin::certificate(file)), shown(PeerPin::public_key(file)))),
+        5 => _ = (shown(PeerPin::certificate(file)), shown(PeerPin::public_key(file))),
         6 => judge_fixtures(Roots::from_pem(file)),
         7 => judge_fixtures(ROOTS.clone().with_crls(file)),
         _ => {

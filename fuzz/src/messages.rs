@@ -36,8 +36,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
                 messages.borrow_mut().push([&bytes[..1], &bytes[4..]].concat());
             }
         };
-        let talk = || (0..scenario.connections).map(|_| connect(&scenario)).last();
-        let flights = with_editor(keep, talk).unwrap_or_default();
+        let talk = || (0..scenario.connections).map(|_| connect(&scenario)).collect::<Vec<_>>();
+        let flights = with_editor(keep, talk).pop().unwrap_or_default();
         seeds.borrow_mut().extend(flights.into_iter().take(2));
     }
     let mut seeds = seeds.take();

@@ -25,6 +25,8 @@ use crate::time::Timestamp;
 /// supported type and size and be allowed to sign.
 pub trait Verifier: Send + Sync + 'static {
     /// Accepts or refuses the peer. An error fails the handshake and reaches its caller.
+    ///
+    /// Return an [`Alert`](crate::Alert) as the error to choose what the peer is sent.
     fn verify(&self, request: &VerifyRequest) -> impl Future<Output = Result<(), BoxError>> + Send;
 
     /// Names this verifier's policy.
