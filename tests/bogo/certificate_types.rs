@@ -1,10 +1,11 @@
 //! RFC 7250's extensions (`ServerCertificateType-*`, `ClientCertificateType-*`).
 
-use tls13_testkit::ours;
+use tls13_testkit::ours::{self, error_of};
 use tls13_testkit::pki::Ca;
 use tls13_testkit::scripted::*;
 use tls13_testkit::transport::pipe;
-use tokio_tls13::TlsAcceptor;
+use tokio::io::AsyncReadExt;
+use tokio_tls13::{ClientAuth, Error, Negotiable, PeerPin, Roots, TlsAcceptor};
 
 const X509: u8 = 0;
 const RAW: u8 = 2;
@@ -62,4 +63,58 @@ async fn a_client_offers_certificate_types_in_the_order_of_its_identities() {
         let offered = server.their_extensions(kind::CLIENT_HELLO);
         assert_eq!(offered.get(ext::CLIENT_CERTIFICATE_TYPE), Some(&expected[..]));
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_client_that_requires_a_raw_key_refuses_a_server_that_defaults_to_x509() {
+    let ca = Ca::new();
+    let credential = ca.server();
+    let roots = ours::roots(&ca).with_pins([PeerPin::public_key(credential.spki_der()).unwrap()]);
+    let connector = ours::client(&ca).roots(roots).require_raw_public_keys(true).build().unwrap();
+    let (near, far) = pipe();
+    let mut server = Peer::server(far, &credential);
+    let (outcome, sent) =
+        tokio::join!(connector.connect("localhost", near), server.alert_for(|_| {}));
+    assert_eq!(sent, alert::UNSUPPORTED_CERTIFICATE);
+    let Error::Negotiation(error) = error_of(outcome) else { panic!("another error") };
+    assert_eq!(error.subject(), Negotiable::CertificateType);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_server_names_the_clients_type_only_if_a_request_can_follow() {
+    let ca = Ca::new();
+    let pin = PeerPin::public_key(ca.client("device").spki_der()).unwrap();
+    let builder = ours::server(&ca).roots(Roots::pinned([pin])).accept_raw_public_keys(true);
+    let acceptor = builder.client_auth(ClientAuth::OnRequest).build().unwrap();
+    for (can_be_asked, expected) in [(true, Some(&[RAW][..])), (false, None)] {
+        let (near, far) = pipe();
+        let mut client = Peer::client(near).with(|s| s.post_handshake_auth = can_be_asked);
+        let offer = |message: &mut Message| {
+            if message.is(kind::CLIENT_HELLO) {
+                message.extensions().set(ext::CLIENT_CERTIFICATE_TYPE, [1, RAW]);
+            }
+        };
+        let (server, outcome) = tokio::join!(acceptor.accept(far), client.handshake_with(offer));
+        server.unwrap();
+        outcome.unwrap();
+        let answers = client.their_extensions(kind::ENCRYPTED_EXTENSIONS);
+        assert_eq!(answers.get(ext::CLIENT_CERTIFICATE_TYPE), expected);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_raw_key_answers_a_request_after_the_handshake() {
+    let ca = Ca::new();
+    let device = ca.client("device");
+    let pin = PeerPin::public_key(device.spki_der()).unwrap();
+    let builder = ours::server(&ca).roots(Roots::pinned([pin])).accept_raw_public_keys(true);
+    let acceptor = builder.client_auth(ClientAuth::OnRequest).build().unwrap();
+    let builder = ours::client(&ca).identity(ours::identity(&device).into_raw_public_key());
+    let connector = builder.post_handshake_auth(true).build().unwrap();
+    let (mut client, mut server) = ours::connect(&connector, &acceptor).await;
+    let presented = tokio::select! {
+        presented = server.request_client_certificate() => presented.unwrap().unwrap(),
+        outcome = client.read_u8() => panic!("{outcome:?}"),
+    };
+    assert_eq!(presented.raw_public_key(), Some(&device.spki_der()[..]));
 }

@@ -44,7 +44,7 @@ pub enum UsageError {
     WrongStage,
     /// Only a server with client authentication configured can ask for a certificate.
     ClientAuthNotConfigured,
-    /// The client did not offer post-handshake authentication.
+    /// The client did not offer post-handshake authentication, or uses an external pre-shared key.
     ClientAuthNotOffered,
     /// HTTP/2 forbids post-handshake authentication (RFC 8740).
     ClientAuthUnderHttp2,
@@ -85,7 +85,9 @@ impl fmt::Display for UsageError {
             Self::ClientAuthNotConfigured => {
                 "only a server built with `client_auth` can ask for a client certificate"
             }
-            Self::ClientAuthNotOffered => "the client did not offer post-handshake authentication",
+            Self::ClientAuthNotOffered => {
+                "the client did not offer post-handshake authentication, or uses an external pre-shared key"
+            }
             Self::ClientAuthUnderHttp2 => "HTTP/2 forbids post-handshake authentication",
             Self::ClientAuthBehindData => {
                 "the client's certificate lies behind too much unread data; read the data, then ask again"

@@ -80,7 +80,9 @@ impl Choices {
             None if info.resumed() => choose::resumed_kind(&settings, &request.hello),
             None => None,
         };
-        let answers = request.answers(&info, our_kind, client_kind);
+        let agreed_kind = client_kind
+            .or_else(|| request.kind_for_later().filter(|_| info.psk_identity().is_none()));
+        let answers = request.answers(&info, our_kind, agreed_kind);
         channel.send(&mut transcript, |w| answers.write(w))?;
         let Request { config, trust, binding, psk_mode, hello, .. } = request;
         let expectation = match client_kind {
@@ -120,7 +122,7 @@ impl Choices {
                 main_secret,
                 secrets,
                 their_finished: theirs.finished,
-                client_kind: client_kind.unwrap_or(CredentialKind::X509),
+                client_kind: agreed_kind.unwrap_or(CredentialKind::X509),
                 can_resume: psk_mode.is_some(),
                 offers_late_auth: hello.wire.extensions.contains(Extension::PostHandshakeAuth),
             });
@@ -211,6 +213,14 @@ impl Choices {
 }
 
 impl Request {
+    /// The client's certificate type, if we may ask for a certificate after the handshake. RFC 7250
+    /// section 4.2 forbids naming one when no request can follow.
+    fn kind_for_later(&self) -> Option<CredentialKind> {
+        let may_ask = self.config.options.client_auth.is_some()
+            && self.hello.wire.extensions.contains(Extension::PostHandshakeAuth);
+        may_ask.then(|| choose::client_kind(&self.config.settings, &self.hello).ok()).flatten()
+    }
+
     fn answers<'a>(
         &self,
         info: &'a Info,

@@ -112,7 +112,7 @@ fn shared<Role, Output>(
     let versions = min.unwrap_or(TLS_1_3)..=max.unwrap_or(TLS_1_3);
     supported(versions.contains(&TLS_1_3), "versions other than TLS 1.3")?;
     let kinds: Vec<u8> = flags.numbers("-accepted-peer-cert-types");
-    let is_possible = matches!(kinds[..], [] | [X509] | [RAW_PUBLIC_KEY, X509]);
+    let is_possible = matches!(kinds[..], [] | [X509] | [RAW_PUBLIC_KEY] | [RAW_PUBLIC_KEY, X509]);
     supported(is_possible, "this list of certificate types")?;
     let now = lasting.now;
     Ok(builder
@@ -120,6 +120,7 @@ fn shared<Role, Output>(
         .groups(algorithms::groups(flags)?)
         .signature_schemes(algorithms::schemes(flags)?)
         .accept_raw_public_keys(kinds.contains(&RAW_PUBLIC_KEY))
+        .require_raw_public_keys(kinds == [RAW_PUBLIC_KEY])
         .dangerous_eof_without_close_notify(!flags.has("-check-close-notify"))
         .dangerous_clock(move || now)
         .handshake_timeout(None))
