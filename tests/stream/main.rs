@@ -4,6 +4,7 @@
 
 mod background;
 mod closing;
+mod cross_polling;
 mod damage;
 mod fairness;
 mod handshake;
