@@ -23,7 +23,7 @@ pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 /// Why a configuration, a handshake or a connection failed.
 ///
 /// I/O methods wrap it in an [`io::Error`]; [`Error::find`] gets it back.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 #[non_exhaustive]
 pub enum Error {
     /// The peer refused, with this alert.
@@ -169,6 +169,13 @@ impl fmt::Display for Error {
                 f.write_str("the cryptographic library failed, or a message was too long to encode")
             }
         }
+    }
+}
+
+/// Reads as a sentence, because this is what a `main` that returns the error prints.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
     }
 }
 

@@ -64,7 +64,7 @@ struct Codec {
 }
 
 #[derive(Debug, PartialEq)]
-#[cfg_attr(not(any(feature = "brotli", feature = "zlib")), expect(dead_code))]
+#[cfg_attr(not(any(feature = "brotli", feature = "zlib")), allow(dead_code))]
 enum Filled {
     /// The stream ended just as its input ran out and the output became full.
     Exactly,
