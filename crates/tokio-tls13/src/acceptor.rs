@@ -25,7 +25,8 @@ pub type AcceptorBuilder = Builder<ServerOptions, TlsAcceptor>;
 pub struct TlsAcceptor(pub(crate) ServerConfig);
 
 impl TlsAcceptor {
-    /// Starts from the defaults. It needs at least an identity or a pre-shared key.
+    /// Starts from the defaults. It needs at least an [`identity`](Builder::identity) or a
+    /// [`psk`](Builder::psk); [`Builder`] has every option.
     pub fn builder() -> AcceptorBuilder {
         Builder::default()
     }

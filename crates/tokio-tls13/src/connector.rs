@@ -15,7 +15,7 @@ pub type ConnectorBuilder = Builder<ClientOptions, TlsConnector>;
 pub struct TlsConnector(ClientConfig);
 
 impl TlsConnector {
-    /// Starts from the defaults: the system's roots, and resumption.
+    /// Starts from the defaults: the system's roots, and resumption. [`Builder`] has every option.
     pub fn builder() -> ConnectorBuilder {
         Builder::default()
     }

@@ -22,6 +22,11 @@ use crate::wire::CertificateCompression;
 /// `Role` is [`ClientOptions`](crate::ClientOptions) or [`ServerOptions`](crate::ServerOptions),
 /// and decides which further methods there are. `Output` is what `build` gives. No method fails or
 /// panics: `build` reports settings that cannot work.
+///
+/// The methods are in three groups: [both roles](#options-of-both-roles), [a
+/// client's](#a-clients-options) and [a server's](#a-servers-options). Most programs need only
+/// [`identity`](Self::identity), [`roots`](Self::roots), [`alpn`](Self::alpn) and
+/// [`client_auth`](Self::client_auth).
 #[must_use]
 pub struct Builder<Role, Output> {
     pub(super) settings: Settings,
@@ -33,6 +38,7 @@ pub struct Builder<Role, Output> {
     output: PhantomData<fn() -> Output>,
 }
 
+/// # Options of both roles
 impl<Role, Output> Builder<Role, Output> {
     /// Adds a certificate chain and its key.
     ///

@@ -70,7 +70,8 @@ impl<Output> Default for Builder<ClientOptions, Output> {
     }
 }
 
-impl<Output: From<ClientConfig>> Builder<ClientOptions, Output> {
+/// # A client's options
+impl<Output> Builder<ClientOptions, Output> {
     /// Keeps tickets and resumes with them. On by default.
     pub fn resumption(mut self, resume: bool) -> Self {
         self.role.resumption = resume;
@@ -116,7 +117,10 @@ impl<Output: From<ClientConfig>> Builder<ClientOptions, Output> {
     ///
     /// # Errors
     /// If the settings cannot work, or the system's roots are needed and there are none.
-    pub fn build(mut self) -> Result<Output> {
+    pub fn build(mut self) -> Result<Output>
+    where
+        Output: From<ClientConfig>,
+    {
         let psks = &self.settings.psks;
         let identities_len: usize = psks.iter().map(|psk| psk.identity.len()).sum();
         let (fit, none) =

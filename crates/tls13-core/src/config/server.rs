@@ -115,7 +115,8 @@ impl<Output> Default for Builder<ServerOptions, Output> {
     }
 }
 
-impl<Output: From<ServerConfig>> Builder<ServerOptions, Output> {
+/// # A server's options
+impl<Output> Builder<ServerOptions, Output> {
     /// Asks clients for a certificate, which is verified against [`roots`](Self::roots).
     ///
     /// ```no_run
@@ -263,7 +264,10 @@ impl<Output: From<ServerConfig>> Builder<ServerOptions, Output> {
     ///
     /// # Errors
     /// If the settings cannot work.
-    pub fn build(mut self) -> Result<Output> {
+    pub fn build(mut self) -> Result<Output>
+    where
+        Output: From<ServerConfig>,
+    {
         let Self { settings, role, .. } = &self;
         let has_identity = self.has_identities() || role.resolver.is_some();
         let has_psk = !settings.psks.is_empty() || role.psk_lookup.is_some();
