@@ -1,30 +1,14 @@
-//! A TLS 1.3 protocol core that does no I/O. Most programs use it through `tokio-tls13`.
+#![doc = include_str!("../README.md")]
 //!
-//! A [`Handshake`] reads records from a slice that the caller holds, and appends its own to a
-//! buffer that the caller lends. It ends in a [`Sender`] and a [`Receiver`], which work the same way.
+//! ## Where to look
 //!
-//! ```
-//! use tls13_core::{ClientConfig, HashAlgorithm, Psk, Received, ServerConfig, Status};
-//!
-//! let key = Psk::new("device-1", [7; 32], HashAlgorithm::Sha256)?;
-//! let (mut to_server, mut to_client) = (Vec::new(), Vec::new());
-//! let mut server = ServerConfig::builder().psk(key.clone()).build()?.accept();
-//! let mut client = ClientConfig::builder().psk(key).build()?.connect("example.com", &mut to_server)?;
-//!
-//! server.advance(&mut std::mem::take(&mut to_server), &mut to_client)?;
-//! client.advance(&mut std::mem::take(&mut to_client), &mut to_server)?;
-//! let (_, status) = server.advance(&mut std::mem::take(&mut to_server), &mut to_client)?;
-//! assert_eq!(status, Status::Complete);
-//!
-//! let ((mut sender, _), (_, mut receiver)) = (client.finish()?, server.finish()?);
-//! sender.send(&[b"hello".as_slice()], usize::MAX, &mut to_server)?;
-//! let Received::Data(text) = receiver.open_in_place(&mut to_server)? else { panic!() };
-//! assert_eq!(&to_server[text], b"hello");
-//! # Ok::<(), Box<dyn std::error::Error>>(())
-//! ```
+//! | To | See |
+//! | --- | --- |
+//! | Configure | [`ClientConfig`], [`ServerConfig`] and their [`Builder`] |
+//! | Run a handshake | [`Handshake`]; [`HelloReader`] to see the ClientHello first |
+//! | Carry data | [`Sender`], [`Receiver`], and the [`Control`] that they share |
 //!
 //! Section numbers in these docs are those of RFC 8446.
-
 #![forbid(unsafe_code)]
 
 mod alert;

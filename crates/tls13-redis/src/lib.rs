@@ -1,26 +1,8 @@
-//! A replay store and a session store on Redis, for a fleet of `tokio-tls13` servers.
+#![doc = include_str!("../README.md")]
 //!
-//! With shared ticket keys, any server resumes any ticket. With this replay store too, one
-//! ClientHello's early data is accepted at most once in the whole fleet.
+//! ## Where to look
 //!
-//! ```no_run
-//! use tls13_redis::RedisStore;
-//! use tokio_tls13::{Identity, TicketKeys, TlsAcceptor};
-//!
-//! # async fn start() -> std::io::Result<()> {
-//! let redis = RedisStore::builder("redis://127.0.0.1").connect().await?;
-//! let acceptor = TlsAcceptor::builder()
-//!     .identity(Identity::from_files("cert.pem", "key.pem")?)
-//!     .ticket_keys(TicketKeys::from_file("ticket-keys.txt")?)
-//!     .early_data(16 * 1024)
-//!     .replay_store(redis)
-//!     .build()?;
-//! # Ok(()) }
-//! ```
-//!
-//! While Redis is slow, down or newly emptied, early data is refused and handshakes go on. It needs
-//! one Redis 6.2 or later, not a cluster, that never evicts keys.
-
+//! Start at [`RedisStore`]. Its options are on [`RedisStoreBuilder`].
 #![forbid(unsafe_code)]
 
 mod builder;

@@ -1,26 +1,20 @@
-//! TLS 1.3 streams for Tokio.
+#![doc = include_str!("../README.md")]
 //!
-//! A [`TlsAcceptor`] or a [`TlsConnector`] wraps a transport, runs the handshake as a future, and
-//! gives a [`TlsStream`]. Tickets and key updates are handled in the background.
+//! ## Where to look
 //!
-//! ```no_run
-//! use tokio::io::{AsyncReadExt, AsyncWriteExt};
-//! use tokio::net::TcpStream;
-//! use tokio_tls13::TlsConnector;
+//! | To | See |
+//! | --- | --- |
+//! | Serve | [`TlsAcceptor`]; [`TlsListener`] for the accept loop; [`Incoming`] to see the ClientHello first |
+//! | Connect | [`TlsConnector`] |
+//! | Set any option of either | [`Builder`] |
+//! | Load certificates and keys | [`Identity`], [`Roots`]; [`FileWatcher`] to reload them |
+//! | Read, write and close | [`TlsStream`], [`BackgroundStream`] |
+//! | See what was negotiated | [`Info`] |
+//! | Update keys, or export keying material | [`Control`] |
+//! | Use early data | [`EarlyConnect`], [`EarlyAccepted`] |
+//! | Tell failures apart | [`Error::find`] |
 //!
-//! # async fn fetch() -> std::io::Result<()> {
-//! let connector = TlsConnector::builder().build()?;
-//! let tcp = TcpStream::connect("example.com:443").await?;
-//! let mut tls = connector.connect("example.com", tcp).await?;
-//! tls.write_all(b"GET / HTTP/1.0\r\nHost: example.com\r\n\r\n").await?;
-//! let mut response = Vec::new();
-//! tls.read_to_end(&mut response).await?;
-//! # Ok(()) }
-//! ```
-//!
-//! Deadlines use Tokio's timer, so the runtime must have it enabled. Section numbers in these docs
-//! are those of RFC 8446.
-
+//! Section numbers in these docs are those of RFC 8446.
 #![forbid(unsafe_code)]
 
 mod acceptor;
@@ -52,5 +46,5 @@ pub use tls13_core::{
     VerifyRequest,
 };
 #[doc(no_inline)]
-pub use tls13_core::{Zeroizing, pki_types};
+pub use tls13_core::{ClientConfig, ServerConfig, Zeroizing, pki_types};
 pub use watch::FileWatcher;
