@@ -1,0 +1,17 @@
+//! The released API of the four published crates, written out so that a break fails to compile.
+//!
+//! A new public item gets a line here. A line that has to change marks a breaking release.
+
+// Compiling is the test, so little here is ever called.
+#![allow(dead_code)]
+
+#[macro_use]
+mod pins;
+
+mod configuration;
+mod credentials;
+mod errors;
+mod integrations;
+mod negotiated;
+mod sans_io;
+mod streams;
