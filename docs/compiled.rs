@@ -10,8 +10,13 @@ macro_rules! pages {
 
 pages! {
     readme "../README.md"
+    certificates "certificates.md"
     clients "clients.md"
     fleet "fleet.md"
+    hyper "hyper.md"
+    psk_and_early_data "psk-and-early-data.md"
+    resumption "resumption.md"
     servers "servers.md"
+    stream "stream.md"
     troubleshooting "troubleshooting.md"
 }
