@@ -66,6 +66,7 @@ methods! {
         fn owes_records(&self) -> bool;
         fn is_authenticating(&self) -> bool;
         fn poll_hooks(&self, cx: &mut Context<'_>);
+        fn cancel_verifier(&self);
         fn check(&self) -> Result<()>;
     }
     Handshake, Control => {

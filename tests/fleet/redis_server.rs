@@ -47,6 +47,17 @@ impl Redis {
         output.stdout.strip_suffix(b"\n").unwrap().to_vec()
     }
 
+    /// Becomes a replica of `primary`, and waits until it has that one's data in place of its own.
+    pub async fn follow(&self, primary: &Self) {
+        primary.command("CONFIG SET repl-diskless-sync-delay 0").await;
+        self.command(&format!("REPLICAOF 127.0.0.1 {}", primary.port)).await;
+        crate::eventually("the replica catches up", async || {
+            let info = self.command("INFO replication").await;
+            String::from_utf8_lossy(&info).contains("master_link_status:up")
+        })
+        .await;
+    }
+
     pub async fn keys(&self, pattern: &str) -> Vec<String> {
         let keys = String::from_utf8(self.command(&format!("KEYS {pattern}")).await).unwrap();
         keys.lines().map(str::to_owned).collect()

@@ -9,7 +9,8 @@ use tls13_testkit::pki::Ca;
 use tls13_testkit::transport::pipe;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio_tls13::{
-    Accepted, AcceptorBuilder, ClientAuth, EarlyData, TicketKeys, TlsAcceptor, TlsConnector,
+    Accepted, AcceptorBuilder, CipherSuite, ClientAuth, EarlyData, HashAlgorithm, Psk, TicketKeys,
+    TlsAcceptor, TlsConnector,
 };
 
 use crate::redis_server::Redis;
@@ -60,6 +61,23 @@ async fn accepted_flight(connector: &TlsConnector, acceptor: &TlsAcceptor) -> Ve
     flight
 }
 
+/// A server with a new external key, and a flight that it has just accepted, which never goes stale.
+async fn accepted_external_flight(store: &RedisStore) -> (TlsAcceptor, Vec<u8>) {
+    let mut accepted = None;
+    eventually("early data is taken", async || {
+        let key = Psk::new("device", [7; 32], HashAlgorithm::Sha256).unwrap();
+        let key = key.with_early_data(100, CipherSuite::Aes128GcmSha256, None, SystemTime::now());
+        let key = key.unwrap();
+        let connector = TlsConnector::builder().psk(key.clone()).build().unwrap();
+        let builder = TlsAcceptor::builder().psk(key).early_data(100).replay_store(store.clone());
+        let (acceptor, flight) =
+            accepted.insert((builder.build().unwrap(), first_flight(&connector, b"early").await));
+        takes_early_data(acceptor, flight).await
+    })
+    .await;
+    accepted.unwrap()
+}
+
 /// The handshake must complete, and resume.
 async fn early_data_of_a_handshake(connector: &TlsConnector, acceptor: &TlsAcceptor) -> EarlyData {
     let (near, far) = pipe();
@@ -103,6 +121,41 @@ async fn a_flush_or_a_restart_from_an_old_snapshot_admits_no_replay() {
         })
         .await;
     }
+}
+
+#[tokio::test]
+#[ignore = "needs redis-server"]
+async fn an_external_keys_hello_is_taken_once_even_across_a_restart_from_an_old_snapshot() {
+    let mut redis = Redis::running().await;
+    let store = store(&redis).await;
+    accepted_external_flight(&store).await;
+    redis.command("SAVE").await;
+    let (acceptor, flight) = accepted_external_flight(&store).await;
+    assert!(!takes_early_data(&acceptor, &flight).await);
+
+    redis.kill().await;
+    redis.start().await;
+    accepted_external_flight(&store).await;
+    assert!(!takes_early_data(&acceptor, &flight).await);
+}
+
+#[tokio::test]
+#[ignore = "FAULT: a Redis that was a replica for a while keeps its run ID"]
+async fn a_failover_and_a_return_to_the_first_primary_admit_no_replay() {
+    let (first, second) = (Redis::running().await, Redis::running().await);
+    second.follow(&first).await;
+    let store = store(&first).await;
+    accepted_external_flight(&store).await;
+    eventually("it is replicated", async || !second.keys("shop:v1:since").await.is_empty()).await;
+    second.command("REPLICAOF NO ONE").await;
+    let (acceptor, flight) = accepted_external_flight(&store).await;
+
+    first.follow(&second).await;
+    first.command("REPLICAOF NO ONE").await;
+    // The store looks twice a second.
+    tokio::time::sleep(Duration::from_secs(2)).await;
+    accepted_external_flight(&store).await;
+    assert!(!takes_early_data(&acceptor, &flight).await);
 }
 
 #[tokio::test]

@@ -10,6 +10,7 @@ mod extensions;
 mod key_shares;
 mod limits;
 mod order;
+mod policy;
 mod post_handshake;
 mod psk;
 mod records;

@@ -10,8 +10,8 @@ use tls13_testkit::scripted::*;
 use tls13_testkit::transport::pipe;
 use tokio::io::DuplexStream;
 use tokio_tls13::{
-    Accepted, AcceptorBuilder, ClientAuth, ConnectorBuilder, HashAlgorithm, TlsAcceptor,
-    TlsConnector,
+    AcceptEarly, Accepted, AcceptorBuilder, ClientAuth, ConnectorBuilder, HashAlgorithm,
+    TlsAcceptor, TlsConnector,
 };
 
 use crate::trial::{Delivered, Refusal, Spot, Trial};
@@ -186,6 +186,14 @@ impl Scene {
         let ours = self.end.clone().run(self.shape, io, Delivered::default());
         let ((), tls) = tokio::join!(peer.handshake(), ours);
         (peer, tls.unwrap())
+    }
+
+    /// For a test that drives our server's early handshake itself. The peer has done nothing.
+    pub async fn accept_early(&self) -> (Peer<DuplexStream>, AcceptEarly<DuplexStream>) {
+        let End::Server(acceptor) = &self.end else { panic!("our end is a client") };
+        let (mut peer, io) = self.ends();
+        peer.settings = self.start().await.peer.settings.clone();
+        (peer, acceptor.accept_early(io))
     }
 
     pub async fn accepts(&self, spot: Spot, edit: impl FnOnce(&mut Message)) -> Trial {

@@ -7,7 +7,7 @@ use crate::auth::{
 };
 use crate::config::{ServerConfig, Trust};
 use crate::crypto::random;
-use crate::error::{Result, UsageError, Violation};
+use crate::error::{Error, Result, UsageError, Violation};
 use crate::hook::{Answer, BoxFuture};
 use crate::keys::{ApplicationSecret, Receiving, Transcript};
 use crate::pki::CredentialKind;
@@ -142,6 +142,13 @@ impl Asker {
             self.admit(verdict?, shared);
         }
         Ok(())
+    }
+
+    /// The answer is used up with the verifier, so the client stays unknown for good.
+    pub(super) fn cancel_verifier(&mut self, shared: &Shared) {
+        if let Stage::Verifying(_) = self.stage {
+            self.conclude(shared, Err(Error::TimedOut));
+        }
     }
 
     /// The I/O layer can hold no more of the data that comes before the answer.

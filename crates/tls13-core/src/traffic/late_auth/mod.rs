@@ -9,6 +9,7 @@ use std::task::{Context, Poll};
 pub(crate) use asker::Asker;
 pub(crate) use responder::Responder;
 
+use super::Control;
 use super::shared::Shared;
 use crate::error::{Error, Result, UsageError};
 use crate::info::Info;
@@ -95,6 +96,17 @@ impl LateAuth {
     pub(super) fn abandon(&self, shared: &Shared, error: &Error) {
         if let Ok(mut asker) = self.asker() {
             asker.conclude(shared, Err(error.clone()));
+        }
+    }
+}
+
+impl Control {
+    /// Reports that the wait for the client's certificate has passed its deadline. A verifier that
+    /// is at work is dropped, and every wait then ends in [`Error::TimedOut`]. A client that has yet
+    /// to answer still may.
+    pub fn cancel_verifier(&self) {
+        if let Ok(mut asker) = self.0.late_auth.asker() {
+            asker.cancel_verifier(&self.0);
         }
     }
 }
