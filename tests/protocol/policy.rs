@@ -46,7 +46,6 @@ async fn there_may_be_1024_ticket_keys_and_the_last_opens() {
 }
 
 #[tokio::test(start_paused = true)]
-#[ignore = "FAULT: a ticket's own dates are believed, however far ahead"]
 async fn a_ticket_dated_ahead_renews_for_no_more_than_seven_days_past_its_key() {
     // A thief of key 1, or a server whose clock is wrong.
     let ahead = member([1]);

@@ -9,6 +9,7 @@ use crate::error::{Error, HookKind, Result, Violation};
 use crate::hello::ClientHello;
 use crate::hook::Answer;
 use crate::keys::{EarlySecret, PskKind, Receiving, Transcript};
+use crate::limits::MAX_SESSION_LIFETIME;
 use crate::session::{Binding, EarlyTerms, Handle, Psk, Purpose, ReplayCheck, Session};
 use crate::time::Timestamp;
 
@@ -91,7 +92,9 @@ impl Search {
             .sealer
             .open(purpose, binding, sealed, self.now)
             .filter(|_| options.tickets > 0)?;
-        let session = Session::parse(&text).ok()?;
+        let mut session = Session::parse(&text).ok()?;
+        // Otherwise one ticket, forged under a stolen key, could be renewed for ever.
+        session.trusted_until = session.trusted_until.min(self.now.plus(MAX_SESSION_LIFETIME));
         (self.now < session.expires.min(session.issued.plus(options.ticket_lifetime)))
             .then_some(Key::Ticket(session))
     }
