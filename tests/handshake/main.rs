@@ -3,6 +3,8 @@
 mod builders;
 mod cache;
 mod client_auth;
+#[cfg(feature = "all-algorithms")]
+mod compression;
 mod early_data;
 mod extensions;
 mod formats;
