@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use tls13_testkit::bounded;
 use tls13_testkit::ours::{self, error_of};
+use tls13_testkit::transport::pipe;
 use tokio::io::AsyncWriteExt;
 use tokio_tls13::{
     Accepted, BoxError, ClientAuth, Error, LoadErrorKind, TicketKeys, Verifier, VerifyRequest,
@@ -59,6 +60,20 @@ async fn a_ticket_dated_ahead_renews_for_no_more_than_seven_days_past_its_key() 
         ticket = renew(&rotated, held).await;
     }
     assert!(ticket.is_none(), "it still resumes after 8 days");
+}
+
+#[tokio::test(start_paused = true)]
+async fn client_offers_a_ticket_only_to_the_name_that_issued_it() {
+    let connector = ours::client(&CA).build().unwrap();
+    let (mut client, mut server) =
+        ours::connect(&connector, &ours::server(&CA).build().unwrap()).await;
+    ours::round_trip(&mut client, &mut server, 1).await;
+    for (name, is_offered) in [("other.test", false), ("127.0.0.1", false), ("localhost", true)] {
+        let (near, far) = pipe();
+        tokio::spawn(connector.connect(name, near));
+        let mut hello = Peer::server(far, &SERVER).recv_message().await.unwrap();
+        assert_eq!(hello.extensions().has(ext::PRE_SHARED_KEY), is_offered, "{name}");
+    }
 }
 
 /// A verifier with a fixed answer.
