@@ -30,6 +30,15 @@ impl Link {
         Self { proxy: Waker::from(Arc::clone(&wakers)), control: Control { core, wakers } }
     }
 
+    /// Whether no other task needs to hear of input, so that the proxy can be left out.
+    #[inline]
+    fn is_reader_alone(&self) -> bool {
+        let Control { core, wakers } = &self.control;
+        !wakers.is_parked(Party::Writer)
+            && !wakers.is_parked(Party::Keeper)
+            && !core.is_authenticating()
+    }
+
     /// While a client's certificate is awaited, a task stays parked even when its call is done: it
     /// may be the only one that can read the answer.
     #[inline]
@@ -47,14 +56,19 @@ impl Drop for Link {
 }
 
 /// A stream's parts, for the length of one call. Neither side is ever locked inside the other.
-pub(super) struct Engine<'a, IO> {
-    pub(super) io: Held<'a, IO>,
-    pub(super) read: Held<'a, ReadSide>,
-    pub(super) write: Held<'a, WriteSide>,
+pub(super) struct Engine<'a, IO, R, W> {
+    pub(super) io: IO,
+    pub(super) read: R,
+    pub(super) write: W,
     pub(super) link: &'a Link,
 }
 
-impl<'a, IO: AsyncRead + AsyncWrite + Unpin> Engine<'a, IO> {
+impl<'a, IO, R, W> Engine<'a, IO, R, W>
+where
+    IO: AsyncRead + AsyncWrite + Unpin,
+    R: Held<Part = ReadSide>,
+    W: Held<Part = WriteSide>,
+{
     /// Without a `buf`, the data stays in the read side.
     #[inline]
     pub(super) fn poll_read(
@@ -65,11 +79,19 @@ impl<'a, IO: AsyncRead + AsyncWrite + Unpin> Engine<'a, IO> {
         if buf.as_ref().is_some_and(|buf| buf.remaining() == 0) {
             return Poll::Ready(Ok(()));
         }
-        let (wakers, mut proxy) = (self.wakers(), self.proxy());
+        let (link, wakers) = (self.link, self.wakers());
         let outcome = {
             let mut read = self.read.lock();
             wakers.park(Party::Reader, cx.waker(), &mut read.waker);
-            read.poll_read(&mut self.io, &mut proxy, wakers, buf)
+            let is_alone = link.is_reader_alone();
+            let waker = if is_alone { cx.waker() } else { &link.proxy };
+            let outcome =
+                read.poll_read(&mut self.io, &mut Context::from_waker(waker), wakers, buf);
+            if is_alone {
+                // Whoever comes to wait next must give the transport the proxy again.
+                wakers.set_read_armed(false);
+            }
+            outcome
         };
         wakers.note_read();
         if outcome.is_ready() {
@@ -183,11 +205,7 @@ impl<'a, IO: AsyncRead + AsyncWrite + Unpin> Engine<'a, IO> {
     fn writing<T>(
         &mut self,
         cx: &mut Context<'_>,
-        mut operation: impl FnMut(
-            &mut WriteSide,
-            &mut Held<'a, IO>,
-            &mut Context<'_>,
-        ) -> Poll<io::Result<T>>,
+        mut operation: impl FnMut(&mut WriteSide, &mut IO, &mut Context<'_>) -> Poll<io::Result<T>>,
     ) -> Poll<io::Result<T>> {
         let (link, mut proxy) = (self.link, self.proxy());
         let outcome = {

@@ -34,22 +34,40 @@ impl<T> Contended<T> {
     }
 }
 
-pub(super) enum Held<'a, T> {
-    Alone(&'a mut T),
-    /// With the waker that brings back a half that missed its turn.
-    Shared(&'a Contended<T>, &'a Waker),
+/// A part of a whole stream is simply borrowed, and that of a split stream is [`Shared`].
+pub(super) trait Held {
+    type Part;
+
+    fn lock(&mut self) -> impl DerefMut<Target = Self::Part>;
+
+    /// Never waits for the other half. With `recall`, a miss wakes the parked tasks on unlock.
+    fn try_lock(&mut self, recall: bool) -> Option<impl DerefMut<Target = Self::Part>>;
 }
 
-pub(super) enum Guard<'a, T> {
-    Alone(&'a mut T),
-    /// Fields drop in order, so the recall follows the unlock.
-    Shared {
-        guard: MutexGuard<'a, T>,
-        _recall: Recall<'a>,
-    },
+impl<T> Held for &mut T {
+    type Part = T;
+
+    #[inline]
+    fn lock(&mut self) -> impl DerefMut<Target = T> {
+        &mut **self
+    }
+
+    #[inline]
+    fn try_lock(&mut self, _recall: bool) -> Option<impl DerefMut<Target = T>> {
+        Some(&mut **self)
+    }
 }
 
-pub(super) struct Recall<'a>(&'a AtomicBool, &'a Waker);
+/// With the waker that brings back a half that missed its turn.
+pub(super) struct Shared<'a, T>(pub(super) &'a Contended<T>, pub(super) &'a Waker);
+
+/// Fields drop in order, so the recall follows the unlock.
+struct Guard<'a, T> {
+    guard: MutexGuard<'a, T>,
+    _recall: Recall<'a>,
+}
+
+struct Recall<'a>(&'a AtomicBool, &'a Waker);
 
 impl Drop for Recall<'_> {
     fn drop(&mut self) {
@@ -61,33 +79,26 @@ impl Drop for Recall<'_> {
     }
 }
 
-impl<T> Held<'_, T> {
+impl<T> Held for Shared<'_, T> {
+    type Part = T;
+
     #[inline]
-    pub(super) fn lock(&mut self) -> Guard<'_, T> {
-        match self {
-            Self::Alone(value) => Guard::Alone(value),
-            Self::Shared(part, waker) => {
-                let guard = part.value.lock().unwrap_or_else(PoisonError::into_inner);
-                Guard::Shared { guard, _recall: Recall(&part.missed, waker) }
-            }
-        }
+    fn lock(&mut self) -> impl DerefMut<Target = T> {
+        let Self(part, waker) = *self;
+        let guard = part.value.lock().unwrap_or_else(PoisonError::into_inner);
+        Guard { guard, _recall: Recall(&part.missed, waker) }
     }
 
-    /// Never waits for the other half. With `recall`, a miss wakes the parked tasks on unlock.
     #[inline]
-    pub(super) fn try_lock(&mut self, recall: bool) -> Option<Guard<'_, T>> {
-        match self {
-            Self::Alone(value) => Some(Guard::Alone(value)),
-            Self::Shared(part, waker) => {
-                let retry = || {
-                    part.missed.store(true, Ordering::Relaxed);
-                    fence(Ordering::SeqCst);
-                    part.try_lock().inspect(|_| part.missed.store(false, Ordering::Relaxed))
-                };
-                let guard = part.try_lock().or_else(|| recall.then(retry)?)?;
-                Some(Guard::Shared { guard, _recall: Recall(&part.missed, waker) })
-            }
-        }
+    fn try_lock(&mut self, recall: bool) -> Option<impl DerefMut<Target = T>> {
+        let Self(part, waker) = *self;
+        let retry = || {
+            part.missed.store(true, Ordering::Relaxed);
+            fence(Ordering::SeqCst);
+            part.try_lock().inspect(|_| part.missed.store(false, Ordering::Relaxed))
+        };
+        let guard = part.try_lock().or_else(|| recall.then(retry)?)?;
+        Some(Guard { guard, _recall: Recall(&part.missed, waker) })
     }
 }
 
@@ -96,25 +107,19 @@ impl<T> Deref for Guard<'_, T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        match self {
-            Self::Alone(value) => value,
-            Self::Shared { guard, .. } => guard,
-        }
+        &self.guard
     }
 }
 
 impl<T> DerefMut for Guard<'_, T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
-        match self {
-            Self::Alone(value) => value,
-            Self::Shared { guard, .. } => guard,
-        }
+        &mut self.guard
     }
 }
 
 /// The transport is locked for one call at a time, and never during encryption.
-impl<IO: AsyncRead + Unpin> AsyncRead for Held<'_, IO> {
+impl<IO: AsyncRead + Unpin> AsyncRead for Shared<'_, IO> {
     #[inline]
     fn poll_read(
         mut self: Pin<&mut Self>,
@@ -125,7 +130,7 @@ impl<IO: AsyncRead + Unpin> AsyncRead for Held<'_, IO> {
     }
 }
 
-impl<IO: AsyncWrite + Unpin> AsyncWrite for Held<'_, IO> {
+impl<IO: AsyncWrite + Unpin> AsyncWrite for Shared<'_, IO> {
     #[inline]
     fn poll_write(
         mut self: Pin<&mut Self>,

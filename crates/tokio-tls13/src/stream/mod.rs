@@ -23,7 +23,6 @@ use tls13_core::{Error, Info, PeerCertificates, Receiver, Sender};
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncWrite, ReadBuf};
 
 use self::engine::{Engine, Link};
-use self::held::Held;
 use self::read_side::ReadSide;
 use self::wakers::Party;
 use self::write_side::WriteSide;
@@ -104,9 +103,9 @@ impl<IO> TlsStream<IO> {
     }
 
     #[inline]
-    fn engine(&mut self) -> Engine<'_, IO> {
+    fn engine(&mut self) -> Engine<'_, &mut IO, &mut ReadSide, &mut WriteSide> {
         let Self { io, read, write, link } = self;
-        Engine { io: Held::Alone(io), read: Held::Alone(read), write: Held::Alone(write), link }
+        Engine { io, read, write, link }
     }
 }
 

@@ -9,7 +9,7 @@ use std::task::{Context, Poll};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::engine::{Engine, Link};
-use super::held::{Contended, Held};
+use super::held::{Contended, Shared};
 use super::read_side::ReadSide;
 use super::write_side::WriteSide;
 use super::{Control, TlsStream};
@@ -22,13 +22,13 @@ struct Parts<IO> {
 }
 
 impl<IO> Parts<IO> {
-    fn engine(&self) -> Engine<'_, IO> {
+    fn engine(&self) -> Engine<'_, Shared<'_, IO>, Shared<'_, ReadSide>, Shared<'_, WriteSide>> {
         let Self { io, read, write, link } = self;
         let proxy = &link.proxy;
         Engine {
-            io: Held::Shared(io, proxy),
-            read: Held::Shared(read, proxy),
-            write: Held::Shared(write, proxy),
+            io: Shared(io, proxy),
+            read: Shared(read, proxy),
+            write: Shared(write, proxy),
             link,
         }
     }

@@ -1,7 +1,8 @@
 //! One waker for the transport, on behalf of every task that uses the stream.
 //!
 //! A transport keeps one waker for each direction, and either of our directions may poll both of
-//! its. So it only ever sees this proxy, and no task displaces another.
+//! its. So it is given this proxy, and no task displaces another. Only a reader that waits alone
+//! gives its own waker, which the proxy can replace at any time, as it wakes that reader too.
 
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering, fence};
 use std::sync::{Arc, Mutex, PoisonError};
