@@ -135,8 +135,18 @@ impl Shared {
         error
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn check(&self) -> Result<()> {
-        self.failure.get().map_or(Ok(()), |error| Err(Error::clone(error)))
+        match self.failure.get() {
+            None => Ok(()),
+            Some(error) => Err(repeat(error)),
+        }
     }
+}
+
+/// Out of line, so that the check before every record is one load and one branch.
+#[cold]
+#[inline(never)]
+fn repeat(error: &Error) -> Error {
+    error.clone()
 }

@@ -62,6 +62,11 @@ impl Input {
         self.consume(len);
     }
 
+    #[inline]
+    pub(crate) fn is_released(&self) -> bool {
+        self.buffer.capacity() == 0
+    }
+
     pub(crate) fn discard_records(&mut self) {
         self.cursor = self.buffer.len();
     }
@@ -75,6 +80,7 @@ impl Input {
         max_len: usize,
     ) -> Poll<io::Result<Filled>> {
         let slack = self.buffer.len() - self.held();
+        self.buffer.acquire();
         if self.buffer.capacity() < LARGE {
             self.move_into(Buffer::large());
         } else if slack > 0 && (self.plaintext.is_empty() || slack >= WORTH_MOVING) {
@@ -98,7 +104,7 @@ impl Input {
     #[inline]
     pub(crate) fn release_if_empty(&mut self) {
         if self.held() == 0 {
-            *self = Self::default();
+            self.release();
         }
     }
 
@@ -106,10 +112,16 @@ impl Input {
     #[inline]
     pub(crate) fn shrink(&mut self) {
         match self.held() {
-            0 => *self = Self::default(),
+            0 => self.release(),
             1..=SMALL if self.buffer.capacity() > SMALL => self.move_into(Buffer::small()),
             _ => {}
         }
+    }
+
+    #[inline]
+    fn release(&mut self) {
+        self.buffer.release();
+        (self.plaintext, self.cursor) = (0..0, 0);
     }
 
     #[inline]

@@ -35,12 +35,10 @@ impl Output {
     /// Lends the buffer to `append`.
     #[inline]
     pub(crate) fn append<T>(&mut self, append: impl FnOnce(&mut Vec<u8>) -> T) -> T {
-        if self.buffer.capacity() == 0 {
-            self.buffer = Buffer::large();
-        }
+        self.buffer.acquire();
         let outcome = append(&mut self.buffer);
         if self.buffer.is_empty() {
-            self.buffer = Buffer::default();
+            self.buffer.release();
         }
         outcome
     }
@@ -60,7 +58,8 @@ impl Output {
             }
             self.needs_flush = true;
             if self.sent >= self.buffer.len() {
-                (self.buffer, self.sent) = (Buffer::default(), 0);
+                self.buffer.release();
+                self.sent = 0;
             }
         }
         Poll::Ready(Ok(()))

@@ -17,6 +17,8 @@ const MAX_POOLED: usize = 16;
 const _: () = assert!(LARGE >= 2 * tls13_core::MAX_RECORD_LEN);
 
 thread_local! {
+    /// One large buffer in front of the pool, which is all that most calls need.
+    static LATEST: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
     static LARGE_BUFFERS: RefCell<Vec<Vec<u8>>> = const { RefCell::new(Vec::new()) };
     static SMALL_BUFFERS: RefCell<Vec<Vec<u8>>> = const { RefCell::new(Vec::new()) };
 }
@@ -26,7 +28,6 @@ thread_local! {
 pub(crate) struct Buffer(Vec<u8>);
 
 impl Buffer {
-    #[inline]
     pub(super) fn large() -> Self {
         let pooled = LARGE_BUFFERS.try_with(|pool| pool.borrow_mut().pop());
         Self(pooled.ok().flatten().unwrap_or_else(|| Vec::with_capacity(LARGE)))
@@ -46,11 +47,37 @@ impl Buffer {
         let pooled = SMALL_BUFFERS.try_with(|pool| pool.borrow_mut().pop());
         Self(pooled.ok().flatten().unwrap_or_else(|| Vec::with_capacity(SMALL)))
     }
-}
 
-impl Drop for Buffer {
+    /// Makes it large, if it has no memory.
     #[inline]
-    fn drop(&mut self) {
+    pub(super) fn acquire(&mut self) {
+        if self.0.capacity() == 0 {
+            self.swap_with_latest();
+        }
+        if self.0.capacity() == 0 {
+            *self = Self::large();
+        }
+    }
+
+    /// Leaves it with no memory.
+    #[inline]
+    pub(super) fn release(&mut self) {
+        if self.0.capacity() == LARGE {
+            self.0.clear();
+            self.swap_with_latest();
+        }
+        if self.0.capacity() > 0 {
+            *self = Self::default();
+        }
+    }
+
+    #[inline]
+    fn swap_with_latest(&mut self) {
+        let _ = LATEST.try_with(|latest| std::mem::swap(&mut *latest.borrow_mut(), &mut self.0));
+    }
+
+    #[inline(never)]
+    fn return_to_pool(&mut self) {
         let pool = match self.0.capacity() {
             LARGE => &LARGE_BUFFERS,
             SMALL => &SMALL_BUFFERS,
@@ -64,6 +91,15 @@ impl Drop for Buffer {
                 pool.push(std::mem::take(&mut self.0));
             }
         });
+    }
+}
+
+impl Drop for Buffer {
+    #[inline]
+    fn drop(&mut self) {
+        if self.0.capacity() > 0 {
+            self.return_to_pool();
+        }
     }
 }
 

@@ -55,6 +55,13 @@ impl ReadSide {
         mut buf: Option<&mut ReadBuf<'_>>,
     ) -> Poll<io::Result<()>> {
         loop {
+            // With nothing buffered there is nothing to open. A failure is reported below.
+            if self.input.is_released()
+                && self.end.is_none()
+                && self.receiver.record_len(&[]).is_ok()
+            {
+                ready!(self.poll_fill(io, cx, wakers, LARGE));
+            }
             let budget = ready!(coop::poll_proceed(cx));
             let has_data = match &mut buf {
                 Some(buf) => self.deliver(buf),

@@ -120,6 +120,9 @@ impl WriteSide {
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
         self.check(io, cx)?;
+        if self.data == Data::Flushed && !self.has_work(true) {
+            return Poll::Ready(Ok(()));
+        }
         ready!(self.poll_send(io, cx, true));
         // The other half may have just received an alert, which discards the output.
         self.sender.control().check()?;
