@@ -31,9 +31,10 @@ impl ContentType {
 
     #[inline]
     pub(super) fn header(self, version: u16, body_len: usize) -> [u8; HEADER_LEN] {
-        let ([major, minor], [high, low]) =
-            (version.to_be_bytes(), (body_len as u16).to_be_bytes());
-        [self as u8, major, minor, high, low]
+        let word =
+            (self as u64) << 56 | u64::from(version) << 40 | u64::from(body_len as u16) << 24;
+        let [header @ .., _, _, _] = word.to_be_bytes();
+        header
     }
 }
 
