@@ -50,7 +50,11 @@ impl Expectation {
         }
         Violation::SeveralRawKeys
             .unless(self.kind == CredentialKind::X509 || entries.len() == 1)?;
-        let certificates = PeerCertificates::new(self.kind, &entries, ocsp, timestamps);
+        let mut certificates = PeerCertificates::new(self.kind, &entries, ocsp, timestamps);
+        // A client's certificate is private, so it is compared with no other connection's.
+        if self.server_name.is_some() {
+            certificates = certificates.deduplicated();
+        }
         Ok(Some(Presented { key: PeerKey::of(&certificates)?, certificates, expectation: self }))
     }
 

@@ -1,7 +1,8 @@
 //! What a peer presented, and the key in it.
 
+use std::cell::RefCell;
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use super::fields::DIGITAL_SIGNATURE;
 use super::{Certificate, CertificateError};
@@ -45,6 +46,24 @@ impl PeerCertificates {
         let staples = (ocsp.is_some() || scts.is_some())
             .then(|| Box::new(Staples { ocsp: ocsp.map(Box::from), scts: scts.map(Box::from) }));
         Self(Arc::new(Presented { kind, entries, staples }))
+    }
+
+    /// Gives an equal value that is in use already, if this thread saw one lately, so that many
+    /// connections to one server hold its chain once. Only memory is shared, never a verdict.
+    pub(crate) fn deduplicated(self) -> Self {
+        thread_local! {
+            static RECENT: RefCell<[Weak<Presented>; 8]> = RefCell::default();
+        }
+        let equal = RECENT.try_with(|recent| {
+            let mut recent = recent.borrow_mut();
+            let equal = recent.iter().filter_map(Weak::upgrade).find(|seen| *seen == self.0);
+            if equal.is_none() {
+                recent.rotate_right(1);
+                recent[0] = Arc::downgrade(&self.0);
+            }
+            equal
+        });
+        equal.ok().flatten().map_or(self, Self)
     }
 
     /// The certificates as they were sent, leaf first; empty for a raw public key.
