@@ -1,7 +1,7 @@
 //! The parts of a ClientHello that are fresh for each connection.
 
 use super::Client;
-use crate::crypto::{HashAlgorithm, KeyShare, random};
+use crate::crypto::{HashAlgorithm, KeyShare, RandomBatch};
 use crate::error::Result;
 use crate::keys::{EarlySecret, PskKind};
 use crate::session::{EarlyTerms, HeldTicket, Psk};
@@ -60,9 +60,11 @@ impl Offer {
                 && settings.suites.contains(&terms.suite)
                 && alpn_offered
         });
+        let mut random = RandomBatch::new();
+        let needs_session_id = client.config.options.middlebox_compatibility;
         Ok(Self {
-            random: random()?,
-            session_id: client.config.options.middlebox_compatibility.then(random).transpose()?,
+            random: random.take()?,
+            session_id: needs_session_id.then(|| random.take()).transpose()?,
             shares: groups.map(|&group| KeyShare::generate(group)).collect::<Result<_, _>>()?,
             early: early.cloned(),
             psks,

@@ -11,7 +11,7 @@ use zeroize::Zeroizing;
 
 use super::TicketKeys;
 use super::ticket_keys::{KEY_ID_LEN, TicketKey};
-use crate::crypto::{CryptoError, NONCE_LEN, fill_random};
+use crate::crypto::{CryptoError, NONCE_LEN, RandomBatch};
 #[cfg(any(test, fuzzing))]
 use crate::intercept::{self, Site};
 use crate::reloadable::Reloadable;
@@ -19,7 +19,8 @@ use crate::time::Timestamp;
 
 const VERSION: u8 = 1;
 const SALT_START: usize = 2 + KEY_ID_LEN;
-const HEADER_LEN: usize = SALT_START + 24;
+const SALT_LEN: usize = 24;
+const HEADER_LEN: usize = SALT_START + SALT_LEN;
 const TAG_LEN: usize = 16;
 
 /// What is sealed for one purpose never opens for another.
@@ -55,13 +56,14 @@ impl Sealer {
         binding: &[u8],
         plaintext: &[u8],
         now: Timestamp,
+        random: &mut RandomBatch,
     ) -> Result<Vec<u8>, CryptoError> {
         #[cfg(any(test, fuzzing))]
         let plaintext = &intercept::edited(Site::ToSeal, plaintext);
         let mut sealed = Vec::with_capacity(HEADER_LEN + plaintext.len() + TAG_LEN);
         sealed.extend([VERSION, purpose as u8]);
-        sealed.resize(HEADER_LEN, 0);
-        fill_random(&mut sealed[SALT_START..])?;
+        sealed.resize(SALT_START, 0);
+        sealed.extend(random.take::<SALT_LEN>()?);
         let aead = self.with_sealing_key(now, |key| {
             sealed[2..SALT_START].copy_from_slice(&key.id);
             key.derive(&sealed)

@@ -9,7 +9,7 @@ use std::time::Duration;
 use zeroize::Zeroizing;
 
 use crate::config::ServerConfig;
-use crate::crypto::random;
+use crate::crypto::RandomBatch;
 use crate::error::Result;
 use crate::hook::Awaited;
 use crate::info::{Info, Peer};
@@ -98,6 +98,7 @@ impl TicketIssuer {
         if lifetime.is_zero() {
             return Ok(0);
         }
+        let mut random = RandomBatch::new();
         for count in 0..options.tickets {
             let nonce = [self.issued];
             self.issued += 1;
@@ -106,20 +107,28 @@ impl TicketIssuer {
                 issued: now,
                 expires: now.plus(lifetime),
                 trusted_until: self.trusted_until,
-                age_add: u32::from_ne_bytes(random()?),
+                age_add: u32::from_ne_bytes(random.take()?),
                 terms: terms(info, options.early_data_limit, self.record_limit),
                 peer: peer.cloned(),
             };
             let mut text = Zeroizing::new(Vec::with_capacity(session.max_encoded_len()));
             Writer::append(&mut text, |w| session.write(w))?;
             let ticket = match &options.store {
-                None => options.sealer.seal(Purpose::Ticket, &self.binding, &text, now)?,
+                None => {
+                    options.sealer.seal(Purpose::Ticket, &self.binding, &text, now, &mut random)?
+                }
                 Some(store) => {
                     let handle = Handle::generate()?;
                     let key = handle.key(&self.binding);
                     let put = store.put.start((
                         key,
-                        options.sealer.seal(Purpose::StoredSession, &key, &text, now)?,
+                        options.sealer.seal(
+                            Purpose::StoredSession,
+                            &key,
+                            &text,
+                            now,
+                            &mut random,
+                        )?,
                         lifetime,
                     ));
                     self.chores.push(Chore(Awaited::new(Box::pin(async {
