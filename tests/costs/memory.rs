@@ -6,7 +6,7 @@ use tls13_testkit::ours::Piped;
 use tls13_testkit::pattern;
 use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
-use tokio_tls13::{Accept, Connect, TlsStream};
+use tokio_tls13::{Accept, Connect, PeerCertificates, TlsStream};
 
 use crate::support::{MIB, Rig, assert_at_most, transfer};
 
@@ -30,7 +30,7 @@ fn an_idle_stream_holds_little_heap() {
     rig.run(transfer(&mut client, &mut server, &data, &mut buffer, 1));
     rig.run(transfer(&mut server, &mut client, &data, &mut buffer, 1));
     [&mut client, &mut server].into_iter().for_each(park_in_read);
-    assert_at_most("the two idle ends", heap_bytes(client) + heap_bytes(server), 1000);
+    assert_at_most("the two idle ends", heap_bytes(client) + heap_bytes(server), 900);
 }
 
 /// A buffer would go back to the pool on drop, unseen, so this counts many streams as they idle.
@@ -57,12 +57,26 @@ fn idle_streams_hold_no_buffers() {
 fn a_handshake_peaks_at_little_heap() {
     let rig = Rig::new();
     let (_, used) = rig.measure(rig.connect("127.0.0.1", rig.pipe(MIB)));
-    assert_at_most("peak of both ends", used.bytes_max, 14_000);
+    assert_at_most("peak of both ends", used.bytes_max, 13_000);
 }
 
 #[test]
 fn the_stream_and_its_futures_are_small() {
-    assert_at_most("TlsStream", size_of::<TlsStream<TcpStream>>(), 576);
-    assert_at_most("Accept", size_of::<Accept<TcpStream>>(), 320);
-    assert_at_most("Connect", size_of::<Connect<TcpStream>>(), 320);
+    assert_at_most("TlsStream", size_of::<TlsStream<TcpStream>>(), 560);
+    assert_at_most("Accept", size_of::<Accept<TcpStream>>(), 280);
+    assert_at_most("Connect", size_of::<Connect<TcpStream>>(), 280);
+}
+
+#[test]
+fn connections_to_one_server_hold_its_chain_once() {
+    let (rig, other_rig) = (Rig::new(), Rig::new());
+    let chain = |rig: &Rig, name| {
+        let (client, _) = rig.run(rig.connect(name, rig.pipe(MIB)));
+        client.info().peer_certificates().unwrap().clone()
+    };
+    let address = |chain: &PeerCertificates| chain.leaf().unwrap().der().as_ptr();
+    let (first, other) = (chain(&rig, "localhost"), chain(&other_rig, "localhost"));
+    // There is no ticket for this name, so the chain comes again.
+    assert_eq!(address(&first), address(&chain(&rig, "127.0.0.1")));
+    assert_ne!(first, other);
 }
