@@ -45,19 +45,19 @@ fn calls_for_a_mebibyte(write_len: usize) -> [Counts; 2] {
 }
 
 #[test]
-fn a_large_write_moves_four_records_in_each_call() {
+fn a_large_write_moves_eight_records_in_each_call() {
     let [sender, receiver] = calls_for_a_mebibyte(MIB);
-    assert_at_most("writes", sender.writes, 16);
-    assert_at_most("reads", receiver.reads, 16);
-    assert_at_most("calls of any kind", sender.polls + receiver.polls, 40);
+    assert_at_most("writes", sender.writes, 8);
+    assert_at_most("reads", receiver.reads, 8);
+    assert_at_most("calls of any kind", sender.polls + receiver.polls, 20);
 }
 
 #[test]
-fn record_sized_writes_take_a_call_each_and_are_read_in_fours() {
+fn record_sized_writes_take_a_call_each_and_are_read_in_eights() {
     let [sender, receiver] = calls_for_a_mebibyte(16_384);
     assert_at_most("writes", sender.writes, 64);
-    assert_at_most("reads", receiver.reads, 16);
-    assert_at_most("calls of any kind", sender.polls + receiver.polls, 88);
+    assert_at_most("reads", receiver.reads, 8);
+    assert_at_most("calls of any kind", sender.polls + receiver.polls, 76);
 }
 
 #[test]
@@ -86,6 +86,6 @@ fn a_handshake_takes_one_write_for_each_flight() {
         assert_at_most("the client's writes", client.writes, 2);
         // Its flight, the tickets, and the byte of data.
         assert_at_most("the server's writes", server.writes, 3);
-        assert_at_most("calls of any kind", client.polls + server.polls, 22);
+        assert_at_most("calls of any kind", client.polls + server.polls, 20);
     }
 }

@@ -13,8 +13,8 @@ use tls13_testkit::{assert_pattern, bounded};
 use tokio::io::{AsyncRead, AsyncReadExt, DuplexStream};
 use tokio_tls13::{AcceptorBuilder, ConnectorBuilder, TlsAcceptor, TlsConnector, TlsStream};
 
-/// What a stream may hold in each direction: four full records.
-pub const BUFFER: usize = 4 * (16_384 + 22);
+/// What a stream may hold in each direction: eight full records.
+pub const BUFFER: usize = 8 * (16_384 + 22);
 
 /// The role of our end.
 #[derive(Clone, Copy, Debug, PartialEq)]

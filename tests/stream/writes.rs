@@ -55,7 +55,7 @@ async fn under_back_pressure_a_writer_holds_one_buffer() {
         let data = pattern(piece);
         assert!(stays_pending(async { while tls.write(&data).await.is_ok() {} }).await);
         let held = tls.control().counters().bytes_sent as usize;
-        assert!((1..=65_536).contains(&held), "it took {held} bytes");
+        assert!((1..=131_072).contains(&held), "it took {held} bytes");
     }
 }
 

@@ -16,7 +16,7 @@ use crate::transport::Io;
 const HEADER_LEN: usize = 2;
 const TAG_LEN: usize = 16;
 const MAX_PLAINTEXT: usize = 16_384;
-const RECORDS_PER_CALL: usize = 4;
+const RECORDS_PER_CALL: usize = 8;
 const MAX_INPUT: usize = RECORDS_PER_CALL * (HEADER_LEN + MAX_PLAINTEXT + TAG_LEN);
 
 pub struct Framed {

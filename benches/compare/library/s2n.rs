@@ -1,4 +1,4 @@
-//! s2n-tls-tokio, with full-size records, receive buffering and a send buffer of four records.
+//! s2n-tls-tokio, with full-size records, receive buffering and a send buffer of eight records.
 //!
 //! Its Rust API cannot set the number of tickets, so it sends one where the others send two.
 
@@ -35,7 +35,7 @@ pub fn ends(setup: Setup) -> Option<Configured> {
 fn config(policy: &str) -> Result<config::Builder, Error> {
     let mut config = Config::builder();
     config.set_security_policy(&Policy::from_version(policy)?)?;
-    config.with_system_certs(false)?.set_send_buffer_size(4 * (16_384 + 22))?;
+    config.with_system_certs(false)?.set_send_buffer_size(8 * (16_384 + 22))?;
     Ok(config)
 }
 

@@ -6,13 +6,13 @@
 use std::cell::RefCell;
 use std::ops::{Deref, DerefMut};
 
-/// Four full records, so that bulk transfers neither split a record nor call the transport often.
-pub(crate) const LARGE: usize = 4 * (16_384 + 22);
+/// Eight full records, so that bulk transfers neither split a record nor call the transport often.
+pub(crate) const LARGE: usize = 8 * (16_384 + 22);
 
 /// For the few bytes that a stalled connection holds.
 pub(super) const SMALL: usize = 2048;
 
-const MAX_POOLED: usize = 16;
+const MAX_POOLED: usize = 8;
 
 const _: () = assert!(LARGE >= 2 * tls13_core::MAX_RECORD_LEN);
 

@@ -19,7 +19,7 @@ use crate::stream::TlsStream;
 const ALERT_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Early data is sealed in pieces that leave room in the buffer for the handshake's own records.
-pub(super) const MAX_EARLY_WRITE: usize = LARGE / 4;
+pub(super) const MAX_EARLY_WRITE: usize = LARGE / 8;
 
 /// How far to go.
 #[derive(Clone, Copy, PartialEq)]

@@ -32,7 +32,7 @@ use crate::buffer::{Input, Output};
 ///
 /// - Whichever direction is polled also drives the other: a read sends what earlier writes left
 ///   behind, and a write collects tickets and answers key updates.
-/// - Reads and writes are cancel-safe. Under back-pressure it holds about 64 KiB each way, and
+/// - Reads and writes are cancel-safe. Under back-pressure it holds about 128 KiB each way, and
 ///   while idle no buffer at all.
 /// - `shutdown` sends `close_notify` and leaves reading open. Call it, or `flush`, before dropping
 ///   the stream: a drop sends nothing, and the peer then sees a truncation.

@@ -14,7 +14,7 @@ use crate::buffer::{Filled, Input, LARGE};
 const MAX_BACKLOG_BEFORE_CERTIFICATE: usize = 1024 * 1024;
 
 /// One call reads ahead no more than this, however little of it is data.
-const MAX_READ_AHEAD_WORK: usize = 4 * LARGE;
+const MAX_READ_AHEAD_WORK: usize = 2 * LARGE;
 
 pub(super) struct ReadSide {
     receiver: Receiver,
