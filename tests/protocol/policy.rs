@@ -103,7 +103,6 @@ impl Verifier for Stalled {
 }
 
 #[tokio::test(start_paused = true)]
-#[ignore = "FAULT: the stream does not report its deadline to the core"]
 async fn the_deadline_cancels_a_verifier_after_the_handshake() {
     let token = Arc::new(());
     let scene = server_with(Full, |b| {
@@ -153,7 +152,6 @@ async fn a_server_writes_at_most_2_mib_until_it_finishes_an_early_handshake() {
 }
 
 #[tokio::test(start_paused = true)]
-#[ignore = "FAULT: unread early data holds the deadline off"]
 async fn the_deadline_ends_an_early_answer_that_the_client_never_reads() {
     let acceptor = ours::server(&CA).early_data(100).build().unwrap();
     let connector = ours::client(&CA).build().unwrap();

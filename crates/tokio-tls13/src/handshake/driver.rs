@@ -142,7 +142,16 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
         }
         let step = self.poll(cx, Goal::EarlyData)?;
         match &self.health {
-            Health::Good => self.output.poll_flush(&mut self.io, cx),
+            Health::Good => {
+                let flushed = self.output.poll_flush(&mut self.io, cx);
+                // Unread early data ends the poll above before it looks at the deadline.
+                let has_unread = !self.input.plaintext().is_empty();
+                if flushed.is_pending() && has_unread && self.deadline.has_passed(cx) {
+                    self.health = Health::Failed(StickyError::new(Error::TimedOut.into()));
+                    return self.poll(cx, Goal::EarlyData);
+                }
+                flushed
+            }
             Health::CannotWrite(error, _) if step.is_ready() => {
                 Poll::Ready(Err(error.kind().into()))
             }

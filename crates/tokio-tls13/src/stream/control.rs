@@ -79,7 +79,8 @@ impl Control {
     /// # Errors
     /// If the server has no `client_auth`, the client did not offer to authenticate, the protocol is
     /// h2, or the handshake timeout passes; the connection goes on after those. A certificate that
-    /// is refused ends it.
+    /// is refused ends it. The timeout cancels a verifier that is at work, and the client then
+    /// stays unknown.
     ///
     /// [`TlsStream::request_client_certificate`]: super::TlsStream::request_client_certificate
     pub async fn request_client_certificate(&self) -> io::Result<Option<PeerCertificates>> {
@@ -97,7 +98,10 @@ impl Control {
         let outcome = poll_fn(|cx| {
             drive(cx);
             match self.core.poll_client_certificate(cx) {
-                Poll::Pending if deadline.has_passed(cx) => Poll::Ready(Err(Error::TimedOut)),
+                Poll::Pending if deadline.has_passed(cx) => {
+                    self.core.cancel_verifier();
+                    Poll::Ready(Err(Error::TimedOut))
+                }
                 outcome => outcome,
             }
         });
