@@ -12,7 +12,6 @@ use crate::pins::{Io, Plain, Shared};
 
 /// `main` prints its error with `Debug`.
 #[test]
-#[ignore = "FAULT: Debug of Error leaves out the advice"]
 fn main_prints_the_advice_of_an_error_that_it_returns() {
     let missing_file = Roots::from_file("absent.pem").unwrap_err();
     let no_identity = TlsAcceptor::builder().build().unwrap_err();
