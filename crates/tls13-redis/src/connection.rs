@@ -22,7 +22,7 @@ const CHECK_TIMEOUT: Duration = Duration::from_secs(2);
 pub(crate) struct Connection {
     pub(crate) redis: MultiplexedConnection,
     /// Changes when Redis restarts or another takes over, either of which may lose records.
-    pub(crate) run_id: Arc<str>,
+    pub(crate) id: Arc<str>,
     /// Whether Redis may drop keys before they expire.
     pub(crate) may_evict: bool,
 }
@@ -92,13 +92,18 @@ impl Keeper {
             }
         };
         let mut ask = redis::pipe();
-        ask.cmd("INFO").arg("server").cmd("INFO").arg("memory");
-        let (server, memory): (InfoDict, InfoDict) = ask.query_async(&mut redis).await?;
-        let run_id: String =
-            server.get("run_id").ok_or((redis::ErrorKind::Client, "INFO gives no run_id"))?;
+        for section in ["server", "replication", "memory"] {
+            ask.cmd("INFO").arg(section);
+        }
+        let (server, replication, memory): (InfoDict, InfoDict, InfoDict) =
+            ask.query_async(&mut redis).await?;
+        // A primary that was a replica for a while keeps its run ID, but not its replication ID.
+        let ids = server.get::<String>("run_id").zip(replication.get::<String>("master_replid"));
+        let (run, history) =
+            ids.ok_or((redis::ErrorKind::Client, "INFO lacks the server's IDs"))?;
         let may_evict = memory.get::<u64>("maxmemory") != Some(0)
             && memory.get::<String>("maxmemory_policy").as_deref() != Some("noeviction");
-        let mut connection = Connection { redis, run_id: run_id.into(), may_evict };
+        let mut connection = Connection { redis, id: format!("{run}-{history}").into(), may_evict };
         replay::note_recording(&mut connection, &self.settings).await?;
         Ok(connection)
     }

@@ -9,7 +9,7 @@ impl Keys {
         Self { prefix: format!("{namespace}:v1:") }
     }
 
-    /// Holds `RUN_ID MILLISECONDS`: the Redis process that has lost no record since that time.
+    /// Holds `ID MILLISECONDS`: the Redis that has lost no record since that time.
     pub(crate) fn recording_since(&self) -> String {
         format!("{}since", self.prefix)
     }

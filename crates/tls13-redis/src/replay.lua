@@ -1,11 +1,11 @@
 -- KEYS: the time since which nothing has been lost; and, for a check, the ClientHello's record.
--- ARGV: Redis's run ID; and, for a check, the first and the last millisecond at which any server
+-- ARGV: Redis's ID; and, for a check, the first and the last millisecond at which any server
 -- can accept the ClientHello (0 for no last), and the freshness window.
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 
-local run_id, since = string.match(redis.call('GET', KEYS[1]) or '', '^(%S+) (%d+)$')
-if run_id ~= ARGV[1] then
+local id, since = string.match(redis.call('GET', KEYS[1]) or '', '^(%S+) (%d+)$')
+if id ~= ARGV[1] then
     redis.call('SET', KEYS[1], string.format('%s %.0f', ARGV[1], now))
     return 0
 end

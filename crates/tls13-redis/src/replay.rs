@@ -26,7 +26,7 @@ impl ReplayStore for RedisStore {
         let skew = millis(*max_clock_skew);
         let mut call = SCRIPT.key(keys.recording_since());
         call.key(keys.replay(check.key()))
-            .arg(&*connection.run_id)
+            .arg(&*connection.id)
             .arg(unix_millis(check.earliest_use()).saturating_sub(skew))
             .arg(check.expires().map_or(0, |expires| unix_millis(expires).saturating_add(skew)))
             .arg(check.window().map_or(0, millis));
@@ -44,7 +44,7 @@ pub(crate) async fn note_recording(
     if connection.may_evict {
         return redis::cmd("DEL").arg(key).exec_async(&mut connection.redis).await;
     }
-    SCRIPT.key(key).arg(&*connection.run_id).invoke_async(&mut connection.redis).await
+    SCRIPT.key(key).arg(&*connection.id).invoke_async(&mut connection.redis).await
 }
 
 pub(crate) fn millis(duration: Duration) -> u64 {
