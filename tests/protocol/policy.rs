@@ -86,7 +86,6 @@ impl Verifier for Verdict {
 }
 
 #[tokio::test(start_paused = true)]
-#[ignore = "FAULT: a second verifier replaces the first"]
 async fn a_second_verifier_does_not_void_the_first() {
     let builder = ours::client(&CA).verifier(Verdict(Err("refused"))).verifier(Verdict(Ok(())));
     assert!(matches!(builder.build(), Err(Error::Config(_))));

@@ -64,9 +64,9 @@ impl<Role, Output> Builder<Role, Output> {
         self.set(|settings| settings.roots = Some(roots.into()))
     }
 
-    /// Adds a check that runs once the peer has passed the built-in ones.
+    /// Adds a check that runs once the peer has passed the built-in ones. There can be only one.
     pub fn verifier(mut self, verifier: impl Verifier) -> Self {
-        self.verifier_only = false;
+        self.require(self.settings.verifier.is_none(), "there can be only one `verifier`");
         self.settings.verifier = self.checked(CustomVerifier::new(verifier).map_err(Error::from));
         self
     }
