@@ -10,6 +10,9 @@ use crate::record::{
 };
 use crate::wire::{TLS_1_2, Writer};
 
+/// Room for a flight without certificates, so that writing one does not grow the buffer in steps.
+const USUAL_MESSAGES_LEN: usize = 256;
+
 pub(crate) struct Channel {
     pub(crate) inbound: Inbound,
     /// Messages that wait to share records.
@@ -51,6 +54,7 @@ impl Channel {
         write: impl FnOnce(&mut Writer<'_>),
     ) -> Result<()> {
         let start = self.flight.len();
+        self.flight.reserve(USUAL_MESSAGES_LEN.saturating_sub(start));
         Writer::append(&mut self.flight, write)?;
         transcript.add(&self.flight[start..]);
         Ok(())

@@ -20,6 +20,9 @@ use crate::session::{Binding, EarlyTerms, Handle, Purpose, Session, SessionCache
 use crate::time::Timestamp;
 use crate::wire::{NewSessionTicket, Writer};
 
+/// Room for a NewSessionTicket that holds no certificate.
+const USUAL_MESSAGE_LEN: usize = 192;
+
 /// What one end does about tickets.
 pub(crate) enum Tickets {
     /// A server with none to send.
@@ -98,6 +101,7 @@ impl TicketIssuer {
         if lifetime.is_zero() {
             return Ok(0);
         }
+        messages.reserve(usize::from(options.tickets) * USUAL_MESSAGE_LEN);
         let mut random = RandomBatch::new();
         for count in 0..options.tickets {
             let nonce = [self.issued];
