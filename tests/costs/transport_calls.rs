@@ -1,8 +1,12 @@
 //! How often the transport is called, as each call is a system call on a socket.
 
+use std::future::poll_fn;
+use std::pin::pin;
+use std::task::Poll;
+
 use tls13_testkit::pattern;
 use tls13_testkit::transport::{Counts, Tap, Tapped, tap};
-use tokio::io::DuplexStream;
+use tokio::io::{AsyncWriteExt, DuplexStream};
 use tokio_tls13::TlsStream;
 
 use crate::support::{MIB, Rig, assert_at_most, transfer};
@@ -49,15 +53,16 @@ fn a_large_write_moves_eight_records_in_each_call() {
     let [sender, receiver] = calls_for_a_mebibyte(MIB);
     assert_at_most("writes", sender.writes, 8);
     assert_at_most("reads", receiver.reads, 8);
-    assert_at_most("calls of any kind", sender.polls + receiver.polls, 20);
+    assert_at_most("calls of any kind", sender.polls + receiver.polls, 24);
 }
 
 #[test]
 fn record_sized_writes_take_a_call_each_and_are_read_in_eights() {
     let [sender, receiver] = calls_for_a_mebibyte(16_384);
     assert_at_most("writes", sender.writes, 64);
-    assert_at_most("reads", receiver.reads, 8);
-    assert_at_most("calls of any kind", sender.polls + receiver.polls, 76);
+    // The writer's turns do not hold a whole number of batches.
+    assert_at_most("reads", receiver.reads, 9);
+    assert_at_most("calls of any kind", sender.polls + receiver.polls, 82);
 }
 
 #[test]
@@ -87,5 +92,23 @@ fn a_handshake_takes_one_write_for_each_flight() {
         // Its flight, the tickets, and the byte of data.
         assert_at_most("the server's writes", server.writes, 3);
         assert_at_most("calls of any kind", client.polls + server.polls, 20);
+    }
+}
+
+#[test]
+fn a_writer_yields_every_256_kib_or_so() {
+    for write_len in [16_384, MIB] {
+        calls_during(async |client, _| {
+            let (data, control) = (pattern(MIB), client.tls.control().clone());
+            let mut sending = pin!(async {
+                for piece in data.chunks(write_len) {
+                    client.tls.write_all(piece).await.unwrap();
+                }
+            });
+            tokio::task::yield_now().await;
+            assert!(poll_fn(|cx| Poll::Ready(sending.as_mut().poll(cx))).await.is_pending());
+            let sent = control.counters().bytes_sent;
+            assert!((200_000..300_000).contains(&sent), "{sent} bytes in one turn");
+        });
     }
 }

@@ -7,6 +7,7 @@ use std::task::{Context, Poll, ready};
 
 use aws_lc_rs::aead::{self, Aad, LessSafeKey, Nonce, UnboundKey};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::task::coop;
 use tokio_tls13::CipherSuite;
 
 use super::Stream;
@@ -159,6 +160,10 @@ impl AsyncWrite for Framed {
                 .expect("a sealed record");
         }
         let _sent_now_or_later = this.poll_drain(cx)?;
+        // Yielding as often as tokio-tls13 does keeps the bytes in the cache for the reader.
+        for _ in (0..taken.len() / 2048).take_while(|_| coop::has_budget_remaining()) {
+            let _spent = coop::poll_proceed(cx).map(|unit| unit.made_progress());
+        }
         Poll::Ready(Ok(taken.len()))
     }
 

@@ -18,6 +18,10 @@ use super::read_side::ReadSide;
 use super::wakers::{Party, Wakers};
 use super::write_side::WriteSide;
 
+/// Of Tokio's 128 units, so a writer yields every 256 KiB or so. Other tasks then wait less, and a
+/// reader on this machine finds the bytes still in the processor's cache.
+const BYTES_PER_BUDGET_UNIT: usize = 2048;
+
 /// What both directions use without a lock.
 pub(super) struct Link {
     pub(super) control: Control,
@@ -112,7 +116,10 @@ where
         cx: &mut Context<'_>,
         data: &[impl Deref<Target = [u8]>],
     ) -> Poll<io::Result<usize>> {
-        let (budget, wakers) = (ready!(coop::poll_proceed(cx)), self.wakers());
+        let wakers = self.wakers();
+        // The next write pays, so that a flush or a read after the last still has some budget.
+        spend_budget(cx, wakers.take_write_debt());
+        let budget = ready!(coop::poll_proceed(cx));
         self.catch_up();
         let outcome = self.writing(cx, |write, io, proxy| {
             // A waiting reader would have flushed this, had it come second.
@@ -121,6 +128,9 @@ where
         });
         if outcome.is_ready() {
             budget.made_progress();
+        }
+        if let Poll::Ready(Ok(len)) = outcome {
+            wakers.set_write_debt(u8::try_from(len / BYTES_PER_BUDGET_UNIT).unwrap_or(u8::MAX));
         }
         outcome
     }
@@ -307,5 +317,15 @@ where
     #[inline]
     fn proxy(&self) -> Context<'a> {
         Context::from_waker(&self.link.proxy)
+    }
+}
+
+/// Takes up to `units` from the task's budget, without waiting.
+#[inline]
+fn spend_budget(cx: &mut Context<'_>, units: u8) {
+    for _ in (0..units).take_while(|_| coop::has_budget_remaining()) {
+        if let Poll::Ready(unit) = coop::poll_proceed(cx) {
+            unit.made_progress();
+        }
     }
 }

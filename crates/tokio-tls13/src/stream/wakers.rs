@@ -31,6 +31,8 @@ pub(super) struct Wakers {
     /// The transport had nothing to read, and has not woken us since.
     read_armed: AtomicBool,
     read_credit: AtomicU8,
+    /// Units of the task's budget that the last write has yet to pay. Only the writer uses it.
+    write_debt: AtomicU8,
 }
 
 impl Wakers {
@@ -99,6 +101,18 @@ impl Wakers {
     pub(super) fn spend_read_credit(&self) -> bool {
         let left = self.read_credit.load(Ordering::Relaxed).checked_sub(1);
         left.inspect(|&left| self.read_credit.store(left, Ordering::Relaxed)).is_some()
+    }
+
+    #[inline]
+    pub(super) fn set_write_debt(&self, units: u8) {
+        self.write_debt.store(units, Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn take_write_debt(&self) -> u8 {
+        let units = self.write_debt.load(Ordering::Relaxed);
+        self.set_write_debt(0);
+        units
     }
 
     fn wake_party(&self, party: Party) {
