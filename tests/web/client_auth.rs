@@ -29,7 +29,10 @@ async fn handler(request: Request<Incoming>) -> Response<Full<Bytes>> {
     let name = match asked {
         Ok(Some(peer)) => peer.leaf().unwrap().common_name().unwrap(),
         Ok(None) => "nobody".to_owned(),
-        Err(error) => format!("{:?}", Error::find(&error).unwrap()),
+        Err(error) => match Error::find(&error) {
+            Some(Error::Usage(refusal)) => format!("{refusal:?}"),
+            _ => error.to_string(),
+        },
     };
     reply(format!("{name} {}", body.len()))
 }
@@ -78,8 +81,8 @@ async fn a_client_that_declines_or_cannot_be_asked_is_still_answered() {
     let site = site(&ca).await;
     for (tls, answer) in [
         (ours::client(&ca).post_handshake_auth(true), "nobody 0"),
-        (alice(&ca).post_handshake_auth(false), "Usage(ClientAuthNotOffered) 0"),
-        (alice(&ca).alpn(ALPN), "Usage(ClientAuthUnderHttp2) 0"),
+        (alice(&ca).post_handshake_auth(false), "ClientAuthNotOffered 0"),
+        (alice(&ca).alpn(ALPN), "ClientAuthUnderHttp2 0"),
     ] {
         assert_eq!(get(&client(tls), site.url("/admin")).await.body(), answer);
     }
