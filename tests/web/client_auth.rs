@@ -114,7 +114,7 @@ async fn curl_authenticates_on_one_route_with_a_body_in_flight() {
     for (version, path, answer) in [
         ("--http1.1", "/", "nobody 200000"),
         ("--http1.1", "/admin", "alice 200000"),
-        ("--http2", "/admin", "Usage(ClientAuthUnderHttp2) 200000"),
+        ("--http2", "/admin", "ClientAuthUnderHttp2 200000"),
     ] {
         let url = site.url(path).to_string();
         let tls = ["--noproxy", "*", "--cacert", &root, "--cert", &cert, "--key", &key];
