@@ -22,6 +22,7 @@ mod buffer;
 mod connector;
 mod deadline;
 mod handshake;
+mod incoming;
 mod listener;
 mod sticky;
 mod stream;
@@ -31,8 +32,8 @@ pub use acceptor::{AcceptorBuilder, TlsAcceptor};
 pub use connector::{ConnectorBuilder, TlsConnector};
 pub use handshake::{
     Accept, AcceptEarly, Accepted, Connect, EarlyAccepted, EarlyConnect, Fallible, HandshakeError,
-    Incoming, ReadHello, Rewound,
 };
+pub use incoming::{Incoming, ReadHello, Rewound};
 pub use listener::{ListenerBuilder, ListenerError, TlsListener};
 pub use stream::{BackgroundStream, Control, ReadHalf, ReuniteError, TlsStream, WriteHalf};
 #[doc(inline)]

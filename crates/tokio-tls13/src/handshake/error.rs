@@ -4,8 +4,8 @@ use std::{fmt, io};
 
 /// A failed handshake, with its transport. `?` turns it into its [`io::Error`].
 pub struct HandshakeError<IO> {
-    pub(super) error: io::Error,
-    pub(super) io: IO,
+    pub(crate) error: io::Error,
+    pub(crate) io: IO,
 }
 
 impl<IO> HandshakeError<IO> {

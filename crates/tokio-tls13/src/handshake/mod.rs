@@ -5,18 +5,14 @@ mod early_accept;
 mod early_connect;
 mod error;
 mod futures;
-mod incoming;
-mod rewound;
 
 pub(crate) use driver::Driver;
 pub use early_accept::{AcceptEarly, Accepted, EarlyAccepted};
 pub use early_connect::EarlyConnect;
 pub use error::HandshakeError;
 pub use futures::{Accept, Connect, Fallible};
-pub use incoming::{Incoming, ReadHello};
-pub use rewound::Rewound;
 
 /// What a future does when it is polled again after it has finished.
-fn polled_after_completion() -> ! {
+pub(crate) fn polled_after_completion() -> ! {
     panic!("a TLS handshake future was polled after it had finished")
 }

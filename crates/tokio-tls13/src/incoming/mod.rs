@@ -1,18 +1,21 @@
 //! Accepting in two steps: look at the ClientHello, then choose.
 
+mod rewound;
+
 use std::future::Future;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 use std::{fmt, io};
 
+pub use rewound::Rewound;
 use tls13_core::{ClientHello, Error, HelloReader};
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use super::{Accept, AcceptEarly, Driver, HandshakeError, Rewound, polled_after_completion};
 use crate::acceptor::TlsAcceptor;
 use crate::buffer::{Filled, Input};
 use crate::deadline::Deadline;
+use crate::handshake::{Accept, AcceptEarly, Driver, HandshakeError, polled_after_completion};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 
