@@ -119,6 +119,13 @@ impl Violation {
     pub(crate) fn unless(self, rule_holds: bool) -> Result<(), Self> {
         if rule_holds { Ok(()) } else { Err(self) }
     }
+
+    /// Counts one more in `seen`, or fails with this violation if that would exceed `limit`.
+    pub(crate) fn count(self, seen: &mut u8, limit: u8) -> Result<(), Self> {
+        self.unless(*seen < limit)?;
+        *seen += 1;
+        Ok(())
+    }
 }
 
 /// The peer broke a rule of TLS 1.3, or exceeded a limit. The message says which.

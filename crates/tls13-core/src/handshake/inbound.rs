@@ -76,11 +76,8 @@ impl Inbound {
             ContentType::ChangeCipherSpec => {
                 let in_place = self.hello_passed && outer == kind && messages.is_empty();
                 Violation::UnexpectedChangeCipherSpec.unless(in_place && content == [1])?;
-                count(
-                    &mut self.change_cipher_specs,
-                    MAX_CHANGE_CIPHER_SPECS,
-                    Violation::TooManyChangeCipherSpecs,
-                )?;
+                Violation::TooManyChangeCipherSpecs
+                    .count(&mut self.change_cipher_specs, MAX_CHANGE_CIPHER_SPECS)?;
             }
             ContentType::ApplicationData => {
                 let EarlyInput::Accept { bytes_left } = &mut self.early else {
@@ -93,7 +90,7 @@ impl Inbound {
                     self.empty_records = 0;
                     return Ok(Some(range));
                 }
-                count(&mut self.empty_records, MAX_EMPTY_RECORDS, Violation::TooManyEmptyRecords)?;
+                Violation::TooManyEmptyRecords.count(&mut self.empty_records, MAX_EMPTY_RECORDS)?;
             }
         }
         Ok(None)
@@ -137,10 +134,4 @@ impl Inbound {
             }
         }
     }
-}
-
-fn count(seen: &mut u8, limit: u8, excess: Violation) -> Result<(), Violation> {
-    excess.unless(*seen < limit)?;
-    *seen += 1;
-    Ok(())
 }

@@ -34,8 +34,7 @@ impl AlertReader {
         let signal = match Alert::from_code(code) {
             Alert::CLOSE_NOTIFY => Signal::Close,
             Alert::USER_CANCELED => {
-                Violation::TooManyWarnings.unless(self.ignored < MAX_WARNING_ALERTS)?;
-                self.ignored += 1;
+                Violation::TooManyWarnings.count(&mut self.ignored, MAX_WARNING_ALERTS)?;
                 Signal::Ignored
             }
             alert => return Err(Error::AlertReceived(alert)),

@@ -44,9 +44,6 @@ impl Burst {
             Overhead::KeyUpdate => (MAX_KEY_UPDATES_IN_BURST, Violation::TooManyKeyUpdates),
             Overhead::TicketOrRequest => (MAX_TICKETS_IN_BURST, Violation::TooManyTickets),
         };
-        let seen = &mut self.counts[overhead as usize];
-        excess.unless(*seen < limit)?;
-        *seen += 1;
-        Ok(())
+        excess.count(&mut self.counts[overhead as usize], limit)
     }
 }
