@@ -262,7 +262,7 @@ where
         if has_ended || !write.patience.wait_a_turn(cx) {
             return Poll::Ready(error);
         }
-        write.keep_error(error);
+        write.break_off(error);
         Poll::Pending
     }
 

@@ -157,11 +157,6 @@ impl WriteSide {
         Poll::Ready(Ok(()))
     }
 
-    /// Takes back an error that the application was not shown after all.
-    pub(super) fn keep_error(&mut self, error: io::Error) {
-        self.break_off(error);
-    }
-
     /// After a fatal error, tries to send its alert, and fails.
     #[inline]
     fn check(
@@ -228,8 +223,9 @@ impl WriteSide {
         Poll::Ready(())
     }
 
+    /// Gives up writing, and keeps `error` for the calls that follow.
     #[cold]
-    fn break_off(&mut self, error: io::Error) {
+    pub(super) fn break_off(&mut self, error: io::Error) {
         self.output = Output::default();
         self.broken = Some(StickyError::new(error));
     }
