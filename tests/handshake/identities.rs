@@ -15,7 +15,7 @@ use tls13_testkit::pki::{Ca, Credential, KeyType, Spec};
 use tls13_testkit::scripted::{body, ext, kind, scheme};
 use tls13_testkit::transport::pipe;
 use tokio_tls13::{
-    Alert, CertificateError, ClientAuth, Error, Identity, Negotiable, PeerPin, Roots,
+    Alert, CertificateError, ClientAuth, Error, Identity, Negotiable, PeerPin, Reloadable, Roots,
     SignatureScheme, TlsAcceptor, TlsConnector,
 };
 
@@ -104,6 +104,33 @@ async fn a_server_can_require_a_name() {
     assert!(
         matches!(error_of(server), Error::Negotiation(e) if e.subject() == Negotiable::MissingServerName)
     );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_staple_can_be_swapped_while_running() {
+    let ca = Ca::new();
+    let own = identity(&ca.server());
+    let identities = Reloadable::new(vec![own.clone()]);
+    let acceptor = TlsAcceptor::builder().identities(identities.clone()).build().unwrap();
+    let connector = ours::client(&ca).request_ocsp(true).resumption(false).build().unwrap();
+    for response in [b"old", b"new"] {
+        identities.set(vec![own.clone().with_ocsp_response(response).unwrap()]);
+        let [info, _] = visit(&connector, &acceptor).await;
+        assert_eq!(info.peer_certificates().unwrap().ocsp_response().unwrap(), response);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_trailing_dot_an_underscore_and_a_bracketed_address_connect() {
+    let ca = Ca::new();
+    let acceptor = server_with(&[ca.issue(Spec::server(&["a_b.test", "::1"]))]);
+    let connector = ours::client(&ca).build().unwrap();
+    for (name, sent) in [("A_B.test.", Some("a_b.test")), ("[::1]", None)] {
+        let (near, far) = pipe();
+        let (_, server) =
+            tokio::try_join!(connector.connect(name, near), acceptor.accept(far)).unwrap();
+        assert_eq!(server.info().server_name(), sent);
+    }
 }
 
 fn raw(credential: &Credential) -> Identity {
