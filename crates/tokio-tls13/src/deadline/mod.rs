@@ -1,18 +1,19 @@
 //! Bounds on waiting.
 
+mod timer;
+
 use std::future::Future;
-use std::pin::{Pin, pin};
+use std::pin::pin;
 use std::task::Context;
 use std::time::Duration;
 
-use tokio::task::coop::unconstrained;
-use tokio::time::Sleep;
+use timer::Timer;
 
 /// It starts when it is first checked, so work that never waits sets no timer.
 pub(crate) enum Deadline {
     Never,
     After(Duration),
-    Running(Pin<Box<Sleep>>),
+    Running(Timer),
 }
 
 impl Deadline {
@@ -23,11 +24,17 @@ impl Deadline {
     /// If not, `cx` is woken when it has.
     pub(crate) fn has_passed(&mut self, cx: &mut Context<'_>) -> bool {
         if let Self::After(limit) = *self {
-            *self = Self::Running(Box::pin(tokio::time::sleep(limit)));
+            *self = Self::Running(Timer::start(limit));
         }
-        let Self::Running(sleep) = self else { return false };
-        // A peer that uses up the task's budget must not hold the deadline off.
-        pin!(unconstrained(sleep.as_mut())).poll(cx).is_ready()
+        let Self::Running(timer) = self else { return false };
+        timer.has_fired(cx)
+    }
+
+    /// The work ended in time. This is cheaper than a drop, for the thread's next deadline.
+    pub(crate) fn met(self) {
+        if let Self::Running(timer) = self {
+            timer.make_spare();
+        }
     }
 }
 
