@@ -1,6 +1,7 @@
 //! A client and a server on this thread, whose heap use can be counted.
 
 use allocation_counter::AllocationInfo;
+use futures_util::FutureExt;
 use tls13_testkit::ours::{self, Piped};
 use tls13_testkit::pki::Ca;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, DuplexStream};
@@ -65,6 +66,14 @@ impl Rig {
         let (mut client, mut server) = tokio::try_join!(connect, accept).unwrap();
         transfer(&mut server, &mut client, &[1], &mut [0], 1).await;
         (client, server)
+    }
+
+    /// Starts a handshake in each role, and drops both while they wait.
+    pub async fn abandon_handshakes(&self) {
+        let ((client, _far), (server, _other)) = (tokio::io::duplex(MIB), tokio::io::duplex(MIB));
+        let (connect, accept) =
+            (self.connector.connect("other", client), self.acceptor.accept(server));
+        assert!(futures_util::future::join(connect, accept).now_or_never().is_none());
     }
 
     pub fn pair(&self) -> (Piped, Piped) {

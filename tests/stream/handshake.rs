@@ -32,6 +32,22 @@ async fn the_deadline_is_ten_seconds_unless_it_is_changed() {
     }
 }
 
+/// It takes over the timer of the one that succeeded.
+#[tokio::test(start_paused = true)]
+async fn a_handshake_after_another_has_its_own_whole_deadline() {
+    for (earlier, later) in [(10, 10), (10, 3), (3, 10)] {
+        let [earlier, later] = [earlier, later].map(Duration::from_secs);
+        for role in ROLES {
+            with_timeout(Some(earlier)).with_rustls(role, pipe()).await;
+            sleep(Duration::from_secs(2)).await;
+            let ((near, _silent), start) = (pipe(), Instant::now());
+            let outcome = bounded(with_timeout(Some(later)).ours(role, near)).await;
+            assert!(matches!(error_of(outcome), Error::TimedOut));
+            assert_eq!(start.elapsed(), later);
+        }
+    }
+}
+
 #[tokio::test(start_paused = true)]
 async fn the_deadline_can_be_turned_off() {
     let setup = with_timeout(None);

@@ -15,29 +15,30 @@ use tokio::time::{Instant, Sleep};
 
 const MAX_SPARES: usize = 16;
 
+/// An idle runtime with a paused clock skips ahead to a spare's end, so that must be near.
+const MAX_SPARE_LIMIT: Duration = Duration::from_secs(60);
+
 thread_local! {
     static POOL: Pool = Pool::new();
 }
 
 pub(crate) struct Timer {
     sleep: Pin<Box<Sleep>>,
-    runtime: runtime::Id,
+    /// Its runtime, if it may become a spare.
+    home: Option<runtime::Id>,
 }
 
 impl Timer {
     pub(super) fn start(limit: Duration) -> Self {
-        let runtime = Handle::current().id();
-        let spare = POOL.try_with(|pool| pool.spares.lock().pop()).ok().flatten();
-        // A runtime that has ended has fired its timers, and another may have its identifier.
-        if let Some(mut spare) = spare
-            && spare.runtime == runtime
-            && !spare.sleep.is_elapsed()
-            && let Some(end) = Instant::now().checked_add(limit)
+        let home = (limit <= MAX_SPARE_LIMIT).then(|| Handle::current().id());
+        if home.is_some()
+            && let Ok(Some(mut spare)) = POOL.try_with(|pool| pool.spares.lock().pop())
+            && spare.home == home
         {
-            spare.sleep.as_mut().reset(end);
+            spare.sleep.as_mut().reset(Instant::now() + limit);
             return spare;
         }
-        Self { sleep: Box::pin(tokio::time::sleep(limit)), runtime }
+        Self { sleep: Box::pin(tokio::time::sleep(limit)), home }
     }
 
     /// If not, `cx` is woken when it has.
@@ -48,8 +49,9 @@ impl Timer {
 
     /// Lets go of the task, and leaves the timer running for the next [`start`](Self::start).
     pub(super) fn make_spare(mut self) {
-        // Polling would panic if its runtime has ended.
-        if self.sleep.is_elapsed() {
+        // Polling panics if its runtime has ended, and another runtime may be ending right now.
+        let is_home = Handle::try_current().is_ok_and(|current| Some(current.id()) == self.home);
+        if !is_home || self.sleep.is_elapsed() {
             return;
         }
         let _ = POOL.try_with(|pool| {
@@ -90,7 +92,8 @@ impl Spares {
 
     fn add(&self, timer: Timer) {
         let mut spares = self.lock();
-        if spares.len() < MAX_SPARES {
+        // One that fired just now has cleared the list already, and would stay in it.
+        if spares.len() < MAX_SPARES && !timer.sleep.is_elapsed() {
             spares.push(timer);
         }
     }

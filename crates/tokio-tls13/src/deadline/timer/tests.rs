@@ -44,11 +44,22 @@ async fn a_spare_runs_for_its_new_limit_whether_longer_or_shorter() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_limit_beyond_the_clock_does_not_take_a_spares_time() {
+async fn a_long_limit_neither_takes_a_spare_nor_leaves_one() {
     running(LIMIT).make_spare();
-    let timer = running(Duration::MAX);
+    for limit in [MAX_SPARE_LIMIT + LIMIT, Duration::MAX] {
+        let timer = running(limit);
+        assert_eq!(spare_count(), 1);
+        timer.make_spare();
+        assert_eq!(spare_count(), 1);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_timer_that_fires_on_its_way_to_the_list_is_not_kept() {
+    let timer = running(LIMIT);
     sleep(2 * LIMIT).await;
-    assert!(!timer.sleep.is_elapsed());
+    POOL.with(|pool| pool.spares.add(timer));
+    assert_eq!(spare_count(), 0);
 }
 
 #[tokio::test(start_paused = true)]
@@ -107,7 +118,16 @@ fn spares_end_with_their_thread() {
 
 #[test]
 fn a_timer_that_outlived_its_runtime_is_not_kept() {
-    let timer = paused_runtime().block_on(async { running(LIMIT) });
+    let (timer, ended) = paused_runtime().block_on(async { (running(LIMIT), Handle::current()) });
+    let _entered = ended.enter();
     timer.make_spare();
+    assert_eq!(spare_count(), 0);
+}
+
+#[test]
+fn a_timer_that_moved_to_another_runtime_is_not_kept() {
+    let (first, second) = (paused_runtime(), paused_runtime());
+    let timer = first.block_on(async { running(LIMIT) });
+    second.block_on(async { timer.make_spare() });
     assert_eq!(spare_count(), 0);
 }
