@@ -52,6 +52,20 @@ async fn the_age_is_sent_in_milliseconds_under_its_mask() {
     assert_eq!(age.wrapping_sub(tickets[0].age_add), 90_000);
 }
 
+/// GnuTLS rejects the early data of a client that claims more than it has measured itself.
+#[tokio::test(start_paused = true)]
+async fn rounding_never_overstates_the_age() {
+    for (arrival_micros, age_micros, stated) in [(900, 4200, 4), (900, 200, 0), (100, 200, 0)] {
+        let (ca, clock) = (Ca::new(), Clock::new());
+        let connector = ours::client(&ca).dangerous_clock(clock.reader()).build().unwrap();
+        clock.advance(Duration::from_micros(arrival_micros));
+        let tickets = earn(&connector, &ca, &[3600]).await;
+        clock.advance(Duration::from_micros(age_micros));
+        let (_, age) = next_offer(&connector, &ca).await.unwrap();
+        assert_eq!(age.wrapping_sub(tickets[0].age_add), stated);
+    }
+}
+
 #[tokio::test(start_paused = true)]
 async fn a_ticket_is_offered_within_its_lifetime_and_never_after_seven_days() {
     let ca = Ca::new();

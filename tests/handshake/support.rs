@@ -30,7 +30,7 @@ pub struct Clock(Arc<Mutex<SystemTime>>);
 
 impl Clock {
     pub fn new() -> Self {
-        Self(Arc::new(Mutex::new(SystemTime::now())))
+        Self(Arc::new(Mutex::new(tls13_testkit::now_in_whole_millis())))
     }
 
     pub fn now(&self) -> SystemTime {

@@ -46,7 +46,7 @@ pub struct Clock(Arc<Mutex<SystemTime>>);
 
 impl Clock {
     fn new() -> Self {
-        Self(Arc::new(Mutex::new(SystemTime::now())))
+        Self(Arc::new(Mutex::new(tls13_testkit::now_in_whole_millis())))
     }
 
     fn reader(&self) -> impl Fn() -> SystemTime + use<> {

@@ -11,6 +11,14 @@ impl Timestamp {
     /// The end of the year 9999: X.509's "no expiry", and within every platform's `SystemTime`.
     pub(crate) const NEVER: Self = Self(253_402_300_799_000);
 
+    /// For the start of an age that must not be overstated. `From` rounds down.
+    pub(crate) fn rounded_up(time: SystemTime) -> Self {
+        let almost_one = Duration::from_nanos(999_999);
+        Self(
+            time.duration_since(UNIX_EPOCH).map_or(0, |age| millis(age.saturating_add(almost_one))),
+        )
+    }
+
     pub(crate) fn plus(self, duration: Duration) -> Self {
         Self(self.0.saturating_add(millis(duration)))
     }
@@ -55,9 +63,13 @@ pub(crate) enum Clock {
 
 impl Clock {
     pub(crate) fn now(&self) -> Timestamp {
-        Timestamp::from(match self {
+        self.exact_now().into()
+    }
+
+    pub(crate) fn exact_now(&self) -> SystemTime {
+        match self {
             Self::System => SystemTime::now(),
             Self::Custom(clock) => clock(),
-        })
+        }
     }
 }

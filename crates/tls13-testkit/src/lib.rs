@@ -34,8 +34,10 @@ pub mod process;
 mod random;
 pub mod rustls_peer;
 pub mod scripted;
+mod time;
 pub mod transport;
 mod wait;
 
 pub use random::{Rng, assert_pattern, pattern, pattern_at};
+pub use time::now_in_whole_millis;
 pub use wait::{PATIENCE, bounded, poll_once};

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use super::burst::{Burst, Overhead};
 use super::shared::{Shared, Signals};
@@ -182,8 +183,8 @@ impl Receiver {
     #[cold]
     fn handle(&mut self, kind: ContentType, content: &[u8]) -> Result<Received> {
         let is_interrupted = self.is_interrupted();
-        let now = self.shared.settings.clock.now();
-        let burst = self.burst.current(&self.shared, now);
+        let now = self.shared.settings.clock.exact_now();
+        let burst = self.burst.current(&self.shared, now.into());
         match kind {
             ContentType::ChangeCipherSpec => {
                 return Err(Violation::UnexpectedChangeCipherSpec.into());
@@ -225,7 +226,7 @@ impl Receiver {
     fn handle_message(
         &mut self,
         message: &Message<'_>,
-        now: Timestamp,
+        now: SystemTime,
         psks: &mut Option<TicketPsks>,
     ) -> Result<()> {
         let (shared, body) = (&*self.shared, message.expect(message.kind)?);

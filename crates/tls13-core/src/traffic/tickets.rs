@@ -4,7 +4,7 @@ use std::fmt;
 use std::future::Future;
 use std::pin::Pin;
 use std::task::{Context, Poll};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use crate::config::ServerConfig;
 use crate::crypto::{Nonces, SecretVec};
@@ -177,8 +177,9 @@ impl TicketCollector {
         psks: &mut Option<TicketPsks>,
         message: &NewSessionTicket<'_>,
         info: &Info,
-        now: Timestamp,
+        arrival: SystemTime,
     ) -> Result<()> {
+        let now = Timestamp::from(arrival);
         let lifetime =
             Duration::from_secs(message.lifetime_seconds.into()).min(MAX_SESSION_LIFETIME);
         let expires = now.plus(lifetime).min(self.trusted_until);
@@ -187,7 +188,8 @@ impl TicketCollector {
                 psk: psks
                     .get_or_insert_with(|| self.secret.ticket_psks())
                     .for_nonce(message.nonce)?,
-                issued: now,
+                // GnuTLS rejects early data if the age that we state is above its own measure.
+                issued: Timestamp::rounded_up(arrival),
                 expires,
                 trusted_until: self.trusted_until,
                 age_add: message.age_add,
