@@ -1,7 +1,6 @@
 //! A client and a server on this thread, whose heap use can be counted.
 
 use allocation_counter::AllocationInfo;
-use futures_util::FutureExt;
 use tls13_testkit::ours::{self, Piped};
 use tls13_testkit::pki::Ca;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, DuplexStream};
@@ -73,7 +72,7 @@ impl Rig {
         let ((client, _far), (server, _other)) = (tokio::io::duplex(MIB), tokio::io::duplex(MIB));
         let (connect, accept) =
             (self.connector.connect("other", client), self.acceptor.accept(server));
-        assert!(futures_util::future::join(connect, accept).now_or_never().is_none());
+        assert!(tls13_testkit::poll_once(async { tokio::join!(connect, accept) }).await.is_none());
     }
 
     pub fn pair(&self) -> (Piped, Piped) {

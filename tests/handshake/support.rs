@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 use std::io;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
+pub use tls13_testkit::Clock;
 use tls13_testkit::bounded;
 use tls13_testkit::ours::{self, Piped, round_trip};
 use tls13_testkit::pki::{Ca, Credential};
@@ -23,33 +24,6 @@ pub const HOUR: Duration = Duration::from_secs(60 * 60);
 pub const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
 pub type Scripted = Peer<DuplexStream>;
-
-/// A wall clock that moves only when told to.
-#[derive(Clone)]
-pub struct Clock(Arc<Mutex<SystemTime>>);
-
-impl Clock {
-    pub fn new() -> Self {
-        Self(Arc::new(Mutex::new(tls13_testkit::now_in_whole_millis())))
-    }
-
-    pub fn now(&self) -> SystemTime {
-        *self.0.lock().unwrap()
-    }
-
-    pub fn advance(&self, by: Duration) {
-        *self.0.lock().unwrap() += by;
-    }
-
-    pub fn step_back(&self, by: Duration) {
-        *self.0.lock().unwrap() -= by;
-    }
-
-    pub fn reader(&self) -> impl Fn() -> SystemTime + Send + Sync + use<> {
-        let clock = self.clone();
-        move || clock.now()
-    }
-}
 
 /// A server for `localhost` that verifies clients under the same CA.
 pub fn authenticating(ca: &Ca, when: ClientAuth) -> AcceptorBuilder {

@@ -1,9 +1,9 @@
 //! One of our ends, set up with a scripted peer for one shape of handshake.
 
 use std::io;
-use std::sync::{Arc, LazyLock, Mutex};
-use std::time::{Duration, SystemTime};
+use std::sync::LazyLock;
 
+pub use tls13_testkit::Clock;
 use tls13_testkit::ours::{self, Piped};
 use tls13_testkit::pki::{Ca, Credential};
 use tls13_testkit::scripted::*;
@@ -39,25 +39,6 @@ pub enum Shape {
 
 pub const HANDSHAKES: [Shape; 5] =
     [Shape::Full, Shape::Retried, Shape::Mutual, Shape::Resumed, Shape::Early];
-
-/// Our end's clock. It stands still, so that a slow machine changes no outcome.
-#[derive(Clone)]
-pub struct Clock(Arc<Mutex<SystemTime>>);
-
-impl Clock {
-    fn new() -> Self {
-        Self(Arc::new(Mutex::new(tls13_testkit::now_in_whole_millis())))
-    }
-
-    fn reader(&self) -> impl Fn() -> SystemTime + use<> {
-        let time = Arc::clone(&self.0);
-        move || *time.lock().unwrap()
-    }
-
-    pub fn advance(&self, by: Duration) {
-        *self.0.lock().unwrap() += by;
-    }
-}
 
 #[derive(Clone)]
 enum End {

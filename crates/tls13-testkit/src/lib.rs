@@ -27,6 +27,7 @@
 //!
 //! Wrap whatever could hang in [`bounded`]. The kit panics on misuse rather than return errors.
 
+mod clock;
 mod der;
 pub mod ours;
 pub mod pki;
@@ -34,10 +35,9 @@ pub mod process;
 mod random;
 pub mod rustls_peer;
 pub mod scripted;
-mod time;
 pub mod transport;
 mod wait;
 
+pub use clock::Clock;
 pub use random::{Rng, assert_pattern, pattern, pattern_at};
-pub use time::now_in_whole_millis;
 pub use wait::{PATIENCE, bounded, poll_once};

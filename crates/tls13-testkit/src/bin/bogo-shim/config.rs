@@ -31,7 +31,7 @@ pub struct Lasting {
 impl Lasting {
     pub fn new() -> Self {
         let (sessions, seen_hellos) = Default::default();
-        Self { now: tls13_testkit::now_in_whole_millis(), previous: None, sessions, seen_hellos }
+        Self { now: tls13_testkit::Clock::new().now(), previous: None, sessions, seen_hellos }
     }
 }
 
