@@ -4,6 +4,7 @@ use std::ops::Deref;
 
 use aws_lc_rs::{digest, hkdf, hmac};
 
+use super::secret::wipe;
 use super::{CryptoError, Secret};
 
 pub(crate) const MAX_HASH_LEN: usize = 48;
@@ -19,6 +20,7 @@ pub enum HashAlgorithm {
 }
 
 impl HashAlgorithm {
+    #[inline]
     pub(crate) const fn len(self) -> usize {
         match self {
             Self::Sha256 => 32,
@@ -27,7 +29,7 @@ impl HashAlgorithm {
     }
 
     pub(crate) fn digest(self, data: &[u8]) -> Digest {
-        Digest::from(digest::digest(self.backend(), data))
+        Digest(digest::digest(self.backend(), data))
     }
 
     /// HKDF-Expand, filling `output`.
@@ -51,6 +53,7 @@ impl HashAlgorithm {
         Ok(key.expand(&[info], Length(output.len()))?.fill(output)?)
     }
 
+    #[inline]
     fn backend(self) -> &'static digest::Algorithm {
         match self {
             Self::Sha256 => &digest::SHA256,
@@ -59,36 +62,43 @@ impl HashAlgorithm {
     }
 }
 
+/// Up to this much input is gathered and hashed in one call, which allocates nothing.
+const MAX_GATHERED_LEN: usize = 192;
+
 /// SHA-256 over the concatenation of `parts`.
 pub(crate) fn sha256<'a>(parts: impl IntoIterator<Item = &'a [u8]>) -> [u8; 32] {
-    let mut context = digest::Context::new(&digest::SHA256);
-    parts.into_iter().for_each(|part| context.update(part));
+    let (mut parts, mut gathered, mut len) = (parts.into_iter(), [0; MAX_GATHERED_LEN], 0);
+    let digest = loop {
+        let Some(part) = parts.next() else {
+            break digest::digest(&digest::SHA256, &gathered[..len]);
+        };
+        let Some(room) = gathered[len..].get_mut(..part.len()) else {
+            let mut context = digest::Context::new(&digest::SHA256);
+            context.update(&gathered[..len]);
+            context.update(part);
+            parts.for_each(|part| context.update(part));
+            break context.finish();
+        };
+        room.copy_from_slice(part);
+        len += part.len();
+    };
+    // Saved sessions pass through here.
+    wipe(&mut gathered);
     let mut output = [0; 32];
-    output.copy_from_slice(context.finish().as_ref());
+    output.copy_from_slice(digest.as_ref());
     output
 }
 
 /// A hash value, which is not secret.
 #[derive(Clone, Copy)]
-pub(crate) struct Digest {
-    bytes: [u8; MAX_HASH_LEN],
-    len: u8,
-}
-
-impl From<digest::Digest> for Digest {
-    fn from(digest: digest::Digest) -> Self {
-        let digest = digest.as_ref();
-        let mut bytes = [0; MAX_HASH_LEN];
-        bytes[..digest.len()].copy_from_slice(digest);
-        Self { bytes, len: digest.len() as u8 }
-    }
-}
+pub(crate) struct Digest(digest::Digest);
 
 impl Deref for Digest {
     type Target = [u8];
 
+    #[inline]
     fn deref(&self) -> &[u8] {
-        &self.bytes[..usize::from(self.len)]
+        self.0.as_ref()
     }
 }
 
@@ -97,16 +107,19 @@ impl Deref for Digest {
 pub(crate) struct Hasher(digest::Context);
 
 impl Hasher {
+    #[inline]
     pub(crate) fn new(hash: HashAlgorithm) -> Self {
         Self(digest::Context::new(hash.backend()))
     }
 
+    #[inline]
     pub(crate) fn update(&mut self, data: &[u8]) {
         self.0.update(data);
     }
 
+    #[inline]
     pub(crate) fn finish(self) -> Digest {
-        Digest::from(self.0.finish())
+        Digest(self.0.finish())
     }
 }
 
@@ -114,6 +127,7 @@ impl Hasher {
 pub(crate) struct MacKey(hmac::Key);
 
 impl MacKey {
+    #[inline]
     pub(crate) fn new(hash: HashAlgorithm, key: &[u8]) -> Self {
         let algorithm = match hash {
             HashAlgorithm::Sha256 => hmac::HMAC_SHA256,
@@ -122,9 +136,37 @@ impl MacKey {
         Self(hmac::Key::new(algorithm, key))
     }
 
-    pub(crate) fn mac(&self, message: &[u8]) -> Result<Secret, CryptoError> {
+    /// Lends the tag to `using`, and wipes it where it was made. A move would leave a copy.
+    #[inline]
+    pub(crate) fn with_mac<T>(
+        &self,
+        message: &[u8],
+        using: impl FnOnce(&Secret) -> Result<T, CryptoError>,
+    ) -> Result<T, CryptoError> {
         let mut tag = Secret::zeroed(self.0.algorithm().tag_len());
         hmac::sign_to_buffer(&self.0, message, tag.expose_mut())?;
-        Ok(tag)
+        using(&tag)
+    }
+
+    #[inline]
+    pub(crate) fn mac(&self, message: &[u8]) -> Result<Secret, CryptoError> {
+        self.with_mac(message, |tag| Ok(tag.clone()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sha256_is_the_same_however_its_input_is_cut() {
+        let input: Vec<u8> = (0..=u8::MAX).cycle().take(2 * MAX_GATHERED_LEN + 2).collect();
+        for whole in (0..=input.len()).map(|len| &input[..len]) {
+            let expected = digest::digest(&digest::SHA256, whole);
+            for part_len in [1, 7, MAX_GATHERED_LEN, MAX_GATHERED_LEN + 1] {
+                let parts = whole.chunks(part_len).flat_map(|part| [part, &[]]);
+                assert_eq!(sha256(parts), expected.as_ref(), "{} by {part_len}", whole.len());
+            }
+        }
     }
 }

@@ -44,16 +44,19 @@ impl CipherSuite {
     ];
 
     /// The suite's value on the wire.
+    #[inline]
     pub fn code(self) -> u16 {
         self.registration().0
     }
 
     /// The suite with this value on the wire, if this build has it.
+    #[inline]
     pub fn from_code(code: u16) -> Option<Self> {
         Self::ALL.iter().copied().find(|suite| suite.code() == code)
     }
 
     /// The hash of the transcript and the key schedule.
+    #[inline]
     pub fn hash(self) -> HashAlgorithm {
         match self {
             Self::Aes128GcmSha256 | Self::ChaCha20Poly1305Sha256 => HashAlgorithm::Sha256,
@@ -63,6 +66,7 @@ impl CipherSuite {
         }
     }
 
+    #[inline]
     pub(crate) fn key_len(self) -> usize {
         match self {
             Self::Aes128GcmSha256 => 16,
@@ -98,6 +102,7 @@ impl CipherSuite {
         }
     }
 
+    #[inline]
     fn registration(self) -> (u16, &'static str) {
         match self {
             Self::Aes128GcmSha256 => (0x1301, "TLS_AES_128_GCM_SHA256"),

@@ -10,6 +10,7 @@ pub(crate) struct ExporterSecret {
 }
 
 impl ExporterSecret {
+    #[inline]
     pub(super) fn new(hash: HashAlgorithm, secret: Secret) -> Self {
         Self { hash, secret }
     }
@@ -18,7 +19,9 @@ impl ExporterSecret {
         if !(1..=MAX_LABEL_LEN).contains(&label.len()) || output.len() > 255 * self.hash.len() {
             return Err(UsageError::InvalidExport.into());
         }
-        let secret = Expander::new(self.hash, &self.secret).derive_without_messages(label)?;
-        Ok(expand_label(self.hash, &secret, b"exporter", &self.hash.digest(context), output)?)
+        let (no_messages, context) = (self.hash.digest(&[]), self.hash.digest(context));
+        Ok(Expander::new(self.hash, &self.secret).with_derived(label, &no_messages, |secret| {
+            expand_label(self.hash, secret, b"exporter", &context, output)
+        })?)
     }
 }

@@ -17,6 +17,7 @@ impl<T> PerHash<T> {
         Self([HashAlgorithm::Sha256, HashAlgorithm::Sha384].map(compute))
     }
 
+    #[inline]
     pub(super) fn get(&self, hash: HashAlgorithm) -> &T {
         match hash {
             HashAlgorithm::Sha256 => &self.0[0],
@@ -26,6 +27,7 @@ impl<T> PerHash<T> {
 }
 
 /// The input that stands in for an absent secret.
+#[inline]
 pub(super) fn zeros(hash: HashAlgorithm) -> &'static [u8] {
     &[0; MAX_HASH_LEN][..hash.len()]
 }
@@ -37,51 +39,63 @@ pub(super) struct Expander {
 }
 
 impl Expander {
+    #[inline]
     pub(super) fn new(hash: HashAlgorithm, secret: &Secret) -> Self {
         Self { hash, key: MacKey::new(hash, secret.expose()) }
     }
 
     /// HKDF-Extract.
+    #[inline]
     pub(super) fn extract(hash: HashAlgorithm, salt: &MacKey, input: &[u8]) -> Derived<Self> {
-        Ok(Self::new(hash, &salt.mac(input)?))
+        salt.with_mac(input, |secret| Ok(Self::new(hash, secret)))
     }
 
-    /// The first block of HKDF-Expand-Label for an output of `len` bytes, which is its prefix.
+    /// Lends the first block of HKDF-Expand-Label for an output of `len` bytes, which is its prefix.
     /// Inlined, so that a constant label is laid out when compiling.
     #[inline(always)]
-    pub(super) fn first_block(&self, label: &[u8], context: &[u8], len: usize) -> Derived<Secret> {
-        match write_info(&mut [0; USUAL_INFO_LEN], label, context, len) {
-            Some(info) => self.key.mac(info),
-            None => self.first_block_of_long_info(label, context, len),
-        }
-    }
-
-    #[cold]
-    fn first_block_of_long_info(
+    pub(super) fn with_first_block<T>(
         &self,
         label: &[u8],
         context: &[u8],
         len: usize,
-    ) -> Derived<Secret> {
-        self.key.mac(write_info(&mut [0; MAX_INFO_LEN], label, context, len).ok_or(CryptoError)?)
+        using: impl FnOnce(&Secret) -> Derived<T>,
+    ) -> Derived<T> {
+        let (mut usual, long) = ([0; USUAL_INFO_LEN], &mut Vec::new());
+        let info = match write_info(&mut usual, label, context, len) {
+            Some(info) => info,
+            None => write_long_info(long, label, context, len)?,
+        };
+        self.key.with_mac(info, using)
     }
 
     /// HKDF-Expand-Label for one hash length: Derive-Secret, when `context` is a transcript hash.
     #[inline(always)]
-    pub(super) fn derive(&self, label: &[u8], context: &[u8]) -> Derived<Secret> {
-        self.first_block(label, context, self.hash.len())
+    pub(super) fn with_derived<T>(
+        &self,
+        label: &[u8],
+        context: &[u8],
+        using: impl FnOnce(&Secret) -> Derived<T>,
+    ) -> Derived<T> {
+        self.with_first_block(label, context, self.hash.len(), using)
     }
 
-    /// Derive-Secret over no messages.
-    pub(super) fn derive_without_messages(&self, label: &[u8]) -> Derived<Secret> {
+    /// The same, for a secret that is kept.
+    #[inline(always)]
+    pub(super) fn derive(&self, label: &[u8], context: &[u8]) -> Derived<Secret> {
+        self.with_derived(label, context, |secret| Ok(secret.clone()))
+    }
+
+    /// Derive-Secret over no messages, ready to be expanded in turn.
+    #[inline(always)]
+    pub(super) fn derive_without_messages(&self, label: &[u8]) -> Derived<Self> {
         static EMPTY: LazyLock<PerHash<Digest>> =
             LazyLock::new(|| PerHash::new(|hash| hash.digest(&[])));
-        self.derive(label, EMPTY.get(self.hash))
+        self.with_derived(label, EMPTY.get(self.hash), |secret| Ok(Self::new(self.hash, secret)))
     }
 
     /// The salt for the next stage of the schedule.
     pub(super) fn next_salt(&self) -> Derived<MacKey> {
-        Ok(MacKey::new(self.hash, self.derive_without_messages(b"derived")?.expose()))
+        Ok(self.derive_without_messages(b"derived")?.key)
     }
 }
 
@@ -116,6 +130,18 @@ fn write_info<'a>(
     put(context)?;
     put(&[1])?;
     Some(&buffer[..len])
+}
+
+/// For a long exporter label or ticket nonce.
+#[cold]
+fn write_long_info<'a>(
+    buffer: &'a mut Vec<u8>,
+    label: &[u8],
+    context: &[u8],
+    output_len: usize,
+) -> Derived<&'a [u8]> {
+    buffer.resize(MAX_INFO_LEN, 0);
+    write_info(buffer, label, context, output_len).ok_or(CryptoError)
 }
 
 /// HKDF-Expand-Label for an output of any length.

@@ -30,7 +30,7 @@ impl EarlySecret {
             PskKind::Resumption => b"res binder",
             PskKind::External => b"ext binder",
         };
-        FinishedKey::new(&Expander::new(self.0.hash, &self.0.derive_without_messages(label)?))
+        FinishedKey::new(&self.0.derive_without_messages(label)?)
     }
 
     pub(crate) fn early_data_keys<D: Direction>(
@@ -86,17 +86,16 @@ impl HandshakeSecret {
         log: &SecretLog,
     ) -> Derived<(HandshakeKeys<Sending>, HandshakeKeys<Receiving>, MainSecret)> {
         let Self { suite, secret } = self;
-        let client = secret.derive(b"c hs traffic", transcript)?;
-        let server = secret.derive(b"s hs traffic", transcript)?;
-        log.record("CLIENT_HANDSHAKE_TRAFFIC_SECRET", &client);
-        log.record("SERVER_HANDSHAKE_TRAFFIC_SECRET", &server);
-        let (ours, theirs) = role.ours_and_theirs(client, server);
+        let (ours, theirs) = secret.with_derived(b"c hs traffic", transcript, |client| {
+            secret.with_derived(b"s hs traffic", transcript, |server| {
+                log.record("CLIENT_HANDSHAKE_TRAFFIC_SECRET", client);
+                log.record("SERVER_HANDSHAKE_TRAFFIC_SECRET", server);
+                let (ours, theirs) = role.ours_and_theirs(client, server);
+                Ok((HandshakeKeys::new(suite, ours)?, HandshakeKeys::new(suite, theirs)?))
+            })
+        })?;
         let main = Expander::extract(secret.hash, &secret.next_salt()?, zeros(secret.hash))?;
-        Ok((
-            HandshakeKeys::new(suite, &ours)?,
-            HandshakeKeys::new(suite, &theirs)?,
-            MainSecret { suite, secret: main },
-        ))
+        Ok((ours, theirs, MainSecret { suite, secret: main }))
     }
 }
 

@@ -18,6 +18,7 @@ pub(crate) trait Direction {
 impl Direction for Sending {
     type Key = SealingKey;
 
+    #[inline]
     fn key(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Derived<SealingKey> {
         SealingKey::new(suite, key, iv)
     }
@@ -26,6 +27,7 @@ impl Direction for Sending {
 impl Direction for Receiving {
     type Key = OpeningKey;
 
+    #[inline]
     fn key(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Derived<OpeningKey> {
         OpeningKey::new(suite, key, iv)
     }
@@ -33,29 +35,39 @@ impl Direction for Receiving {
 
 /// Section 7.3.
 pub(super) fn record_key<D: Direction>(suite: CipherSuite, secret: &Expander) -> Derived<D::Key> {
-    let key = secret.first_block(b"key", &[], suite.key_len())?;
-    let iv = secret.first_block(b"iv", &[], NONCE_LEN)?;
-    D::key(suite, &key.expose()[..suite.key_len()], &iv.expose()[..NONCE_LEN])
+    secret.with_first_block(b"key", &[], suite.key_len(), |key| {
+        secret.with_first_block(b"iv", &[], NONCE_LEN, |iv| {
+            D::key(suite, &key.expose()[..suite.key_len()], &iv.expose()[..NONCE_LEN])
+        })
+    })
 }
 
 /// Makes or checks a Finished message or a binder (section 4.4.4).
 pub(crate) struct FinishedKey<D>(MacKey, PhantomData<D>);
 
 impl<D> FinishedKey<D> {
+    #[inline]
     pub(super) fn new(base: &Expander) -> Derived<Self> {
-        Ok(Self(MacKey::new(base.hash, base.derive(b"finished", &[])?.expose()), PhantomData))
+        Ok(Self(finished_key(base)?, PhantomData))
     }
 }
 
+fn finished_key(base: &Expander) -> Derived<MacKey> {
+    base.with_derived(b"finished", &[], |key| Ok(MacKey::new(base.hash, key.expose())))
+}
+
 impl FinishedKey<Sending> {
+    #[inline]
     pub(crate) fn sign(&self, transcript: &Digest) -> Derived<Secret> {
         self.0.mac(transcript)
     }
 }
 
 impl FinishedKey<Receiving> {
+    #[inline]
     pub(crate) fn verifies(&self, transcript: &Digest, received: &[u8]) -> bool {
-        self.0.mac(transcript).is_ok_and(|expected| constant_time_eq(expected.expose(), received))
+        let is_equal = |expected: &Secret| Ok(constant_time_eq(expected.expose(), received));
+        self.0.with_mac(transcript, is_equal).unwrap_or(false)
     }
 }
 
@@ -66,6 +78,7 @@ pub(crate) struct HandshakeKeys<D: Direction> {
 }
 
 impl<D: Direction> HandshakeKeys<D> {
+    #[inline]
     pub(super) fn new(suite: CipherSuite, secret: &Secret) -> Derived<Self> {
         let secret = Expander::new(suite.hash(), secret);
         Ok(Self { record: record_key::<D>(suite, &secret)?, finished: FinishedKey::new(&secret)? })
@@ -80,6 +93,7 @@ pub(crate) struct ApplicationSecret<D> {
 }
 
 impl<D: Direction> ApplicationSecret<D> {
+    #[inline]
     pub(super) fn new(suite: CipherSuite, secret: Secret) -> Self {
         Self { suite, secret, direction: PhantomData }
     }
@@ -100,6 +114,7 @@ impl<D: Direction> ApplicationSecret<D> {
         FinishedKey::new(&self.expander())
     }
 
+    #[inline]
     fn expander(&self) -> Expander {
         Expander::new(self.suite.hash(), &self.secret)
     }

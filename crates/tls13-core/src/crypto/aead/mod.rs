@@ -29,6 +29,7 @@ enum Backend {
 }
 
 impl AeadKey {
+    #[inline]
     pub(crate) fn new(suite: CipherSuite, key: &[u8]) -> Result<Self, CryptoError> {
         #[cfg(fuzzing)]
         if crate::fuzzing::CLEAR_CIPHERS.get() {
