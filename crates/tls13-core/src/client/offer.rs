@@ -38,6 +38,15 @@ impl Offer {
         let fallback = settings.groups.iter().find(|group| !group.is_hybrid());
         let first = settings.groups.first();
         let groups = first.into_iter().chain(fallback.filter(|_| fallback != first));
+        // Shares come before any hashing, as making one evicts other code from the cache.
+        let mut batch = RandomBatch::new();
+        let needs_session_id = client.config.options.middlebox_compatibility;
+        let (random, session_id) =
+            (batch.take()?, needs_session_id.then(|| batch.take()).transpose()?);
+        let mut shares = Vec::with_capacity(2);
+        for &group in groups {
+            shares.push(KeyShare::generate(group, &mut batch)?);
+        }
 
         let ticket = client
             .config
@@ -47,12 +56,13 @@ impl Offer {
             .map(Source::Ticket)
             .into_iter()
             .chain(settings.psks.iter().cloned().map(Source::External));
-        let psks = sources
-            .filter(|source| settings.suites.iter().any(|suite| suite.hash() == source.hash()))
-            .map(|source| {
-                Ok(Candidate { secret: EarlySecret::new(source.hash(), source.key())?, source })
-            })
-            .collect::<Result<Vec<_>>>()?;
+        let mut psks = Vec::new();
+        for source in sources {
+            if settings.suites.iter().any(|suite| suite.hash() == source.hash()) {
+                let secret = EarlySecret::new(source.hash(), source.key())?;
+                psks.push(Candidate { source, secret });
+            }
+        }
         let early = psks.first().and_then(|psk| psk.source.early_terms()).filter(|terms| {
             let alpn_offered =
                 terms.alpn.as_ref().is_none_or(|protocol| settings.alpn.contains(protocol));
@@ -61,14 +71,10 @@ impl Offer {
                 && settings.suites.contains(&terms.suite)
                 && alpn_offered
         });
-        let mut random = RandomBatch::new();
-        let needs_session_id = client.config.options.middlebox_compatibility;
         Ok(Self {
-            random: random.take()?,
-            session_id: needs_session_id.then(|| random.take()).transpose()?,
-            shares: groups
-                .map(|&group| KeyShare::generate(group, &mut random))
-                .collect::<Result<_, _>>()?,
+            random,
+            session_id,
+            shares,
             early: early.cloned(),
             psks,
             cookie: None,
