@@ -17,6 +17,7 @@ pub(crate) enum Answer<T> {
 }
 
 impl<T: 'static> Answer<T> {
+    #[inline]
     pub(crate) fn map<U>(self, convert: impl FnOnce(T) -> U + Send + 'static) -> Answer<U> {
         match self {
             Self::Now(value) => Answer::Now(convert(value)),

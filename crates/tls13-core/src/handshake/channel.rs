@@ -48,6 +48,7 @@ impl Channel {
     }
 
     /// Queues the messages that `write` makes, and adds them to the transcript.
+    #[inline]
     pub(crate) fn send(
         &mut self,
         transcript: &mut Transcript,

@@ -55,6 +55,7 @@ impl Handshake {
     }
 
     /// For the side that speaks first.
+    #[inline]
     pub(crate) fn starting(
         channel: Channel,
         out: &mut Vec<u8>,

@@ -16,6 +16,7 @@ struct RecordKey {
 }
 
 impl RecordKey {
+    #[inline]
     fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
         let iv = Zeroizing::new(iv.try_into().map_err(|_| CryptoError)?);
         Ok(Self { aead: AeadKey::new(suite, key)?, iv, sequence: 0, suite })
@@ -35,6 +36,7 @@ impl RecordKey {
 pub(crate) struct SealingKey(RecordKey);
 
 impl SealingKey {
+    #[inline]
     pub(crate) fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
         RecordKey::new(suite, key, iv).map(Self)
     }
@@ -133,6 +135,7 @@ pub(crate) struct Inner {
 pub(crate) struct OpeningKey(RecordKey);
 
 impl OpeningKey {
+    #[inline]
     pub(crate) fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
         RecordKey::new(suite, key, iv).map(Self)
     }

@@ -26,6 +26,7 @@ macro_rules! extensions {
         const KNOWN: usize = [$($code),*].len();
 
         impl Extension {
+            #[inline]
             pub(super) fn code(self) -> u16 {
                 match self {
                     $(Self::$name => $code,)*
@@ -83,10 +84,12 @@ pub(crate) struct ExtensionSet(u32);
 impl ExtensionSet {
     pub(crate) const EMPTY: Self = Self(0);
 
+    #[inline]
     pub(crate) fn with(self, extension: Extension) -> Self {
         Self(self.0 | 1 << extension as u32)
     }
 
+    #[inline]
     pub(crate) fn contains(self, extension: Extension) -> bool {
         self.with(extension) == self
     }
@@ -142,6 +145,7 @@ impl<'a> Extensions<'a> {
     }
 
     /// Parses the whole body of `extension`, if it is present.
+    #[inline]
     pub(super) fn read<T>(
         &self,
         extension: Extension,
@@ -155,6 +159,7 @@ impl<'a> Extensions<'a> {
     }
 
     /// Whether `extension`, which must have no body, is present.
+    #[inline]
     pub(super) fn flag(&self, extension: Extension) -> Parsed<bool> {
         self.read(extension, |_| Ok(())).map(|present| present.is_some())
     }

@@ -45,6 +45,7 @@ pub struct TlsStream<IO> {
 }
 
 impl<IO> TlsStream<IO> {
+    #[inline]
     pub(crate) fn new(
         io: IO,
         (sender, receiver): (Sender, Receiver),
