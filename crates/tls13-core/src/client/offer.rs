@@ -38,7 +38,7 @@ impl Offer {
         let fallback = settings.groups.iter().find(|group| !group.is_hybrid());
         let first = settings.groups.first();
         let groups = first.into_iter().chain(fallback.filter(|_| fallback != first));
-        // Shares come before any hashing, as making one evicts other code from the cache.
+        // Shares come before the early secrets, as making one evicts their code from the cache.
         let mut batch = RandomBatch::new();
         let needs_session_id = client.config.options.middlebox_compatibility;
         let (random, session_id) =

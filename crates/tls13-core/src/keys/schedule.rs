@@ -39,11 +39,12 @@ impl EarlySecret {
         hello_hash: &Digest,
         log: &SecretLog,
     ) -> Derived<(D::Key, ExporterSecret)> {
-        let traffic = self.0.derive(b"c e traffic", hello_hash)?;
+        let key = self.0.with_derived(b"c e traffic", hello_hash, |traffic| {
+            log.record("CLIENT_EARLY_TRAFFIC_SECRET", traffic);
+            record_key::<D>(suite, &Expander::new(self.0.hash, traffic))
+        })?;
         let exporter = self.0.derive(b"e exp master", hello_hash)?;
-        log.record("CLIENT_EARLY_TRAFFIC_SECRET", &traffic);
         log.record("EARLY_EXPORTER_SECRET", &exporter);
-        let key = record_key::<D>(suite, &Expander::new(self.0.hash, &traffic))?;
         Ok((key, ExporterSecret::new(self.0.hash, exporter)))
     }
 }

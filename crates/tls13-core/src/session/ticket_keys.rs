@@ -22,7 +22,8 @@ impl TicketKey {
     fn new(secret: &[u8; SECRET_LEN]) -> Result<Self, CryptoError> {
         let mac = MacKey::new(HashAlgorithm::Sha256, secret);
         let id = *mac.mac(b"key id")?.expose().first_chunk().ok_or(CryptoError)?;
-        let cipher = AeadKey::for_random_nonces(mac.mac(b"sealing key")?.expose())?;
+        let cipher =
+            mac.with_mac(b"sealing key", |key| AeadKey::for_random_nonces(key.expose()))?;
         Ok(Self { id, cipher, mac })
     }
 
@@ -34,7 +35,7 @@ impl TicketKey {
 
     /// The key of one value in version 1.
     pub(super) fn salted_cipher(&self, header: &[u8]) -> Result<AeadKey, CryptoError> {
-        AeadKey::new(CipherSuite::Aes256GcmSha384, self.mac.mac(header)?.expose())
+        self.mac.with_mac(header, |key| AeadKey::new(CipherSuite::Aes256GcmSha384, key.expose()))
     }
 }
 
