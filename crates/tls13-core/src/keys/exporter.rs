@@ -1,6 +1,6 @@
 //! Exporters (section 7.5).
 
-use super::hkdf::{Expander, MAX_LABEL_LEN, expand_label};
+use super::hkdf::{Expander, MAX_LABEL_LEN, expand_label, no_messages};
 use crate::crypto::{HashAlgorithm, Secret};
 use crate::error::{Result, UsageError};
 
@@ -19,9 +19,9 @@ impl ExporterSecret {
         if !(1..=MAX_LABEL_LEN).contains(&label.len()) || output.len() > 255 * self.hash.len() {
             return Err(UsageError::InvalidExport.into());
         }
-        let (no_messages, context) = (self.hash.digest(&[]), self.hash.digest(context));
-        Ok(Expander::new(self.hash, &self.secret).with_derived(label, &no_messages, |secret| {
-            expand_label(self.hash, secret, b"exporter", &context, output)
+        let exporter = Expander::new(self.hash, &self.secret);
+        Ok(exporter.with_derived(label, no_messages(self.hash), |secret| {
+            expand_label(self.hash, secret, b"exporter", &self.hash.digest(context), output)
         })?)
     }
 }

@@ -32,6 +32,14 @@ pub(super) fn zeros(hash: HashAlgorithm) -> &'static [u8] {
     &[0; MAX_HASH_LEN][..hash.len()]
 }
 
+/// The hash of an empty transcript.
+#[inline]
+pub(super) fn no_messages(hash: HashAlgorithm) -> &'static Digest {
+    static EMPTY: LazyLock<PerHash<Digest>> =
+        LazyLock::new(|| PerHash::new(|hash| hash.digest(&[])));
+    EMPTY.get(hash)
+}
+
 /// A secret that is ready to be expanded, so that its HMAC key is set up only once.
 pub(super) struct Expander {
     pub(super) hash: HashAlgorithm,
@@ -88,9 +96,7 @@ impl Expander {
     /// Derive-Secret over no messages, ready to be expanded in turn.
     #[inline(always)]
     pub(super) fn derive_without_messages(&self, label: &[u8]) -> Derived<Self> {
-        static EMPTY: LazyLock<PerHash<Digest>> =
-            LazyLock::new(|| PerHash::new(|hash| hash.digest(&[])));
-        self.with_derived(label, EMPTY.get(self.hash), |secret| Ok(Self::new(self.hash, secret)))
+        self.with_derived(label, no_messages(self.hash), |secret| Ok(Self::new(self.hash, secret)))
     }
 
     /// The salt for the next stage of the schedule.

@@ -46,14 +46,11 @@ pub(super) fn record_key<D: Direction>(suite: CipherSuite, secret: &Expander) ->
 pub(crate) struct FinishedKey<D>(MacKey, PhantomData<D>);
 
 impl<D> FinishedKey<D> {
-    #[inline]
     pub(super) fn new(base: &Expander) -> Derived<Self> {
-        Ok(Self(finished_key(base)?, PhantomData))
+        base.with_derived(b"finished", &[], |key| {
+            Ok(Self(MacKey::new(base.hash, key.expose()), PhantomData))
+        })
     }
-}
-
-fn finished_key(base: &Expander) -> Derived<MacKey> {
-    base.with_derived(b"finished", &[], |key| Ok(MacKey::new(base.hash, key.expose())))
 }
 
 impl FinishedKey<Sending> {
