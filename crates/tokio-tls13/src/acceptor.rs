@@ -32,7 +32,6 @@ impl TlsAcceptor {
     }
 
     /// Runs the handshake over `io`. Early data is rejected.
-    #[inline]
     pub fn accept<IO: AsyncRead + AsyncWrite + Unpin>(&self, io: IO) -> Accept<IO> {
         Accept::new(Driver::server(io, self.0.accept(), &self.0, Default::default()))
     }

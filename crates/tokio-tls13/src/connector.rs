@@ -25,7 +25,6 @@ impl TlsConnector {
     ///
     /// In TLS 1.3 the client finishes first, so a server's refusal of our certificate comes as the
     /// error of a later read or write.
-    #[inline]
     pub fn connect<IO: AsyncRead + AsyncWrite + Unpin>(
         &self,
         name: impl AsRef<str>,

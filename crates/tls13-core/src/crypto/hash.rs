@@ -4,7 +4,6 @@ use std::ops::Deref;
 
 use aws_lc_rs::{digest, hkdf, hmac};
 
-use super::secret::wipe;
 use super::{CryptoError, Secret};
 
 pub(crate) const MAX_HASH_LEN: usize = 48;
@@ -62,30 +61,12 @@ impl HashAlgorithm {
     }
 }
 
-/// Up to this much input is gathered and hashed in one call, which allocates nothing.
-const MAX_GATHERED_LEN: usize = 192;
-
 /// SHA-256 over the concatenation of `parts`.
 pub(crate) fn sha256<'a>(parts: impl IntoIterator<Item = &'a [u8]>) -> [u8; 32] {
-    let (mut parts, mut gathered, mut len) = (parts.into_iter(), [0; MAX_GATHERED_LEN], 0);
-    let digest = loop {
-        let Some(part) = parts.next() else {
-            break digest::digest(&digest::SHA256, &gathered[..len]);
-        };
-        let Some(room) = gathered[len..].get_mut(..part.len()) else {
-            let mut context = digest::Context::new(&digest::SHA256);
-            context.update(&gathered[..len]);
-            context.update(part);
-            parts.for_each(|part| context.update(part));
-            break context.finish();
-        };
-        room.copy_from_slice(part);
-        len += part.len();
-    };
-    // Saved sessions pass through here.
-    wipe(&mut gathered);
+    let mut context = digest::Context::new(&digest::SHA256);
+    parts.into_iter().for_each(|part| context.update(part));
     let mut output = [0; 32];
-    output.copy_from_slice(digest.as_ref());
+    output.copy_from_slice(context.finish().as_ref());
     output
 }
 
@@ -160,10 +141,11 @@ mod tests {
 
     #[test]
     fn sha256_is_the_same_however_its_input_is_cut() {
-        let input: Vec<u8> = (0..=u8::MAX).cycle().take(2 * MAX_GATHERED_LEN + 2).collect();
+        const THREE_BLOCKS: usize = 3 * 64;
+        let input: Vec<u8> = (0..=u8::MAX).cycle().take(2 * THREE_BLOCKS + 2).collect();
         for whole in (0..=input.len()).map(|len| &input[..len]) {
             let expected = digest::digest(&digest::SHA256, whole);
-            for part_len in [1, 7, MAX_GATHERED_LEN, MAX_GATHERED_LEN + 1] {
+            for part_len in [1, 7, THREE_BLOCKS, THREE_BLOCKS + 1] {
                 let parts = whole.chunks(part_len).flat_map(|part| [part, &[]]);
                 assert_eq!(sha256(parts), expected.as_ref(), "{} by {part_len}", whole.len());
             }

@@ -17,13 +17,11 @@ pub(crate) enum Deadline {
 }
 
 impl Deadline {
-    #[inline]
     pub(crate) fn new(limit: Option<Duration>) -> Self {
         limit.map_or(Self::Never, Self::After)
     }
 
     /// If not, `cx` is woken when it has.
-    #[inline]
     pub(crate) fn has_passed(&mut self, cx: &mut Context<'_>) -> bool {
         if let Self::After(limit) = *self {
             *self = Self::Running(Timer::start(limit));
@@ -33,7 +31,6 @@ impl Deadline {
     }
 
     /// The work ended in time. This is cheaper than a drop, for the thread's next deadline.
-    #[inline]
     pub(crate) fn met(self) {
         if let Self::Running(timer) = self {
             timer.make_spare();

@@ -51,7 +51,6 @@ enum Health {
 }
 
 impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
-    #[inline]
     pub(crate) fn server(
         io: IO,
         handshake: Handshake,
@@ -73,7 +72,6 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
         }
     }
 
-    #[inline]
     pub(crate) fn client(
         io: IO,
         config: &ClientConfig,
@@ -172,7 +170,6 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
     }
 
     /// Call it once [`Goal::Completion`] has been reached. The deadline has yet to cover the last flight.
-    #[inline]
     pub(super) fn into_stream(self) -> Result<(TlsStream<IO>, Deadline), HandshakeError<IO>> {
         let Self { io, handshake, input, output, span, deadline, .. } = self;
         match span.in_scope(|| handshake.finish()) {

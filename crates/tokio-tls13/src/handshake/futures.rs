@@ -35,7 +35,6 @@ enum Stage<IO> {
 }
 
 impl<IO> Accept<IO> {
-    #[inline]
     pub(crate) fn new(driver: Driver<IO>) -> Self {
         Self(Fallible(Stage::Accepting(driver)))
     }
@@ -47,7 +46,6 @@ impl<IO> Accept<IO> {
 }
 
 impl<IO> Connect<IO> {
-    #[inline]
     pub(crate) fn new(started: Result<Driver<IO>, HandshakeError<IO>>) -> Self {
         Self(Fallible(started.map_or_else(Stage::Failed, Stage::Connecting)))
     }
@@ -99,7 +97,6 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Future for Fallible<IO> {
 
 impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
     /// Tickets go out now if the transport takes them, and otherwise with the next read or write.
-    #[inline]
     pub(super) fn into_server_stream(self) -> Result<TlsStream<IO>, HandshakeError<IO>> {
         let (mut stream, deadline) = self.into_stream()?;
         deadline.met();

@@ -29,7 +29,6 @@ pub(super) struct Link {
 }
 
 impl Link {
-    #[inline]
     pub(super) fn new(core: tls13_core::Control) -> Self {
         let wakers = Arc::<Wakers>::default();
         Self { proxy: Waker::from(Arc::clone(&wakers)), control: Control { core, wakers } }

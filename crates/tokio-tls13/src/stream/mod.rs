@@ -45,7 +45,6 @@ pub struct TlsStream<IO> {
 }
 
 impl<IO> TlsStream<IO> {
-    #[inline]
     pub(crate) fn new(
         io: IO,
         (sender, receiver): (Sender, Receiver),

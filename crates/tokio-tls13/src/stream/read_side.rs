@@ -32,17 +32,14 @@ enum End {
 }
 
 impl ReadSide {
-    #[inline]
     pub(super) fn new(receiver: Receiver, input: Input) -> Self {
         Self { receiver, input, end: None, waker: None }
     }
 
-    #[inline]
     pub(super) fn has_ended(&self) -> bool {
         self.end.is_some()
     }
 
-    #[inline]
     pub(super) fn may_get_tickets(&self) -> bool {
         self.end.is_none() && self.receiver.may_get_tickets()
     }

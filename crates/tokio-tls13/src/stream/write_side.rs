@@ -47,7 +47,6 @@ enum Stage {
 
 impl WriteSide {
     /// What the handshake left in `output` counts as data: the connection is no good without it.
-    #[inline]
     pub(super) fn new(sender: Sender, output: Output) -> Self {
         let data = match (output.is_empty(), output.needs_flush()) {
             (false, _) => Data::InOutput,
