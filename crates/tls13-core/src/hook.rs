@@ -17,7 +17,6 @@ pub(crate) enum Answer<T> {
 }
 
 impl<T: 'static> Answer<T> {
-    #[inline]
     pub(crate) fn map<U>(self, convert: impl FnOnce(T) -> U + Send + 'static) -> Answer<U> {
         match self {
             Self::Now(value) => Answer::Now(convert(value)),

@@ -19,7 +19,6 @@ pub enum HashAlgorithm {
 }
 
 impl HashAlgorithm {
-    #[inline]
     pub(crate) const fn len(self) -> usize {
         match self {
             Self::Sha256 => 32,
@@ -52,7 +51,6 @@ impl HashAlgorithm {
         Ok(key.expand(&[info], Length(output.len()))?.fill(output)?)
     }
 
-    #[inline]
     fn backend(self) -> &'static digest::Algorithm {
         match self {
             Self::Sha256 => &digest::SHA256,
@@ -77,7 +75,6 @@ pub(crate) struct Digest(digest::Digest);
 impl Deref for Digest {
     type Target = [u8];
 
-    #[inline]
     fn deref(&self) -> &[u8] {
         self.0.as_ref()
     }
@@ -88,17 +85,14 @@ impl Deref for Digest {
 pub(crate) struct Hasher(digest::Context);
 
 impl Hasher {
-    #[inline]
     pub(crate) fn new(hash: HashAlgorithm) -> Self {
         Self(digest::Context::new(hash.backend()))
     }
 
-    #[inline]
     pub(crate) fn update(&mut self, data: &[u8]) {
         self.0.update(data);
     }
 
-    #[inline]
     pub(crate) fn finish(self) -> Digest {
         Digest(self.0.finish())
     }
@@ -108,7 +102,6 @@ impl Hasher {
 pub(crate) struct MacKey(hmac::Key);
 
 impl MacKey {
-    #[inline]
     pub(crate) fn new(hash: HashAlgorithm, key: &[u8]) -> Self {
         let algorithm = match hash {
             HashAlgorithm::Sha256 => hmac::HMAC_SHA256,
@@ -118,7 +111,6 @@ impl MacKey {
     }
 
     /// Lends the tag to `using`, and wipes it where it was made. A move would leave a copy.
-    #[inline]
     pub(crate) fn with_mac<T>(
         &self,
         message: &[u8],
@@ -129,7 +121,6 @@ impl MacKey {
         using(&tag)
     }
 
-    #[inline]
     pub(crate) fn mac(&self, message: &[u8]) -> Result<Secret, CryptoError> {
         self.with_mac(message, |tag| Ok(tag.clone()))
     }

@@ -30,13 +30,11 @@ pub(crate) struct RandomBatch {
 }
 
 impl RandomBatch {
-    #[inline]
     pub(crate) fn new() -> Self {
         Self { bytes: [0; _], used: BATCH_LEN }
     }
 
     /// A value that need not be wiped.
-    #[inline]
     pub(crate) fn take<const N: usize>(&mut self) -> Result<[u8; N], CryptoError> {
         let value = *self.secret::<N>()?;
         #[cfg(any(test, fuzzing))]
@@ -53,7 +51,6 @@ impl RandomBatch {
     }
 
     /// A value that is only lent, so that it is wiped with the batch.
-    #[inline]
     pub(super) fn secret<const N: usize>(&mut self) -> Result<&[u8; N], CryptoError> {
         if self.used + N > BATCH_LEN {
             aws_lc_rs::rand::fill(&mut self.bytes)?;
@@ -66,7 +63,6 @@ impl RandomBatch {
 }
 
 impl Drop for RandomBatch {
-    #[inline]
     fn drop(&mut self) {
         wipe(&mut self.bytes);
     }
@@ -79,12 +75,10 @@ impl Drop for RandomBatch {
 pub(crate) struct Nonces(RandomBatch);
 
 impl Nonces {
-    #[inline]
     pub(crate) fn new() -> Self {
         Self(RandomBatch::new())
     }
 
-    #[inline]
     pub(crate) fn take<const N: usize>(&mut self) -> Result<[u8; N], CryptoError> {
         self.0.take()
     }

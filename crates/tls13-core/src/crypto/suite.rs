@@ -44,19 +44,16 @@ impl CipherSuite {
     ];
 
     /// The suite's value on the wire.
-    #[inline]
     pub fn code(self) -> u16 {
         self.registration().0
     }
 
     /// The suite with this value on the wire, if this build has it.
-    #[inline]
     pub fn from_code(code: u16) -> Option<Self> {
         Self::ALL.iter().copied().find(|suite| suite.code() == code)
     }
 
     /// The hash of the transcript and the key schedule.
-    #[inline]
     pub fn hash(self) -> HashAlgorithm {
         match self {
             Self::Aes128GcmSha256 | Self::ChaCha20Poly1305Sha256 => HashAlgorithm::Sha256,
@@ -66,7 +63,6 @@ impl CipherSuite {
         }
     }
 
-    #[inline]
     pub(crate) fn key_len(self) -> usize {
         match self {
             Self::Aes128GcmSha256 => 16,
@@ -76,7 +72,6 @@ impl CipherSuite {
         }
     }
 
-    #[inline]
     pub(crate) fn tag_len(self) -> usize {
         match self {
             Self::Aes128GcmSha256 | Self::Aes256GcmSha384 | Self::ChaCha20Poly1305Sha256 => 16,
@@ -89,7 +84,6 @@ impl CipherSuite {
 
     /// How many records one key may seal. Each figure leaves room below the true limit for the
     /// KeyUpdate or alert that retires the key.
-    #[inline]
     pub(crate) fn record_limit(self) -> u64 {
         match self {
             // Section 5.5 allows 2^24.5.
@@ -102,7 +96,6 @@ impl CipherSuite {
         }
     }
 
-    #[inline]
     fn registration(self) -> (u16, &'static str) {
         match self {
             Self::Aes128GcmSha256 => (0x1301, "TLS_AES_128_GCM_SHA256"),

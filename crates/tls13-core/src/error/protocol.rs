@@ -115,7 +115,6 @@ violations! {
 
 impl Violation {
     /// Fails with this violation unless `rule_holds`.
-    #[inline]
     pub(crate) fn unless(self, rule_holds: bool) -> Result<(), Self> {
         if rule_holds { Ok(()) } else { Err(self) }
     }

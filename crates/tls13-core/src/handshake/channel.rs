@@ -48,7 +48,6 @@ impl Channel {
     }
 
     /// Queues the messages that `write` makes, and adds them to the transcript.
-    #[inline]
     pub(crate) fn send(
         &mut self,
         transcript: &mut Transcript,
@@ -78,7 +77,6 @@ impl Channel {
         self.sealing.take()
     }
 
-    #[inline]
     pub(crate) fn flush(&mut self) -> Result<()> {
         if self.flight.is_empty() { Ok(()) } else { self.write_flight() }
     }

@@ -55,7 +55,6 @@ impl Handshake {
     }
 
     /// For the side that speaks first.
-    #[inline]
     pub(crate) fn starting(
         channel: Channel,
         out: &mut Vec<u8>,

@@ -21,13 +21,11 @@ pub(crate) enum Step {
 }
 
 impl Step {
-    #[inline]
     pub(crate) fn wait(state: impl State + 'static) -> Result<Self> {
         Ok(Self::Wait(Box::new(state)))
     }
 
     /// Goes on with `next` once `answer` is known. An answer that is ready costs no allocation.
-    #[inline]
     pub(crate) fn after<T: Send + 'static>(
         answer: Answer<T>,
         channel: &mut Channel,

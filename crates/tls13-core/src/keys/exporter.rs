@@ -10,7 +10,6 @@ pub(crate) struct ExporterSecret {
 }
 
 impl ExporterSecret {
-    #[inline]
     pub(super) fn new(hash: HashAlgorithm, secret: Secret) -> Self {
         Self { hash, secret }
     }

@@ -17,7 +17,6 @@ impl<T> PerHash<T> {
         Self([HashAlgorithm::Sha256, HashAlgorithm::Sha384].map(compute))
     }
 
-    #[inline]
     pub(super) fn get(&self, hash: HashAlgorithm) -> &T {
         match hash {
             HashAlgorithm::Sha256 => &self.0[0],
@@ -27,13 +26,11 @@ impl<T> PerHash<T> {
 }
 
 /// The input that stands in for an absent secret.
-#[inline]
 pub(super) fn zeros(hash: HashAlgorithm) -> &'static [u8] {
     &[0; MAX_HASH_LEN][..hash.len()]
 }
 
 /// The hash of an empty transcript.
-#[inline]
 pub(super) fn no_messages(hash: HashAlgorithm) -> &'static Digest {
     static EMPTY: LazyLock<PerHash<Digest>> =
         LazyLock::new(|| PerHash::new(|hash| hash.digest(&[])));
@@ -47,20 +44,17 @@ pub(super) struct Expander {
 }
 
 impl Expander {
-    #[inline]
     pub(super) fn new(hash: HashAlgorithm, secret: &Secret) -> Self {
         Self { hash, key: MacKey::new(hash, secret.expose()) }
     }
 
     /// HKDF-Extract.
-    #[inline]
     pub(super) fn extract(hash: HashAlgorithm, salt: &MacKey, input: &[u8]) -> Derived<Self> {
         salt.with_mac(input, |secret| Ok(Self::new(hash, secret)))
     }
 
     /// Lends the first block of HKDF-Expand-Label for an output of `len` bytes, which is its prefix.
     /// Inlined, so that a constant label is laid out when compiling.
-    #[inline(always)]
     pub(super) fn with_first_block<T>(
         &self,
         label: &[u8],
@@ -77,7 +71,6 @@ impl Expander {
     }
 
     /// HKDF-Expand-Label for one hash length: Derive-Secret, when `context` is a transcript hash.
-    #[inline(always)]
     pub(super) fn with_derived<T>(
         &self,
         label: &[u8],
@@ -88,13 +81,11 @@ impl Expander {
     }
 
     /// The same, for a secret that is kept.
-    #[inline(always)]
     pub(super) fn derive(&self, label: &[u8], context: &[u8]) -> Derived<Secret> {
         self.with_derived(label, context, |secret| Ok(secret.clone()))
     }
 
     /// Derive-Secret over no messages, ready to be expanded in turn.
-    #[inline(always)]
     pub(super) fn derive_without_messages(&self, label: &[u8]) -> Derived<Self> {
         self.with_derived(label, no_messages(self.hash), |secret| Ok(Self::new(self.hash, secret)))
     }
@@ -112,7 +103,6 @@ const MAX_INFO_LEN: usize = 2 + 256 + 256 + 1;
 const USUAL_INFO_LEN: usize = 80;
 
 /// Writes an `HkdfLabel` and then the counter of HKDF-Expand's first block, if they fit.
-#[inline(always)]
 fn write_info<'a>(
     buffer: &'a mut [u8],
     label: &[u8],
@@ -139,7 +129,6 @@ fn write_info<'a>(
 }
 
 /// For a long exporter label or ticket nonce.
-#[cold]
 fn write_long_info<'a>(
     buffer: &'a mut Vec<u8>,
     label: &[u8],

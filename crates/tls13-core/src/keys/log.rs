@@ -60,19 +60,16 @@ impl fmt::Debug for KeyLog {
 pub(crate) struct SecretLog(Option<(KeyLog, [u8; 32])>);
 
 impl SecretLog {
-    #[inline]
     pub(crate) fn new(log: Option<&KeyLog>, client_random: &[u8; 32]) -> Self {
         Self(log.map(|log| (log.clone(), *client_random)))
     }
 
-    #[inline]
     pub(super) fn record(&self, label: &str, secret: &Secret) {
         if let Some((log, client_random)) = &self.0 {
             Self::write_line(log, label, client_random, secret);
         }
     }
 
-    #[cold]
     fn write_line(log: &KeyLog, label: &str, client_random: &[u8; 32], secret: &Secret) {
         // Sized so that growing never leaves a copy behind.
         let capacity = label.len() + 2 * (client_random.len() + MAX_HASH_LEN) + 3;

@@ -18,7 +18,6 @@ pub(crate) trait Direction {
 impl Direction for Sending {
     type Key = SealingKey;
 
-    #[inline]
     fn key(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Derived<SealingKey> {
         SealingKey::new(suite, key, iv)
     }
@@ -27,7 +26,6 @@ impl Direction for Sending {
 impl Direction for Receiving {
     type Key = OpeningKey;
 
-    #[inline]
     fn key(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Derived<OpeningKey> {
         OpeningKey::new(suite, key, iv)
     }
@@ -54,14 +52,12 @@ impl<D> FinishedKey<D> {
 }
 
 impl FinishedKey<Sending> {
-    #[inline]
     pub(crate) fn sign(&self, transcript: &Digest) -> Derived<Secret> {
         self.0.mac(transcript)
     }
 }
 
 impl FinishedKey<Receiving> {
-    #[inline]
     pub(crate) fn verifies(&self, transcript: &Digest, received: &[u8]) -> bool {
         let is_equal = |expected: &Secret| Ok(constant_time_eq(expected.expose(), received));
         self.0.with_mac(transcript, is_equal).unwrap_or(false)
@@ -75,7 +71,6 @@ pub(crate) struct HandshakeKeys<D: Direction> {
 }
 
 impl<D: Direction> HandshakeKeys<D> {
-    #[inline]
     pub(super) fn new(suite: CipherSuite, secret: &Secret) -> Derived<Self> {
         let secret = Expander::new(suite.hash(), secret);
         Ok(Self { record: record_key::<D>(suite, &secret)?, finished: FinishedKey::new(&secret)? })
@@ -90,7 +85,6 @@ pub(crate) struct ApplicationSecret<D> {
 }
 
 impl<D: Direction> ApplicationSecret<D> {
-    #[inline]
     pub(super) fn new(suite: CipherSuite, secret: Secret) -> Self {
         Self { suite, secret, direction: PhantomData }
     }
@@ -111,7 +105,6 @@ impl<D: Direction> ApplicationSecret<D> {
         FinishedKey::new(&self.expander())
     }
 
-    #[inline]
     fn expander(&self) -> Expander {
         Expander::new(self.suite.hash(), &self.secret)
     }

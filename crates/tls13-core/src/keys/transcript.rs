@@ -11,7 +11,6 @@ pub(crate) struct Transcript {
 }
 
 impl Transcript {
-    #[inline]
     pub(crate) fn new(hash: HashAlgorithm) -> Self {
         Self { hasher: Hasher::new(hash), latest: None }
     }
@@ -24,13 +23,11 @@ impl Transcript {
         transcript
     }
 
-    #[inline]
     pub(crate) fn add(&mut self, bytes: &[u8]) {
         self.hasher.update(bytes);
         self.latest = None;
     }
 
-    #[inline]
     pub(crate) fn hash(&mut self) -> Digest {
         *self.latest.get_or_insert_with(|| self.hasher.clone().finish())
     }

@@ -18,7 +18,6 @@ pub(crate) enum ContentType {
 }
 
 impl ContentType {
-    #[inline]
     pub(super) fn from_code(code: u8) -> Result<Self, Violation> {
         match code {
             20 => Ok(Self::ChangeCipherSpec),
@@ -29,7 +28,6 @@ impl ContentType {
         }
     }
 
-    #[inline]
     pub(super) fn header(self, version: u16, body_len: usize) -> [u8; HEADER_LEN] {
         let word =
             (self as u64) << 56 | u64::from(version) << 40 | u64::from(body_len as u16) << 24;
@@ -49,7 +47,6 @@ impl Header {
     /// The header of the first record in `input`, once all of that record is there.
     ///
     /// A bad header is refused without waiting for its body. Its version is ignored.
-    #[inline]
     pub(crate) fn of_whole_record(input: &[u8]) -> Result<Option<Self>, Violation> {
         let Some(&[code, _, _, high, low]) = input.first_chunk() else { return Ok(None) };
         let (kind, limit) = if code == ContentType::ApplicationData as u8 {

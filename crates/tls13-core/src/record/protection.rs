@@ -16,13 +16,11 @@ struct RecordKey {
 }
 
 impl RecordKey {
-    #[inline]
     fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
         let iv = Zeroizing::new(iv.try_into().map_err(|_| CryptoError)?);
         Ok(Self { aead: AeadKey::new(suite, key)?, iv, sequence: 0, suite })
     }
 
-    #[inline]
     fn nonce(&self) -> [u8; NONCE_LEN] {
         // Whole words: the cipher would stall on loading bytes that were stored one at a time.
         let [a, b, c, d, low @ ..] = *self.iv;
@@ -36,19 +34,16 @@ impl RecordKey {
 pub(crate) struct SealingKey(RecordKey);
 
 impl SealingKey {
-    #[inline]
     pub(crate) fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
         RecordKey::new(suite, key, iv).map(Self)
     }
 
     /// How many more records this key may seal.
-    #[inline]
     pub(crate) fn records_left(&self) -> u64 {
         self.0.suite.record_limit().saturating_sub(self.0.sequence)
     }
 
     /// The size on the wire of a record with `content_len` bytes.
-    #[inline]
     pub(crate) fn record_len(&self, content_len: usize, shape: RecordShape) -> usize {
         HEADER_LEN + content_len + 1 + shape.padding_after(content_len) + self.0.suite.tag_len()
     }
@@ -67,7 +62,6 @@ impl SealingKey {
     }
 
     /// Appends one record, encrypting straight from `content`.
-    #[inline]
     pub(crate) fn seal(
         &mut self,
         kind: ContentType,
@@ -103,7 +97,6 @@ impl SealingKey {
         })
     }
 
-    #[inline]
     fn append(
         &mut self,
         content_len: usize,
@@ -135,19 +128,16 @@ pub(crate) struct Inner {
 pub(crate) struct OpeningKey(RecordKey);
 
 impl OpeningKey {
-    #[inline]
     pub(crate) fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
         RecordKey::new(suite, key, iv).map(Self)
     }
 
     /// The room that opening a record of `record_len` bytes takes: content, type and padding.
-    #[inline]
     pub(crate) fn opened_len(&self, record_len: usize) -> usize {
         record_len.saturating_sub(HEADER_LEN + self.0.suite.tag_len())
     }
 
     /// Decrypts one whole record, leaving its content after the header.
-    #[inline]
     pub(crate) fn open_in_place(
         &mut self,
         record: &mut [u8],
@@ -162,7 +152,6 @@ impl OpeningKey {
     }
 
     /// Decrypts one whole record into `text`, which is [`opened_len`](Self::opened_len) long.
-    #[inline]
     pub(crate) fn open_into(
         &mut self,
         record: &[u8],
@@ -177,12 +166,10 @@ impl OpeningKey {
     }
 
     /// A record shorter than a tag must not be checked against a shortened one.
-    #[inline]
     fn check_tag_len(&self, tag: &[u8]) -> Result<(), Violation> {
         Violation::BadRecordMac.unless(tag.len() == self.0.suite.tag_len())
     }
 
-    #[inline]
     fn accept(
         &mut self,
         opened: Result<(), CryptoError>,

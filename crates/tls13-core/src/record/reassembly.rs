@@ -12,13 +12,11 @@ pub(crate) struct Reassembler {
 }
 
 impl Reassembler {
-    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.taken == self.buffer.len()
     }
 
     /// Adds a record's content. Every whole message must have been taken.
-    #[inline]
     pub(crate) fn push(&mut self, fragment: &[u8]) -> Result<(), Violation> {
         Violation::EmptyControlRecord.unless(!fragment.is_empty())?;
         self.buffer.drain(..std::mem::take(&mut self.taken));
@@ -26,7 +24,6 @@ impl Reassembler {
         Ok(())
     }
 
-    #[inline]
     pub(crate) fn next(&mut self) -> Result<Option<Message<'_>>, Violation> {
         let message = Self::first_in(&self.buffer[self.taken..])?;
         self.taken += message.map_or(0, |message| message.bytes.len());
@@ -35,7 +32,6 @@ impl Reassembler {
 
     /// Takes a message off the front of `fragment` without copying it, if it lies there whole.
     /// [`push`](Self::push) whatever is left in the end.
-    #[inline]
     pub(crate) fn next_in_place<'a>(
         &self,
         fragment: &mut &'a [u8],
@@ -48,7 +44,6 @@ impl Reassembler {
         Ok(message)
     }
 
-    #[inline]
     fn first_in(unread: &[u8]) -> Result<Option<Message<'_>>, Violation> {
         let mut header = Reader::new(unread);
         let (Ok(kind), Ok(len)) = (header.u8().map(HandshakeType), header.u24()) else {

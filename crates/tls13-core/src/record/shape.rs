@@ -39,7 +39,6 @@ impl RecordLimit {
         Ok(Self(256 << code))
     }
 
-    #[inline]
     pub(crate) fn content_len(self) -> usize {
         self.0.into()
     }
@@ -58,7 +57,6 @@ impl RecordShape {
         Self { limit: RecordLimit(budget.min(self.limit.content_len()) as u16), ..self }
     }
 
-    #[inline]
     pub(crate) fn padding_after(self, content_len: usize) -> usize {
         let padded = match self.padding {
             RecordPadding::None => return 0,

@@ -49,7 +49,6 @@ impl Control {
     }
 
     /// The counts so far.
-    #[inline]
     pub fn counters(&self) -> Counters {
         let Shared { sent, received, .. } = &*self.0;
         Counters {
@@ -129,14 +128,12 @@ impl Control {
     }
 
     /// Whether [`Sender::send_owed`](super::Sender::send_owed) has something to do.
-    #[inline]
     pub fn owes_records(&self) -> bool {
         self.0.is_raised(Signals::OWED)
     }
 
     /// Whether post-handshake authentication is waiting, so that the I/O layer should keep reading
     /// and calling [`poll_hooks`](Self::poll_hooks).
-    #[inline]
     pub fn is_authenticating(&self) -> bool {
         self.0.is_raised(Signals::AUTHENTICATING)
     }
@@ -152,7 +149,6 @@ impl Control {
     ///
     /// # Errors
     /// The error that ended it.
-    #[inline]
     pub fn check(&self) -> Result<()> {
         self.0.check()
     }

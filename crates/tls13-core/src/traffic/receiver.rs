@@ -72,7 +72,6 @@ impl Receiver {
     ///
     /// # Errors
     /// If its header is not acceptable, or the connection has failed.
-    #[inline]
     pub fn record_len(&self, input: &[u8]) -> Result<Option<usize>> {
         self.shared.check()?;
         let len = Header::of_whole_record(input).and_then(|header| match header {
@@ -87,7 +86,6 @@ impl Receiver {
     }
 
     /// The room that [`open_into`](Self::open_into) needs for a record of `record_len` bytes.
-    #[inline]
     pub fn opened_len(&self, record_len: usize) -> usize {
         self.key.opened_len(record_len)
     }
@@ -96,7 +94,6 @@ impl Receiver {
     ///
     /// # Errors
     /// If the record is refused, or `record` is not exactly one.
-    #[inline]
     pub fn open_in_place(&mut self, record: &mut [u8]) -> Result<Received> {
         self.expect_one(record)?;
         let opened = self.key.open_in_place(record, self.limit);
@@ -108,7 +105,6 @@ impl Receiver {
     ///
     /// # Errors
     /// If the record is refused, `record` is not exactly one, or `text` is too short.
-    #[inline]
     pub fn open_into(&mut self, record: &[u8], text: &mut [u8]) -> Result<Received> {
         self.expect_one(record)?;
         let text = text.get_mut(..self.opened_len(record.len())).ok_or(UsageError::WrongStage)?;
@@ -148,18 +144,15 @@ impl Receiver {
             && !self.is_closed
     }
 
-    #[inline]
     fn expect_one(&self, record: &[u8]) -> Result<()> {
         let is_one = self.record_len(record)? == Some(record.len()) && !self.is_closed;
         if is_one { Ok(()) } else { Err(UsageError::WrongStage.into()) }
     }
 
-    #[inline]
     fn is_interrupted(&self) -> bool {
         self.fragments.is_some() || self.is_mid_answer
     }
 
-    #[inline]
     fn accept(
         &mut self,
         opened: Result<Inner, Violation>,
@@ -180,7 +173,6 @@ impl Receiver {
         }
     }
 
-    #[cold]
     fn handle(&mut self, kind: ContentType, content: &[u8]) -> Result<Received> {
         let is_interrupted = self.is_interrupted();
         let now = self.shared.settings.clock.exact_now();

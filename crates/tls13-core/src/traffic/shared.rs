@@ -59,12 +59,10 @@ impl BitOr for Signals {
 pub(super) struct Counter(AtomicU64);
 
 impl Counter {
-    #[inline]
     pub(super) fn add(&self, amount: usize) {
         self.0.store(self.get().wrapping_add(amount as u64), Ordering::Relaxed);
     }
 
-    #[inline]
     pub(super) fn get(&self) -> u64 {
         self.0.load(Ordering::Relaxed)
     }
@@ -115,7 +113,6 @@ impl Shared {
         self.signals.fetch_or(signals.0, Ordering::SeqCst);
     }
 
-    #[inline]
     pub(super) fn is_raised(&self, any: Signals) -> bool {
         Signals(self.signals.load(Ordering::SeqCst)).has(any)
     }
@@ -126,7 +123,6 @@ impl Shared {
     }
 
     /// Ends the connection both ways. The first failure is the one that every call reports.
-    #[cold]
     pub(super) fn fail(&self, error: Error) -> Error {
         let error = Error::clone(self.failure.get_or_init(|| Box::new(error)));
         tracing::debug!(%error, "the connection failed");
@@ -135,7 +131,6 @@ impl Shared {
         error
     }
 
-    #[inline(always)]
     pub(super) fn check(&self) -> Result<()> {
         match self.failure.get() {
             None => Ok(()),
@@ -145,8 +140,6 @@ impl Shared {
 }
 
 /// Out of line, so that the check before every record is one load and one branch.
-#[cold]
-#[inline(never)]
 fn repeat(error: &Error) -> Error {
     error.clone()
 }

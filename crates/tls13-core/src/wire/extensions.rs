@@ -26,7 +26,6 @@ macro_rules! extensions {
         const KNOWN: usize = [$($code),*].len();
 
         impl Extension {
-            #[inline]
             pub(super) fn code(self) -> u16 {
                 match self {
                     $(Self::$name => $code,)*
@@ -43,7 +42,6 @@ macro_rules! extensions {
         }
 
         impl Carrier {
-            #[inline]
             fn allowed(self) -> ExtensionSet {
                 ExtensionSet(0 $(| (matches!(self, $(Self::$carrier)|+) as u32) << Extension::$name as u32)*)
             }
@@ -84,17 +82,14 @@ pub(crate) struct ExtensionSet(u32);
 impl ExtensionSet {
     pub(crate) const EMPTY: Self = Self(0);
 
-    #[inline]
     pub(crate) fn with(self, extension: Extension) -> Self {
         Self(self.0 | 1 << extension as u32)
     }
 
-    #[inline]
     pub(crate) fn contains(self, extension: Extension) -> bool {
         self.with(extension) == self
     }
 
-    #[inline]
     pub(super) fn check_placement(self, carrier: Carrier) -> Parsed<()> {
         Violation::MisplacedExtension.unless(self.0 & !carrier.allowed().0 == 0)
     }
@@ -137,7 +132,6 @@ impl<'a> Extensions<'a> {
     }
 
     /// Checks a block of responses, which may only answer what was `offered`.
-    #[inline]
     pub(super) fn check_responses(&self, carrier: Carrier, offered: ExtensionSet) -> Parsed<()> {
         self.present.check_placement(carrier)?;
         Violation::UnsolicitedExtension
@@ -145,7 +139,6 @@ impl<'a> Extensions<'a> {
     }
 
     /// Parses the whole body of `extension`, if it is present.
-    #[inline]
     pub(super) fn read<T>(
         &self,
         extension: Extension,
@@ -159,7 +152,6 @@ impl<'a> Extensions<'a> {
     }
 
     /// Whether `extension`, which must have no body, is present.
-    #[inline]
     pub(super) fn flag(&self, extension: Extension) -> Parsed<bool> {
         self.read(extension, |_| Ok(())).map(|present| present.is_some())
     }

@@ -22,7 +22,6 @@ impl HandshakeType {
     pub(crate) const COMPRESSED_CERTIFICATE: Self = Self(25);
     pub(crate) const MESSAGE_HASH: Self = Self(254);
 
-    #[inline]
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::CLIENT_HELLO => "ClientHello",
@@ -53,14 +52,12 @@ pub(crate) struct Message<'a> {
 
 impl<'a> Message<'a> {
     /// The body, if this is the message that the protocol's order calls for.
-    #[inline]
     pub(crate) fn expect(&self, kind: HandshakeType) -> Parsed<&'a [u8]> {
         Violation::UnexpectedMessage.unless(self.kind == kind)?;
         Ok(&self.bytes[MESSAGE_HEADER_LEN..])
     }
 
     /// A message that precedes a key change must end its record (section 5.1).
-    #[inline]
     pub(crate) fn expect_record_end(&self) -> Parsed<()> {
         Violation::DataAcrossKeyChange.unless(self.ends_record)
     }

@@ -7,13 +7,11 @@ use crate::error::Violation::Malformed;
 pub(crate) struct Reader<'a>(&'a [u8]);
 
 impl<'a> Reader<'a> {
-    #[inline]
     pub(crate) fn new(bytes: &'a [u8]) -> Self {
         Self(bytes)
     }
 
     /// Runs `read`, which must use up `bytes`.
-    #[inline]
     pub(crate) fn whole<T>(
         bytes: &'a [u8],
         read: impl FnOnce(&mut Self) -> Parsed<T>,
@@ -25,7 +23,6 @@ impl<'a> Reader<'a> {
     }
 
     /// Checks that `list` is a sequence of items, and counts them.
-    #[inline]
     pub(crate) fn count<T>(list: &'a [u8], item: impl Fn(&mut Self) -> Parsed<T>) -> Parsed<usize> {
         let mut reader = Self(list);
         let mut count = 0;
@@ -37,7 +34,6 @@ impl<'a> Reader<'a> {
     }
 
     /// The items of a list that [`count`](Self::count) has accepted.
-    #[inline]
     pub(crate) fn items<T>(
         list: &'a [u8],
         item: impl Fn(&mut Self) -> Parsed<T>,
@@ -46,109 +42,90 @@ impl<'a> Reader<'a> {
         std::iter::from_fn(move || item(&mut reader).ok())
     }
 
-    #[inline]
     pub(crate) fn len(&self) -> usize {
         self.0.len()
     }
 
-    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    #[inline]
     pub(crate) fn take(&mut self, len: usize) -> Parsed<&'a [u8]> {
         self.0.split_off(..len).ok_or(Malformed)
     }
 
-    #[inline]
     pub(crate) fn rest(&mut self) -> &'a [u8] {
         std::mem::take(&mut self.0)
     }
 
-    #[inline]
     pub(crate) fn array<const N: usize>(&mut self) -> Parsed<[u8; N]> {
         self.take(N)?.try_into().map_err(|_| Malformed)
     }
 
-    #[inline]
     pub(crate) fn u8(&mut self) -> Parsed<u8> {
         self.array().map(u8::from_be_bytes)
     }
 
-    #[inline]
     pub(crate) fn u16(&mut self) -> Parsed<u16> {
         self.array().map(u16::from_be_bytes)
     }
 
-    #[inline]
     pub(crate) fn u24(&mut self) -> Parsed<usize> {
         self.array().map(|[high, middle, low]| u32::from_be_bytes([0, high, middle, low]) as usize)
     }
 
-    #[inline]
     pub(crate) fn u32(&mut self) -> Parsed<u32> {
         self.array().map(u32::from_be_bytes)
     }
 
-    #[inline]
     pub(crate) fn u64(&mut self) -> Parsed<u64> {
         self.array().map(u64::from_be_bytes)
     }
 
     /// `opaque<0..2^8-1>`.
-    #[inline]
     pub(crate) fn vec8(&mut self) -> Parsed<&'a [u8]> {
         let len = self.u8()?;
         self.take(len.into())
     }
 
     /// `opaque<0..2^16-1>`.
-    #[inline]
     pub(crate) fn vec16(&mut self) -> Parsed<&'a [u8]> {
         let len = self.u16()?;
         self.take(len.into())
     }
 
     /// `opaque<0..2^24-1>`.
-    #[inline]
     pub(crate) fn vec24(&mut self) -> Parsed<&'a [u8]> {
         let len = self.u24()?;
         self.take(len)
     }
 
     /// `opaque<1..2^8-1>`.
-    #[inline]
     pub(crate) fn filled8(&mut self) -> Parsed<&'a [u8]> {
         self.vec8().and_then(filled)
     }
 
     /// `opaque<1..2^16-1>`.
-    #[inline]
     pub(crate) fn filled16(&mut self) -> Parsed<&'a [u8]> {
         self.vec16().and_then(filled)
     }
 
     /// `opaque<1..2^24-1>`.
-    #[inline]
     pub(crate) fn filled24(&mut self) -> Parsed<&'a [u8]> {
         self.vec24().and_then(filled)
     }
 
     /// A non-empty list of 16-bit code points, after an 8-bit length.
-    #[inline]
     pub(crate) fn codes8(&mut self) -> Parsed<Codes<'a>> {
         self.filled8().and_then(Codes::checked)
     }
 
     /// A non-empty list of 16-bit code points, after a 16-bit length.
-    #[inline]
     pub(crate) fn codes16(&mut self) -> Parsed<Codes<'a>> {
         self.filled16().and_then(Codes::checked)
     }
 
     /// A non-empty list after a 16-bit length, with every item checked.
-    #[inline]
     pub(crate) fn list16<T>(&mut self, item: impl Fn(&mut Self) -> Parsed<T>) -> Parsed<&'a [u8]> {
         let list = self.filled16()?;
         Self::count(list, item)?;
@@ -156,7 +133,6 @@ impl<'a> Reader<'a> {
     }
 }
 
-#[inline]
 fn filled(bytes: &[u8]) -> Parsed<&[u8]> {
     Malformed.unless(!bytes.is_empty()).map(|()| bytes)
 }
@@ -166,17 +142,14 @@ fn filled(bytes: &[u8]) -> Parsed<&[u8]> {
 pub(crate) struct Codes<'a>(pub(super) &'a [u8]);
 
 impl<'a> Codes<'a> {
-    #[inline]
     fn checked(bytes: &'a [u8]) -> Parsed<Self> {
         Malformed.unless(bytes.len().is_multiple_of(2)).map(|()| Self(bytes))
     }
 
-    #[inline]
     pub(crate) fn iter(self) -> impl Iterator<Item = u16> + 'a {
         self.0.as_chunks().0.iter().copied().map(u16::from_be_bytes)
     }
 
-    #[inline]
     pub(crate) fn contains(self, code: u16) -> bool {
         self.iter().any(|listed| listed == code)
     }

@@ -13,7 +13,6 @@ pub(crate) struct Writer<'a> {
 
 impl Writer<'_> {
     /// Runs `write`, and fails if any vector outgrew its length field.
-    #[inline]
     pub(crate) fn append<T>(
         bytes: &mut Vec<u8>,
         write: impl FnOnce(&mut Writer<'_>) -> T,
@@ -23,83 +22,67 @@ impl Writer<'_> {
         if writer.overflowed { Err(Error::Internal) } else { Ok(value) }
     }
 
-    #[inline]
     pub(crate) fn len(&self) -> usize {
         self.bytes.len()
     }
 
-    #[inline]
     pub(crate) fn bytes(&mut self, bytes: &[u8]) {
         self.bytes.extend_from_slice(bytes);
     }
 
-    #[inline]
     pub(crate) fn zeros(&mut self, count: usize) {
         self.bytes.resize(self.len() + count, 0);
     }
 
-    #[inline]
     pub(crate) fn u8(&mut self, value: u8) {
         self.bytes.push(value);
     }
 
-    #[inline]
     pub(crate) fn u16(&mut self, value: u16) {
         self.bytes(&value.to_be_bytes());
     }
 
-    #[inline]
     pub(crate) fn u24(&mut self, value: usize) {
         self.overflowed |= value >> 24 != 0;
         self.bytes(&(value as u32).to_be_bytes()[1..]);
     }
 
-    #[inline]
     pub(crate) fn u32(&mut self, value: u32) {
         self.bytes(&value.to_be_bytes());
     }
 
-    #[inline]
     pub(crate) fn u64(&mut self, value: u64) {
         self.bytes(&value.to_be_bytes());
     }
 
-    #[inline]
     pub(crate) fn codes(&mut self, codes: impl IntoIterator<Item = u16>) {
         codes.into_iter().for_each(|code| self.u16(code));
     }
 
-    #[inline]
     pub(crate) fn vec8(&mut self, bytes: &[u8]) {
         self.nest8(|w| w.bytes(bytes));
     }
 
-    #[inline]
     pub(crate) fn vec16(&mut self, bytes: &[u8]) {
         self.nest16(|w| w.bytes(bytes));
     }
 
-    #[inline]
     pub(crate) fn vec24(&mut self, bytes: &[u8]) {
         self.nest24(|w| w.bytes(bytes));
     }
 
-    #[inline]
     pub(crate) fn nest8(&mut self, body: impl FnOnce(&mut Self)) {
         self.nest::<1>(body);
     }
 
-    #[inline]
     pub(crate) fn nest16(&mut self, body: impl FnOnce(&mut Self)) {
         self.nest::<2>(body);
     }
 
-    #[inline]
     pub(crate) fn nest24(&mut self, body: impl FnOnce(&mut Self)) {
         self.nest::<3>(body);
     }
 
-    #[inline]
     pub(crate) fn message(&mut self, kind: HandshakeType, body: impl FnOnce(&mut Self)) {
         #[cfg(any(test, fuzzing))]
         let start = self.len();
@@ -109,7 +92,6 @@ impl Writer<'_> {
         intercept::edit(Site::Message, self.bytes, start);
     }
 
-    #[inline]
     pub(crate) fn extension(&mut self, kind: Extension, body: impl FnOnce(&mut Self)) {
         self.extensions = self.extensions.with(kind);
         #[cfg(any(test, fuzzing))]
@@ -121,7 +103,6 @@ impl Writer<'_> {
     }
 
     /// Writes an extension with no body, if `present`.
-    #[inline]
     pub(crate) fn flag(&mut self, kind: Extension, present: bool) {
         if present {
             self.extension(kind, |_| {});
@@ -129,12 +110,10 @@ impl Writer<'_> {
     }
 
     /// The extensions written so far: the only ones that the peer may answer (section 4.2).
-    #[inline]
     pub(crate) fn extensions_written(&self) -> ExtensionSet {
         self.extensions
     }
 
-    #[inline]
     fn nest<const WIDTH: usize>(&mut self, body: impl FnOnce(&mut Self)) {
         self.bytes(&[0; WIDTH]);
         let start = self.len();

@@ -28,18 +28,15 @@ pub(crate) enum Filled {
 }
 
 impl Input {
-    #[inline]
     pub(crate) fn plaintext(&self) -> &[u8] {
         &self.buffer[self.plaintext.clone()]
     }
 
-    #[inline]
     pub(crate) fn records(&mut self) -> &mut [u8] {
         &mut self.buffer[self.cursor..]
     }
 
     /// Uses up `len` bytes of records, and keeps the `data` among them as plaintext.
-    #[inline]
     pub(crate) fn advance(&mut self, len: usize, data: Range<usize>) {
         let data = self.cursor + data.start..self.cursor + data.end;
         self.cursor += len;
@@ -51,19 +48,16 @@ impl Input {
         }
     }
 
-    #[inline]
     pub(crate) fn consume(&mut self, len: usize) {
         self.plaintext.start += len.min(self.plaintext.len());
     }
 
-    #[inline]
     pub(crate) fn read_plaintext(&mut self, buf: &mut ReadBuf<'_>) {
         let len = self.plaintext.len().min(buf.remaining());
         buf.put_slice(&self.plaintext()[..len]);
         self.consume(len);
     }
 
-    #[inline]
     pub(crate) fn is_released(&self) -> bool {
         self.buffer.capacity() == 0
     }
@@ -73,7 +67,6 @@ impl Input {
     }
 
     /// Reads once. The buffer grows past its usual size only up to `max_len`.
-    #[inline(always)]
     pub(crate) fn poll_fill(
         &mut self,
         io: &mut (impl AsyncRead + Unpin),
@@ -121,7 +114,6 @@ impl Input {
     }
 
     /// Gives the buffer back if nothing is held.
-    #[inline]
     pub(crate) fn release_if_empty(&mut self) {
         if self.held() == 0 {
             self.release();
@@ -129,7 +121,6 @@ impl Input {
     }
 
     /// Holds as little memory as it can, for a wait that may be long.
-    #[inline]
     pub(crate) fn shrink(&mut self) {
         match self.held() {
             0 => self.release(),
@@ -138,13 +129,11 @@ impl Input {
         }
     }
 
-    #[inline]
     fn release(&mut self) {
         self.buffer.release();
         (self.plaintext, self.cursor) = (0..0, 0);
     }
 
-    #[inline]
     fn held(&self) -> usize {
         self.plaintext.len() + self.buffer.len() - self.cursor
     }

@@ -17,7 +17,6 @@ pub(crate) struct Output {
 }
 
 impl Output {
-    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.buffer.is_empty()
     }
@@ -27,13 +26,11 @@ impl Output {
         self.buffer.len()
     }
 
-    #[inline]
     pub(crate) fn needs_flush(&self) -> bool {
         self.needs_flush
     }
 
     /// Lends the buffer to `append`.
-    #[inline]
     pub(crate) fn append<T>(&mut self, append: impl FnOnce(&mut Vec<u8>) -> T) -> T {
         self.buffer.acquire();
         let outcome = append(&mut self.buffer);
@@ -44,7 +41,6 @@ impl Output {
     }
 
     /// Hands everything to the transport.
-    #[inline(always)]
     pub(crate) fn poll_drain(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),
@@ -66,7 +62,6 @@ impl Output {
     }
 
     /// Drains, and flushes the transport if it has been written to.
-    #[inline]
     pub(crate) fn poll_flush(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),

@@ -49,7 +49,6 @@ impl Buffer {
     }
 
     /// Makes it large, if it has no memory.
-    #[inline]
     pub(super) fn acquire(&mut self) {
         if self.0.capacity() == 0 {
             self.swap_with_latest();
@@ -60,7 +59,6 @@ impl Buffer {
     }
 
     /// Leaves it with no memory.
-    #[inline(always)]
     pub(super) fn release(&mut self) {
         if self.0.capacity() == LARGE {
             self.0.clear();
@@ -71,17 +69,14 @@ impl Buffer {
         }
     }
 
-    #[inline(never)]
     fn replace_with_nothing(&mut self) {
         *self = Self::default();
     }
 
-    #[inline]
     fn swap_with_latest(&mut self) {
         let _ = LATEST.try_with(|latest| std::mem::swap(&mut *latest.borrow_mut(), &mut self.0));
     }
 
-    #[inline(never)]
     fn return_to_pool(&mut self) {
         let pool = match self.0.capacity() {
             LARGE => &LARGE_BUFFERS,
@@ -100,7 +95,6 @@ impl Buffer {
 }
 
 impl Drop for Buffer {
-    #[inline]
     fn drop(&mut self) {
         if self.0.capacity() > 0 {
             self.return_to_pool();
@@ -111,14 +105,12 @@ impl Drop for Buffer {
 impl Deref for Buffer {
     type Target = Vec<u8>;
 
-    #[inline]
     fn deref(&self) -> &Vec<u8> {
         &self.0
     }
 }
 
 impl DerefMut for Buffer {
-    #[inline]
     fn deref_mut(&mut self) -> &mut Vec<u8> {
         &mut self.0
     }

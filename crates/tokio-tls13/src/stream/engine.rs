@@ -35,7 +35,6 @@ impl Link {
     }
 
     /// Whether no other task needs to hear of input, so that the proxy can be left out.
-    #[inline]
     fn is_reader_alone(&self) -> bool {
         let Control { core, wakers } = &self.control;
         !wakers.is_parked(Party::Writer)
@@ -45,7 +44,6 @@ impl Link {
 
     /// While a client's certificate is awaited, a task stays parked even when its call is done: it
     /// may be the only one that can read the answer.
-    #[inline]
     fn release(&self, party: Party) {
         if !self.control.core.is_authenticating() {
             self.control.wakers.unpark(party);
@@ -74,7 +72,6 @@ where
     W: Held<Part = WriteSide>,
 {
     /// Without a `buf`, the data stays in the read side.
-    #[inline]
     pub(super) fn poll_read(
         &mut self,
         cx: &mut Context<'_>,
@@ -110,7 +107,6 @@ where
         outcome
     }
 
-    #[inline]
     pub(super) fn poll_write(
         &mut self,
         cx: &mut Context<'_>,
@@ -164,7 +160,6 @@ where
     }
 
     /// Anything from the peer ends the pause.
-    #[cold]
     fn poll_linger(&mut self, cx: &mut Context<'_>, occasion: Occasion) -> Poll<io::Result<()>> {
         let (link, core) = (self.link, &self.link.control.core);
         // With no deadline set, the runtime may have no timer.
@@ -201,7 +196,6 @@ where
     }
 
     /// `idle` says that the caller will do no more for now, so everything must be flushed.
-    #[inline(always)]
     pub(super) fn serve_writes(&mut self, idle: bool) {
         let (wakers, mut proxy) = (self.wakers(), self.proxy());
         let Some(mut write) = self.write.try_lock(idle) else { return };
@@ -211,7 +205,6 @@ where
         }
     }
 
-    #[inline]
     fn writing<T>(
         &mut self,
         cx: &mut Context<'_>,
@@ -241,7 +234,6 @@ where
     }
 
     /// A peer that refuses us sends an alert and leaves. The alert says more than a broken pipe.
-    #[cold]
     fn poll_blame(&mut self, cx: &mut Context<'_>, error: io::Error) -> Poll<io::Error> {
         if error.get_ref().is_some_and(|inner| inner.is::<tls13_core::Error>()) {
             return Poll::Ready(error);
@@ -267,7 +259,6 @@ where
     }
 
     /// Reads ahead, unless the application is reading for itself.
-    #[inline]
     fn catch_up(&mut self) {
         let wakers = self.wakers();
         if !wakers.spend_read_credit() && !wakers.is_read_armed()
@@ -297,7 +288,6 @@ where
         self.poll_hooks();
     }
 
-    #[inline]
     fn poll_hooks(&mut self) {
         let core = &self.link.control.core;
         // Only a new failure wakes anyone: a client's signer may still be at work after an old one.
@@ -309,19 +299,16 @@ where
         }
     }
 
-    #[inline]
     fn wakers(&self) -> &'a Wakers {
         &self.link.control.wakers
     }
 
-    #[inline]
     fn proxy(&self) -> Context<'a> {
         Context::from_waker(&self.link.proxy)
     }
 }
 
 /// Takes up to `units` from the task's budget, without waiting.
-#[inline]
 fn spend_budget(cx: &mut Context<'_>, units: u8) {
     for _ in (0..units).take_while(|_| coop::has_budget_remaining()) {
         if let Poll::Ready(unit) = coop::poll_proceed(cx) {

@@ -47,12 +47,10 @@ pub(super) trait Held {
 impl<T> Held for &mut T {
     type Part = T;
 
-    #[inline]
     fn lock(&mut self) -> impl DerefMut<Target = T> {
         &mut **self
     }
 
-    #[inline]
     fn try_lock(&mut self, _recall: bool) -> Option<impl DerefMut<Target = T>> {
         Some(&mut **self)
     }
@@ -82,14 +80,12 @@ impl Drop for Recall<'_> {
 impl<T> Held for Shared<'_, T> {
     type Part = T;
 
-    #[inline]
     fn lock(&mut self) -> impl DerefMut<Target = T> {
         let Self(part, waker) = *self;
         let guard = part.value.lock().unwrap_or_else(PoisonError::into_inner);
         Guard { guard, _recall: Recall(&part.missed, waker) }
     }
 
-    #[inline]
     fn try_lock(&mut self, recall: bool) -> Option<impl DerefMut<Target = T>> {
         let Self(part, waker) = *self;
         let retry = || {
@@ -105,14 +101,12 @@ impl<T> Held for Shared<'_, T> {
 impl<T> Deref for Guard<'_, T> {
     type Target = T;
 
-    #[inline]
     fn deref(&self) -> &T {
         &self.guard
     }
 }
 
 impl<T> DerefMut for Guard<'_, T> {
-    #[inline]
     fn deref_mut(&mut self) -> &mut T {
         &mut self.guard
     }
@@ -120,7 +114,6 @@ impl<T> DerefMut for Guard<'_, T> {
 
 /// The transport is locked for one call at a time, and never during encryption.
 impl<IO: AsyncRead + Unpin> AsyncRead for Shared<'_, IO> {
-    #[inline]
     fn poll_read(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -131,7 +124,6 @@ impl<IO: AsyncRead + Unpin> AsyncRead for Shared<'_, IO> {
 }
 
 impl<IO: AsyncWrite + Unpin> AsyncWrite for Shared<'_, IO> {
-    #[inline]
     fn poll_write(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -140,7 +132,6 @@ impl<IO: AsyncWrite + Unpin> AsyncWrite for Shared<'_, IO> {
         Pin::new(&mut *self.lock()).poll_write(cx, buf)
     }
 
-    #[inline]
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         Pin::new(&mut *self.lock()).poll_flush(cx)
     }

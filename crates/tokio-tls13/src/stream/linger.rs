@@ -17,7 +17,6 @@ use tokio::time::Sleep;
 const MIN_UPLOAD: u64 = 64 * 1024;
 
 /// Whether much has been sent, and nothing heard.
-#[inline]
 pub(super) fn is_unanswered_upload(counters: Counters) -> bool {
     counters.tickets_received == 0
         && counters.bytes_received == 0

@@ -102,7 +102,6 @@ impl<IO> TlsStream<IO> {
         self.io
     }
 
-    #[inline]
     fn engine(&mut self) -> Engine<'_, &mut IO, &mut ReadSide, &mut WriteSide> {
         let Self { io, read, write, link } = self;
         Engine { io, read, write, link }
@@ -169,7 +168,6 @@ async fn close_gracefully(
 }
 
 impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncRead for TlsStream<IO> {
-    #[inline]
     fn poll_read(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -193,7 +191,6 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncBufRead for TlsStream<IO> {
 }
 
 impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncWrite for TlsStream<IO> {
-    #[inline]
     fn poll_write(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,

@@ -46,7 +46,6 @@ impl ReadSide {
 
     /// Waits for data, and puts as much as is at hand into `buf`; without a `buf`, leaves it in
     /// `input`. No data means a clean end.
-    #[inline]
     pub(super) fn poll_read(
         &mut self,
         io: &mut (impl AsyncRead + Unpin),
@@ -124,14 +123,12 @@ impl ReadSide {
     }
 
     /// Says whether there was data. A failure behind data is left for the next call.
-    #[inline]
     fn deliver(&mut self, buf: &mut ReadBuf<'_>) -> Result<bool, Error> {
         let start = buf.filled().len();
         let outcome = self.open_into(buf, start);
         if buf.filled().len() > start { Ok(true) } else { outcome.map(|()| false) }
     }
 
-    #[inline]
     fn open_into(&mut self, buf: &mut ReadBuf<'_>, start: usize) -> Result<(), Error> {
         loop {
             if !self.input.plaintext().is_empty() {
@@ -167,13 +164,11 @@ impl ReadSide {
     }
 
     /// Opens the next record, and says whether there was one.
-    #[inline]
     fn open_in_place(&mut self) -> Result<bool, Error> {
         let Some(len) = self.receiver.record_len(self.input.records())? else { return Ok(false) };
         self.open_record_in_place(len).map(|()| true)
     }
 
-    #[inline(always)]
     fn open_record_in_place(&mut self, len: usize) -> Result<(), Error> {
         match self.receiver.open_in_place(&mut self.input.records()[..len])? {
             Received::Data(data) => self.input.advance(len, data),
@@ -200,7 +195,6 @@ impl ReadSide {
     }
 
     /// Call it only when no whole record waits. An error counts as an end.
-    #[inline]
     fn poll_fill(
         &mut self,
         io: &mut (impl AsyncRead + Unpin),
@@ -229,7 +223,6 @@ impl ReadSide {
         self.end = Some(end);
     }
 
-    #[cold]
     fn report_end(&mut self) -> io::Result<()> {
         match (self.end.take_if(|end| matches!(end, End::Transport(_))), &self.end) {
             (Some(End::Transport(error)), _) => Err(*error),

@@ -37,7 +37,6 @@ pub(super) struct Wakers {
 
 impl Wakers {
     /// `known` is the caller's copy of the slot, which spares it the lock.
-    #[inline]
     pub(super) fn park(&self, party: Party, waker: &Waker, known: &mut Option<Waker>) {
         if !known.as_ref().is_some_and(|known| known.will_wake(waker)) {
             *known = Some(waker.clone());
@@ -47,12 +46,10 @@ impl Wakers {
         self.parked[party as usize].store(true, Ordering::Relaxed);
     }
 
-    #[inline]
     pub(super) fn unpark(&self, party: Party) {
         self.parked[party as usize].store(false, Ordering::Relaxed);
     }
 
-    #[inline]
     pub(super) fn is_parked(&self, party: Party) -> bool {
         self.parked[party as usize].load(Ordering::Relaxed)
     }
@@ -81,34 +78,28 @@ impl Wakers {
         drop(self.with_slots(std::mem::take));
     }
 
-    #[inline]
     pub(super) fn set_read_armed(&self, armed: bool) {
         self.read_armed.store(armed, Ordering::Relaxed);
     }
 
-    #[inline]
     pub(super) fn is_read_armed(&self) -> bool {
         self.read_armed.load(Ordering::Relaxed)
     }
 
-    #[inline]
     pub(super) fn note_read(&self) {
         self.read_credit.store(READ_CREDIT, Ordering::Relaxed);
     }
 
     /// Counts a write or a flush, and says whether the application has read lately.
-    #[inline]
     pub(super) fn spend_read_credit(&self) -> bool {
         let left = self.read_credit.load(Ordering::Relaxed).checked_sub(1);
         left.inspect(|&left| self.read_credit.store(left, Ordering::Relaxed)).is_some()
     }
 
-    #[inline]
     pub(super) fn set_write_debt(&self, units: u8) {
         self.write_debt.store(units, Ordering::Relaxed);
     }
 
-    #[inline]
     pub(super) fn take_write_debt(&self) -> u8 {
         let units = self.write_debt.load(Ordering::Relaxed);
         self.set_write_debt(0);

@@ -67,7 +67,6 @@ impl WriteSide {
     }
 
     /// Whether [`serve`](Self::serve) would do anything.
-    #[inline]
     pub(super) fn has_work(&self, flush: bool) -> bool {
         !self.output.is_empty()
             || self.sender.control().owes_records()
@@ -75,7 +74,6 @@ impl WriteSide {
     }
 
     /// Sends what it can without waiting, and says whether that was everything.
-    #[inline]
     pub(super) fn serve(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),
@@ -85,7 +83,6 @@ impl WriteSide {
         self.poll_send(io, cx, flush).is_ready()
     }
 
-    #[inline]
     pub(super) fn poll_write(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),
@@ -158,7 +155,6 @@ impl WriteSide {
     }
 
     /// After a fatal error, tries to send its alert, and fails.
-    #[inline]
     fn check(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),
@@ -169,13 +165,11 @@ impl WriteSide {
         })
     }
 
-    #[inline]
     fn report_broken(&mut self) -> io::Result<()> {
         self.broken.as_mut().map_or(Ok(()), |error| Err(error.report()))
     }
 
     /// Ready once nothing more can be sent. An error is kept in `broken`.
-    #[inline]
     fn poll_send(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),
@@ -203,7 +197,6 @@ impl WriteSide {
         Poll::Ready(())
     }
 
-    #[cold]
     fn poll_send_owed(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),
@@ -215,7 +208,6 @@ impl WriteSide {
         self.poll_drain(io, cx)
     }
 
-    #[inline(always)]
     fn poll_drain(&mut self, io: &mut (impl AsyncWrite + Unpin), cx: &mut Context<'_>) -> Poll<()> {
         // Section 6: nothing is sent once a fatal alert has been received.
         if self.broken.is_some()
@@ -233,18 +225,15 @@ impl WriteSide {
     }
 
     /// Gives up writing, and keeps `error` for the calls that follow.
-    #[cold]
     pub(super) fn break_off(&mut self, error: io::Error) {
         self.discard_output();
         self.broken = Some(StickyError::new(error));
     }
 
-    #[cold]
     fn discard_output(&mut self) {
         self.output = Output::default();
     }
 
-    #[inline]
     fn run_chores(&mut self) {
         while let Some(chore) = self.sender.next_chore() {
             self.run_chore(chore);
@@ -252,7 +241,6 @@ impl WriteSide {
     }
 
     /// A session store's write goes to a task of its own, unless it finishes at once.
-    #[cold]
     fn run_chore(&self, mut chore: Chore) {
         if Pin::new(&mut chore).poll(&mut Context::from_waker(Waker::noop())).is_ready() {
             return;

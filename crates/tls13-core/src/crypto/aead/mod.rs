@@ -29,7 +29,6 @@ enum Backend {
 }
 
 impl AeadKey {
-    #[inline]
     pub(crate) fn new(suite: CipherSuite, key: &[u8]) -> Result<Self, CryptoError> {
         #[cfg(fuzzing)]
         if crate::fuzzing::CLEAR_CIPHERS.get() {
@@ -61,7 +60,6 @@ impl AeadKey {
 
     /// Appends the encryption of `plaintext || trailer` to `out`, and then the tag.
     /// On failure nothing is appended.
-    #[inline]
     pub(crate) fn seal_append(
         &self,
         nonce: [u8; NONCE_LEN],
@@ -91,7 +89,6 @@ impl AeadKey {
 
     /// Encrypts `out[start..]` and appends the tag. On failure `out[start..]` is wiped and
     /// removed, so that plaintext cannot be sent by mistake.
-    #[inline]
     pub(crate) fn seal_in_place(
         &self,
         nonce: [u8; NONCE_LEN],
@@ -121,7 +118,6 @@ impl AeadKey {
     }
 
     /// Decrypts `text` where it lies. On failure `text` is zeroed.
-    #[inline]
     pub(crate) fn open_in_place(
         &self,
         nonce: [u8; NONCE_LEN],
@@ -145,7 +141,6 @@ impl AeadKey {
     }
 
     /// Decrypts `ciphertext` into `out`, which must be as long. On failure `out` is zeroed.
-    #[inline]
     pub(crate) fn open_into(
         &self,
         nonce: [u8; NONCE_LEN],

@@ -79,7 +79,6 @@ impl Sender {
     }
 
     /// The connection's handle.
-    #[inline]
     pub fn control(&self) -> &Control {
         &self.control
     }
@@ -91,7 +90,6 @@ impl Sender {
     ///
     /// # Errors
     /// If the connection has failed, or this half is closed.
-    #[inline]
     pub fn send(
         &mut self,
         data: &[impl Deref<Target = [u8]>],
@@ -141,7 +139,6 @@ impl Sender {
     }
 
     /// Takes a write to the session store that sending tickets has left to do.
-    #[inline]
     pub fn next_chore(&mut self) -> Option<Chore> {
         let chore = self.issuer.as_mut()?.chores.pop();
         let has_batch_to_come = self.deferred.has(Signals::TICKETS)
@@ -168,7 +165,6 @@ impl Sender {
         }
     }
 
-    #[inline]
     fn seal_data(
         &mut self,
         data: &[impl Deref<Target = [u8]>],
@@ -233,7 +229,6 @@ impl Sender {
     }
 
     /// Section 5.5.
-    #[inline]
     fn is_key_worn(&self) -> bool {
         let left = self.key.records_left();
         #[cfg(test)]
@@ -241,7 +236,6 @@ impl Sender {
         left < SPARE_RECORDS
     }
 
-    #[cold]
     fn seal_owed(&mut self, owed: Signals, out: &mut Vec<u8>) -> Result<()> {
         // RFC 9846: only one request may be outstanding.
         let asks =
@@ -284,7 +278,6 @@ impl Sender {
         Ok(self.key.seal_all(ContentType::Handshake, &messages, self.shape, out)?)
     }
 
-    #[cold]
     fn update_key(&mut self, asks_peer: bool, out: &mut Vec<u8>) -> Result<()> {
         let shared = &self.control.0;
         if shared.sent.key_updates.get() >= MAX_KEY_UPDATES {
