@@ -11,7 +11,7 @@ mod formats;
 mod full;
 mod hooks;
 mod identities;
-mod late_auth;
+mod post_handshake_auth;
 mod psk;
 mod replay;
 mod secrets;

@@ -188,7 +188,7 @@ async fn a_burst_may_have_128_tickets() {
 
 #[tokio::test(start_paused = true)]
 async fn eight_certificate_requests_may_wait_for_their_answers() {
-    let mut trial = client(LateAuth).connected().await;
+    let mut trial = client(PostHandshakeAuth).connected().await;
     let requests = |peer: &Peer<_>, count| {
         Message::Together((0..count).map(|_| peer.make_certificate_request()).collect())
     };

@@ -16,7 +16,7 @@ fn key_updates<IO>(peer: &Peer<IO>) -> Vec<u8> {
 
 /// Our server has asked for the client's certificate, and waits.
 async fn asked() -> Trial {
-    let mut trial = server(LateAuth).open();
+    let mut trial = server(PostHandshakeAuth).open();
     trial.peer.handshake().await;
     while !trial.peer.recv_message().await.unwrap().is(kind::CERTIFICATE_REQUEST) {}
     trial
@@ -166,7 +166,7 @@ async fn server_asks_only_a_client_that_offered() {
 #[tokio::test(start_paused = true)]
 async fn client_answers_or_declines_each_request_with_its_context() {
     let declining = client_with(Full, |b| b.post_handshake_auth(true));
-    for (scene, chain_len) in [(client(LateAuth), 1), (declining, 0)] {
+    for (scene, chain_len) in [(client(PostHandshakeAuth), 1), (declining, 0)] {
         let mut peer = scene.connected().await.peer;
         for _ in 0..2 {
             let Message::CertificateRequest(request) = peer.make_certificate_request() else {
@@ -182,7 +182,7 @@ async fn client_answers_or_declines_each_request_with_its_context() {
 
 #[tokio::test(start_paused = true)]
 async fn client_refuses_a_request_that_it_did_not_offer_or_under_http2() {
-    let http2 = client_with(LateAuth, |b| b.alpn(["h2"])).peer(|s| s.alpn = vec!["h2"]);
+    let http2 = client_with(PostHandshakeAuth, |b| b.alpn(["h2"])).peer(|s| s.alpn = vec!["h2"]);
     for scene in [client(Full), http2] {
         let mut trial = scene.connected().await;
         trial.peer.queue(trial.peer.make_certificate_request());
@@ -206,8 +206,10 @@ async fn server_on_an_external_key_asks_for_no_certificate() {
 #[tokio::test(start_paused = true)]
 async fn client_on_an_external_key_refuses_a_request() {
     let (ours, theirs) = external_key("device");
-    let mut trial =
-        client_with(LateAuth, |b| b.psk(ours)).peer(|s| s.psks = vec![theirs]).connected().await;
+    let mut trial = client_with(PostHandshakeAuth, |b| b.psk(ours))
+        .peer(|s| s.psks = vec![theirs])
+        .connected()
+        .await;
     trial.peer.queue(trial.peer.make_certificate_request());
     trial.expect_refusal(OUT_OF_ORDER).await;
 }

@@ -34,7 +34,7 @@ pub enum Shape {
     /// Resumed, with early data.
     Early,
     /// The server asks for a client certificate after the handshake.
-    LateAuth,
+    PostHandshakeAuth,
 }
 
 pub const HANDSHAKES: [Shape; 5] =
@@ -78,14 +78,16 @@ pub fn server_with(
     let builder = TlsAcceptor::builder().identity(ours::identity(&SERVER));
     let builder = match shape {
         Shape::Mutual => builder.roots(ours::roots(&CA)).client_auth(ClientAuth::Required),
-        Shape::LateAuth => builder.roots(ours::roots(&CA)).client_auth(ClientAuth::OnRequest),
+        Shape::PostHandshakeAuth => {
+            builder.roots(ours::roots(&CA)).client_auth(ClientAuth::OnRequest)
+        }
         Shape::Early => builder.early_data(EARLY_LIMIT),
         _ => builder,
     };
     let settings = Settings {
         identity: Some(ALICE.clone()),
         shares: if shape == Shape::Retried { vec![] } else { vec![group::X25519] },
-        post_handshake_auth: shape == Shape::LateAuth,
+        post_handshake_auth: shape == Shape::PostHandshakeAuth,
         ..Settings::default()
     };
     let clock = Clock::new();
@@ -97,9 +99,9 @@ pub fn client_with(
     shape: Shape,
     configure: impl FnOnce(ConnectorBuilder) -> ConnectorBuilder,
 ) -> Scene {
-    let builder = ours::client(&CA).post_handshake_auth(shape == Shape::LateAuth);
+    let builder = ours::client(&CA).post_handshake_auth(shape == Shape::PostHandshakeAuth);
     let builder = match shape {
-        Shape::Mutual | Shape::LateAuth => builder.identity(ours::identity(&ALICE)),
+        Shape::Mutual | Shape::PostHandshakeAuth => builder.identity(ours::identity(&ALICE)),
         _ => builder,
     };
     let settings = Settings {
@@ -225,7 +227,7 @@ impl End {
                     Ok(tls)
                 }
             },
-            (Self::Server(acceptor), Shape::LateAuth) => {
+            (Self::Server(acceptor), Shape::PostHandshakeAuth) => {
                 let mut tls = acceptor.accept(io).await?;
                 let certificates = tls.request_client_certificate().await?;
                 delivered.lock().unwrap().late_certificate = certificates.is_some();

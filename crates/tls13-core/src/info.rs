@@ -28,7 +28,7 @@ pub(crate) struct Peer {
 
 /// What the keys rest on.
 #[derive(Clone)]
-pub(crate) enum Basis {
+pub(crate) enum HandshakeMode {
     Certificate,
     Ticket,
     ExternalPsk(Arc<[u8]>),
@@ -39,7 +39,7 @@ pub(crate) struct Facts {
     pub(crate) group: Option<Group>,
     pub(crate) alpn: Option<Arc<[u8]>>,
     pub(crate) server_name: Option<ServerName>,
-    pub(crate) basis: Basis,
+    pub(crate) mode: HandshakeMode,
     pub(crate) retried: bool,
     pub(crate) early_data: EarlyData,
     /// Post-handshake authentication fills it late.
@@ -74,7 +74,7 @@ impl Info {
 
     /// Whether a session was resumed from a ticket.
     pub fn resumed(&self) -> bool {
-        matches!(self.0.basis, Basis::Ticket)
+        matches!(self.0.mode, HandshakeMode::Ticket)
     }
 
     /// Whether the handshake took a HelloRetryRequest.
@@ -84,9 +84,9 @@ impl Info {
 
     /// The identity of the external pre-shared key that was used, if one was.
     pub fn psk_identity(&self) -> Option<&[u8]> {
-        match &self.0.basis {
-            Basis::ExternalPsk(identity) => Some(identity),
-            Basis::Certificate | Basis::Ticket => None,
+        match &self.0.mode {
+            HandshakeMode::ExternalPsk(identity) => Some(identity),
+            HandshakeMode::Certificate | HandshakeMode::Ticket => None,
         }
     }
 

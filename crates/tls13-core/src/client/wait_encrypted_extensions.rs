@@ -8,7 +8,7 @@ use super::wait_finished::WaitFinished;
 use crate::auth::Expectation;
 use crate::error::{Negotiable, Result, Violation};
 use crate::handshake::{Channel, State, Step};
-use crate::info::{Basis, EarlyData};
+use crate::info::{EarlyData, HandshakeMode};
 use crate::pki::CredentialKind;
 use crate::record::RecordLimit;
 use crate::wire::{EncryptedExtensions, HandshakeType, Message};
@@ -41,7 +41,7 @@ impl State for WaitEncryptedExtensions {
             chosen_kind(answers.client_certificate_type, negotiation.client.own_kinds())?;
         let kind = chosen_kind(answers.server_certificate_type, settings.accepted_kinds())?;
 
-        if !matches!(negotiation.facts.basis, Basis::Certificate) {
+        if !matches!(negotiation.facts.mode, HandshakeMode::Certificate) {
             return Step::wait(WaitFinished(negotiation));
         }
         // A server that does not answer sends X.509, which we may have left out.

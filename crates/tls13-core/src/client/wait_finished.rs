@@ -6,10 +6,10 @@ use super::{Client, Negotiation};
 use crate::auth::{Signature, check_finished, write_finished};
 use crate::error::Result;
 use crate::handshake::{Channel, State, Step};
-use crate::info::{Basis, Info};
+use crate::info::{HandshakeMode, Info};
 use crate::keys::ApplicationSecrets;
 use crate::role::Role;
-use crate::traffic::{Established, LateAuth, Responder, TicketCollector, Tickets};
+use crate::traffic::{ClientSide, Established, PostHandshakeAuth, TicketCollector, Tickets};
 use crate::wire::{HandshakeType, Message};
 
 pub(super) struct WaitFinished(pub(super) Box<Negotiation>);
@@ -67,7 +67,7 @@ impl Negotiation {
         // A ticket would outlive the external key that earned it, and hide which key that was.
         let tickets = match config
             .session_cache()
-            .filter(|_| !matches!(facts.basis, Basis::ExternalPsk(_)))
+            .filter(|_| !matches!(facts.mode, HandshakeMode::ExternalPsk(_)))
         {
             Some(cache) => Tickets::Collect(Box::new(TicketCollector {
                 cache: cache.clone(),
@@ -79,17 +79,17 @@ impl Negotiation {
             None => Tickets::Ignore,
         };
         let info = Info(Arc::new(facts));
-        let responder = config
+        let client = config
             .options
             .post_handshake_auth
-            .then(|| Responder::new(identities, our_kind, transcript));
-        let late_auth = LateAuth::of_client(responder, &info);
+            .then(|| ClientSide::new(identities, our_kind, transcript));
+        let post_handshake_auth = PostHandshakeAuth::of_client(client, &info);
         Ok(Step::Done(Box::new(Established {
             settings: config.settings,
             info,
             secrets,
             tickets,
-            late_auth,
+            post_handshake_auth,
         })))
     }
 }

@@ -8,7 +8,7 @@ use super::{Client, Negotiation, hello};
 use crate::crypto::{CipherSuite, Group, HashAlgorithm, KeyShare, RandomBatch, SharedSecret};
 use crate::error::{Negotiable, Result, Violation};
 use crate::handshake::{Channel, State, Step};
-use crate::info::{Basis, EarlyData, Facts};
+use crate::info::{EarlyData, Facts, HandshakeMode};
 use crate::keys::{HandshakeSecret, SecretLog, Transcript};
 use crate::pki::CredentialKind;
 use crate::record::RecordLimit;
@@ -157,21 +157,21 @@ impl WaitServerHello {
         let (ours, theirs, main_secret) =
             secret.into_keys(Role::Client, &transcript.hash(), &log)?;
         channel.inbound.key = Some(theirs.record);
-        let (basis, peer, trusted_until) = match source {
+        let (mode, peer, trusted_until) = match source {
             Some(Source::Ticket(held)) => {
-                (Basis::Ticket, held.session.peer, held.session.trusted_until)
+                (HandshakeMode::Ticket, held.session.peer, held.session.trusted_until)
             }
             Some(Source::External(psk)) => {
-                (Basis::ExternalPsk(Arc::clone(&psk.identity)), None, Timestamp(0))
+                (HandshakeMode::ExternalPsk(Arc::clone(&psk.identity)), None, Timestamp(0))
             }
-            None => (Basis::Certificate, None, Timestamp(0)),
+            None => (HandshakeMode::Certificate, None, Timestamp(0)),
         };
         let facts = Facts {
             suite,
             group,
             alpn: None,
             server_name: Some(client.name.clone()),
-            basis,
+            mode,
             retried,
             early_data,
             peer: peer.map_or_else(OnceLock::new, OnceLock::from),

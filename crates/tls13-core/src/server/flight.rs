@@ -11,7 +11,7 @@ use crate::config::ClientAuth;
 use crate::crypto::{CipherSuite, Group, RandomBatch, SharedSecret, respond_to_share};
 use crate::error::{Error, Result, Violation};
 use crate::handshake::{Channel, EarlyInput, Step};
-use crate::info::{Basis, EarlyData, Facts, Info};
+use crate::info::{EarlyData, Facts, HandshakeMode, Info};
 use crate::keys::{HandshakeSecret, Receiving, SecretLog, Transcript};
 use crate::limits::MAX_SESSION_LIFETIME;
 use crate::pki::CredentialKind;
@@ -129,7 +129,10 @@ impl Choices {
                 their_finished: theirs.finished,
                 client_kind: agreed_kind.unwrap_or(CredentialKind::X509),
                 can_resume: psk_mode.is_some(),
-                offers_late_auth: hello.wire.extensions.contains(Extension::PostHandshakeAuth),
+                offers_post_handshake_auth: hello
+                    .wire
+                    .extensions
+                    .contains(Extension::PostHandshakeAuth),
             });
             negotiation.await_flight(theirs.record, receive_limit, expectation, channel)
         })
@@ -160,23 +163,25 @@ impl Choices {
     /// The facts, and the time until which sessions may descend from this one.
     fn describe(&self, psk: Option<&Accepted>, with_early_data: bool) -> (Info, Timestamp) {
         let Request { config, hello, alpn, retried, .. } = &self.request;
-        let (basis, peer, trusted_until) = match psk.map(|psk| &psk.key) {
+        let (mode, peer, trusted_until) = match psk.map(|psk| &psk.key) {
             Some(Key::Ticket(session)) => {
-                (Basis::Ticket, session.peer.clone(), session.trusted_until)
+                (HandshakeMode::Ticket, session.peer.clone(), session.trusted_until)
             }
             Some(Key::External(psk)) => {
-                (Basis::ExternalPsk(Arc::clone(&psk.identity)), None, Timestamp(0))
+                (HandshakeMode::ExternalPsk(Arc::clone(&psk.identity)), None, Timestamp(0))
             }
-            None => {
-                (Basis::Certificate, None, config.settings.clock.now().plus(MAX_SESSION_LIFETIME))
-            }
+            None => (
+                HandshakeMode::Certificate,
+                None,
+                config.settings.clock.now().plus(MAX_SESSION_LIFETIME),
+            ),
         };
         let facts = Facts {
             suite: self.suite,
             group: self.group,
             alpn: alpn.clone(),
             server_name: hello.name.clone(),
-            basis,
+            mode,
             retried: *retried,
             early_data: match (with_early_data, self.request.offered_early_data) {
                 (true, _) => EarlyData::Accepted,

@@ -13,7 +13,7 @@ use crate::pki::CredentialKind;
 use crate::record::{OpeningKey, RecordLimit};
 use crate::session::Binding;
 use crate::time::Timestamp;
-use crate::traffic::{Asker, Established, LateAuth, TicketIssuer, Tickets};
+use crate::traffic::{Established, PostHandshakeAuth, ServerSide, TicketIssuer, Tickets};
 use crate::wire::{HandshakeType, Message};
 
 /// What the states after our flight hand on.
@@ -30,7 +30,7 @@ pub(super) struct Negotiation {
     pub(super) client_kind: CredentialKind,
     /// Whether the client could use a ticket of ours.
     pub(super) can_resume: bool,
-    pub(super) offers_late_auth: bool,
+    pub(super) offers_post_handshake_auth: bool,
 }
 
 impl Negotiation {
@@ -137,12 +137,19 @@ impl State for WaitFinished {
             Tickets::None
         };
         let settings = Arc::clone(&config.settings);
-        let asker = config
+        let server = config
             .options
             .client_auth
             .is_some()
-            .then(|| Asker::new(config, self.0.client_kind, transcript));
-        let late_auth = LateAuth::of_server(asker, self.0.offers_late_auth, &info);
-        Ok(Step::Done(Box::new(Established { settings, info, secrets, tickets, late_auth })))
+            .then(|| ServerSide::new(config, self.0.client_kind, transcript));
+        let post_handshake_auth =
+            PostHandshakeAuth::of_server(server, self.0.offers_post_handshake_auth, &info);
+        Ok(Step::Done(Box::new(Established {
+            settings,
+            info,
+            secrets,
+            tickets,
+            post_handshake_auth,
+        })))
     }
 }

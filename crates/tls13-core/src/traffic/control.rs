@@ -104,7 +104,7 @@ impl Control {
     /// # Errors
     /// If the configuration, the client or the application protocol does not allow it.
     pub fn request_client_certificate(&self) -> Result<()> {
-        self.0.late_auth.request(&self.0)
+        self.0.post_handshake_auth.request(&self.0)
     }
 
     /// Waits for the answer to [`request_client_certificate`](Self::request_client_certificate);
@@ -117,7 +117,7 @@ impl Control {
         cx: &mut Context<'_>,
     ) -> Poll<Result<Option<PeerCertificates>>> {
         self.0
-            .late_auth
+            .post_handshake_auth
             .poll_outcome(&self.0, cx)
             .map_ok(|()| self.info().peer_certificates().cloned())
     }
@@ -140,7 +140,7 @@ impl Control {
 
     /// Drives the signer or verifier of post-handshake authentication. A failure ends the connection.
     pub fn poll_hooks(&self, cx: &mut Context<'_>) {
-        if let Err(error) = self.0.late_auth.poll_hooks(&self.0, cx) {
+        if let Err(error) = self.0.post_handshake_auth.poll_hooks(&self.0, cx) {
             self.0.fail(error);
         }
     }

@@ -3,7 +3,7 @@
 
 mod burst;
 mod control;
-mod late_auth;
+mod post_handshake_auth;
 mod receiver;
 mod sender;
 mod shared;
@@ -12,7 +12,7 @@ mod tickets;
 use std::sync::Arc;
 
 pub use control::{Control, Counters, KeyUpdate};
-pub(crate) use late_auth::{Asker, LateAuth, Responder};
+pub(crate) use post_handshake_auth::{ClientSide, PostHandshakeAuth, ServerSide};
 pub use receiver::{Received, Receiver};
 pub use sender::Sender;
 pub use tickets::Chore;
@@ -30,7 +30,7 @@ pub(crate) struct Established {
     pub(crate) info: Info,
     pub(crate) secrets: ApplicationSecrets,
     pub(crate) tickets: Tickets,
-    pub(crate) late_auth: LateAuth,
+    pub(crate) post_handshake_auth: PostHandshakeAuth,
 }
 
 /// The first application keys, which may have been used already.
@@ -47,10 +47,15 @@ impl Established {
         records: RecordLayer,
         early_exporter: Option<Box<ExporterSecret>>,
     ) -> (Sender, Receiver) {
-        let Self { settings, info, secrets, tickets, late_auth } = self;
+        let Self { settings, info, secrets, tickets, post_handshake_auth } = self;
         tracing::debug!(?info, "handshake complete");
-        let shared =
-            Arc::new(Shared::new(settings, info, secrets.exporter, early_exporter, late_auth));
+        let shared = Arc::new(Shared::new(
+            settings,
+            info,
+            secrets.exporter,
+            early_exporter,
+            post_handshake_auth,
+        ));
         let (issuer, tickets) = match tickets {
             Tickets::Issue(issuer) => (Some(issuer), Tickets::None),
             other => (None, other),

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use super::burst::{Burst, Overhead};
 use super::shared::{Shared, Signals};
-use super::{LateAuth, Tickets};
+use super::{PostHandshakeAuth, Tickets};
 use crate::error::{Error, Result, UsageError, Violation};
 use crate::keys::{ApplicationSecret, Receiving, TicketPsks};
 use crate::lock::lock;
@@ -132,8 +132,8 @@ impl Receiver {
     /// Reports that the I/O layer can read no further ahead, so that whoever waits for a client's
     /// certificate behind that data is told.
     pub fn report_backlog(&self) {
-        if let Ok(mut asker) = self.shared.late_auth.asker() {
-            asker.report_backlog();
+        if let Ok(mut server) = self.shared.post_handshake_auth.server() {
+            server.report_backlog();
         }
     }
 
@@ -222,7 +222,7 @@ impl Receiver {
         psks: &mut Option<TicketPsks>,
     ) -> Result<()> {
         let (shared, body) = (&*self.shared, message.expect(message.kind)?);
-        match (message.kind, &shared.late_auth) {
+        match (message.kind, &shared.post_handshake_auth) {
             (HandshakeType::KEY_UPDATE, _) if !self.is_mid_answer => {
                 let request_update = Reader::whole(body, Reader::u8)?;
                 Violation::InvalidKeyUpdate.unless(request_update <= 1)?;
@@ -246,12 +246,12 @@ impl Receiver {
                 shared.received.tickets.add(1);
                 tracing::trace!("received NewSessionTicket");
             }
-            (HandshakeType::CERTIFICATE_REQUEST, LateAuth::Client(responder)) => {
+            (HandshakeType::CERTIFICATE_REQUEST, PostHandshakeAuth::Client(client)) => {
                 self.burst.count(Overhead::TicketOrRequest)?;
-                lock(responder).receive(message, shared)?;
+                lock(client).receive(message, shared)?;
             }
-            (_, LateAuth::Server(asker)) => {
-                self.is_mid_answer = lock(asker).receive(message, &self.secret, shared)?
+            (_, PostHandshakeAuth::Server(server)) => {
+                self.is_mid_answer = lock(server).receive(message, &self.secret, shared)?
             }
             _ => return Err(Violation::UnexpectedMessage.into()),
         }
@@ -260,15 +260,15 @@ impl Receiver {
 
     fn close(&mut self) {
         self.is_closed = true;
-        if let Ok(mut asker) = self.shared.late_auth.asker() {
-            asker.input_ended(&self.shared);
+        if let Ok(mut server) = self.shared.post_handshake_auth.server() {
+            server.input_ended(&self.shared);
         }
     }
 }
 
 impl Drop for Receiver {
     fn drop(&mut self) {
-        self.shared.late_auth.abandon(&self.shared, &UsageError::Closed.into());
+        self.shared.post_handshake_auth.abandon(&self.shared, &UsageError::Closed.into());
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::BitOr;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use super::LateAuth;
+use super::PostHandshakeAuth;
 use crate::config::Settings;
 use crate::error::{Error, Result};
 use crate::info::Info;
@@ -80,7 +80,7 @@ pub(super) struct Shared {
     pub(super) info: Info,
     pub(super) exporter: ExporterSecret,
     pub(super) early_exporter: Option<Box<ExporterSecret>>,
-    pub(super) late_auth: LateAuth,
+    pub(super) post_handshake_auth: PostHandshakeAuth,
     pub(super) sent: Tally,
     pub(super) received: Tally,
     signals: AtomicU8,
@@ -93,7 +93,7 @@ impl Shared {
         info: Info,
         exporter: ExporterSecret,
         early_exporter: Option<Box<ExporterSecret>>,
-        late_auth: LateAuth,
+        post_handshake_auth: PostHandshakeAuth,
     ) -> Self {
         let (sent, received, signals, failure) = Default::default();
         Self {
@@ -101,7 +101,7 @@ impl Shared {
             info,
             exporter,
             early_exporter,
-            late_auth,
+            post_handshake_auth,
             sent,
             received,
             signals,
@@ -127,7 +127,7 @@ impl Shared {
         let error = Error::clone(self.failure.get_or_init(|| Box::new(error)));
         tracing::debug!(%error, "the connection failed");
         self.raise(Signals::ALERT);
-        self.late_auth.abandon(self, &error);
+        self.post_handshake_auth.abandon(self, &error);
         error
     }
 

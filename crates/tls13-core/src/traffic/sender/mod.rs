@@ -8,7 +8,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use super::shared::{Shared, Signals};
-use super::{Chore, Control, LateAuth, TicketIssuer};
+use super::{Chore, Control, PostHandshakeAuth, TicketIssuer};
 use crate::alert::Alert;
 use crate::error::{Error, Result, UsageError};
 use crate::keys::{ApplicationSecret, Sending};
@@ -143,7 +143,7 @@ impl Sender {
         let chore = self.issuer.as_mut()?.chores.pop();
         let has_batch_to_come = self.deferred.has(Signals::TICKETS)
             || self.control.0.is_raised(Signals::TICKETS)
-            || matches!(self.control.0.late_auth, LateAuth::Server(_));
+            || matches!(self.control.0.post_handshake_auth, PostHandshakeAuth::Server(_));
         if chore.is_none() && !has_batch_to_come {
             self.issuer = None;
         }
@@ -154,8 +154,8 @@ impl Sender {
         self.is_closed = true;
         let shared = &self.control.0;
         shared.take(Signals::OWED);
-        if let Ok(mut asker) = shared.late_auth.asker() {
-            asker.output_ended(shared);
+        if let Ok(mut server) = shared.post_handshake_auth.server() {
+            server.output_ended(shared);
         }
         if let Some(alert) = alert
             && let Err(error) =
@@ -254,13 +254,14 @@ impl Sender {
 
         let (shared, mut messages) = (&*self.control.0, Vec::new());
         let mut ticket_terms = None;
-        match &shared.late_auth {
-            LateAuth::Client(responder) => {
-                lock(responder).take_answers(&self.secret, &mut messages)?
+        match &shared.post_handshake_auth {
+            PostHandshakeAuth::Client(client) => {
+                lock(client).take_answers(&self.secret, &mut messages)?
             }
-            LateAuth::Server(asker) => {
-                let mut asker = lock(asker);
-                (messages, ticket_terms) = (std::mem::take(&mut asker.unsent), asker.ticket_terms);
+            PostHandshakeAuth::Server(server) => {
+                let mut server = lock(server);
+                (messages, ticket_terms) =
+                    (std::mem::take(&mut server.unsent), server.ticket_terms);
             }
             _ => {}
         }
@@ -270,8 +271,8 @@ impl Sender {
             }
             // The other half may admit a client at any moment. Its certificate goes only into
             // tickets that are bound to the trust that admitted it.
-            let is_settled =
-                ticket_terms.is_some() || !matches!(shared.late_auth, LateAuth::Server(_));
+            let is_settled = ticket_terms.is_some()
+                || !matches!(shared.post_handshake_auth, PostHandshakeAuth::Server(_));
             let peer = shared.info.0.peer.get().filter(|_| is_settled);
             shared.sent.tickets.add(issuer.issue(&shared.info, peer, &mut messages)?);
         }

@@ -16,7 +16,7 @@ use crate::time::Timestamp;
 use crate::traffic::shared::{Shared, Signals};
 use crate::wire::Message;
 
-pub(crate) struct Asker {
+pub(crate) struct ServerSide {
     config: ServerConfig,
     kind: CredentialKind,
     transcript: Transcript,
@@ -41,7 +41,7 @@ enum Stage {
     Concluded(Result<()>),
 }
 
-impl Asker {
+impl ServerSide {
     /// `transcript` runs to the client's Finished.
     pub(crate) fn new(config: ServerConfig, kind: CredentialKind, transcript: Transcript) -> Self {
         let (unsent, ticket_terms, binding, is_backlogged, waiters) = Default::default();

@@ -13,7 +13,7 @@ use crate::pki::{CredentialKind, Identity};
 use crate::traffic::shared::{Shared, Signals};
 use crate::wire::{CertificateRequest, Message};
 
-pub(crate) struct Responder {
+pub(crate) struct ClientSide {
     /// Those of the handshake, to which this connection's tickets are bound.
     identities: Arc<Vec<Identity>>,
     kind: CredentialKind,
@@ -30,7 +30,7 @@ struct Reply {
     signature: Answer<Result<Signature>>,
 }
 
-impl Responder {
+impl ClientSide {
     pub(crate) fn new(
         identities: Arc<Vec<Identity>>,
         kind: CredentialKind,

@@ -1,13 +1,13 @@
 //! Post-handshake authentication (section 4.6.2). Both halves take part, so its state is locked.
 
-mod asker;
-mod responder;
+mod client;
+mod server;
 
 use std::sync::{Mutex, MutexGuard};
 use std::task::{Context, Poll};
 
-pub(crate) use asker::Asker;
-pub(crate) use responder::Responder;
+pub(crate) use client::ClientSide;
+pub(crate) use server::ServerSide;
 
 use super::Control;
 use super::shared::Shared;
@@ -15,14 +15,14 @@ use crate::error::{Error, Result, UsageError};
 use crate::info::Info;
 use crate::lock::lock;
 
-pub(crate) enum LateAuth {
+pub(crate) enum PostHandshakeAuth {
     NotConfigured,
     NotOffered,
     UnderHttp2,
     /// The handshake gave the client's certificate.
     AlreadyKnown,
-    Server(Box<Mutex<Asker>>),
-    Client(Box<Mutex<Responder>>),
+    Server(Box<Mutex<ServerSide>>),
+    Client(Box<Mutex<ClientSide>>),
 }
 
 /// RFC 8740 section 3.
@@ -35,30 +35,30 @@ fn allows_certificates(info: &Info) -> bool {
     info.psk_identity().is_none()
 }
 
-impl LateAuth {
-    pub(crate) fn of_server(asker: Option<Asker>, offered: bool, info: &Info) -> Self {
-        let Some(asker) = asker else { return Self::NotConfigured };
+impl PostHandshakeAuth {
+    pub(crate) fn of_server(server: Option<ServerSide>, offered: bool, info: &Info) -> Self {
+        let Some(server) = server else { return Self::NotConfigured };
         if info.peer_certificates().is_some() {
             Self::AlreadyKnown
         } else if is_http2(info) {
             Self::UnderHttp2
         } else if offered && allows_certificates(info) {
-            Self::Server(Box::new(Mutex::new(asker)))
+            Self::Server(Box::new(Mutex::new(server)))
         } else {
             Self::NotOffered
         }
     }
 
-    pub(crate) fn of_client(responder: Option<Responder>, info: &Info) -> Self {
-        match responder.filter(|_| !is_http2(info) && allows_certificates(info)) {
-            Some(responder) => Self::Client(Box::new(Mutex::new(responder))),
+    pub(crate) fn of_client(client: Option<ClientSide>, info: &Info) -> Self {
+        match client.filter(|_| !is_http2(info) && allows_certificates(info)) {
+            Some(client) => Self::Client(Box::new(Mutex::new(client))),
             None => Self::NotConfigured,
         }
     }
 
-    pub(super) fn asker(&self) -> Result<MutexGuard<'_, Asker>, UsageError> {
+    pub(super) fn server(&self) -> Result<MutexGuard<'_, ServerSide>, UsageError> {
         match self {
-            Self::Server(asker) => Ok(lock(asker)),
+            Self::Server(server) => Ok(lock(server)),
             Self::NotConfigured | Self::Client(_) => Err(UsageError::ClientAuthNotConfigured),
             Self::AlreadyKnown => Err(UsageError::WrongStage),
             Self::NotOffered => Err(UsageError::ClientAuthNotOffered),
@@ -69,22 +69,22 @@ impl LateAuth {
     pub(super) fn request(&self, shared: &Shared) -> Result<()> {
         match self {
             Self::AlreadyKnown => Ok(()),
-            _ => self.asker()?.request(shared),
+            _ => self.server()?.request(shared),
         }
     }
 
     pub(super) fn poll_outcome(&self, shared: &Shared, cx: &mut Context<'_>) -> Poll<Result<()>> {
         match self {
             Self::AlreadyKnown => Poll::Ready(shared.check()),
-            _ => self.asker()?.poll_outcome(cx),
+            _ => self.server()?.poll_outcome(cx),
         }
     }
 
     pub(super) fn poll_hooks(&self, shared: &Shared, cx: &mut Context<'_>) -> Result<()> {
         match self {
-            Self::Server(asker) => lock(asker).poll_verifier(shared, cx),
-            Self::Client(responder) => {
-                lock(responder).poll_signer(shared, cx);
+            Self::Server(server) => lock(server).poll_verifier(shared, cx),
+            Self::Client(client) => {
+                lock(client).poll_signer(shared, cx);
                 Ok(())
             }
             _ => Ok(()),
@@ -93,8 +93,8 @@ impl LateAuth {
 
     /// The answer will never come.
     pub(super) fn abandon(&self, shared: &Shared, error: &Error) {
-        if let Ok(mut asker) = self.asker() {
-            asker.conclude(shared, Err(error.clone()));
+        if let Ok(mut server) = self.server() {
+            server.conclude(shared, Err(error.clone()));
         }
     }
 }
@@ -104,8 +104,8 @@ impl Control {
     /// is at work is dropped, and every wait then ends in [`Error::TimedOut`]. A client that has yet
     /// to answer still may.
     pub fn cancel_verifier(&self) {
-        if let Ok(mut asker) = self.0.late_auth.asker() {
-            asker.cancel_verifier(&self.0);
+        if let Ok(mut server) = self.0.post_handshake_auth.server() {
+            server.cancel_verifier(&self.0);
         }
     }
 }
