@@ -5,15 +5,15 @@ use std::sync::LazyLock;
 use rustls_pki_types::SignatureVerificationAlgorithm;
 use webpki::aws_lc_rs as backend;
 
+use super::SignatureScheme;
 use super::der::{self, Der};
 use super::pss::{self, PssHash, RSASSA_PSS};
-use super::{SignatureScheme, issuer_keys};
 
 /// The algorithms without parameters, commonest first.
 static FIXED: &[&dyn SignatureVerificationAlgorithm] = &[
-    &&issuer_keys::ECDSA_P256_SHA256,
-    &&issuer_keys::ECDSA_P384_SHA384,
-    &&issuer_keys::RSA_PKCS1_SHA256,
+    backend::ECDSA_P256_SHA256,
+    backend::ECDSA_P384_SHA384,
+    backend::RSA_PKCS1_2048_8192_SHA256,
     backend::RSA_PKCS1_2048_8192_SHA384,
     backend::RSA_PKCS1_2048_8192_SHA512,
     backend::ED25519,

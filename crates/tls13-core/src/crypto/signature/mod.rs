@@ -4,7 +4,6 @@ mod chain;
 pub(crate) mod der;
 #[cfg(feature = "curve448")]
 mod ed448;
-mod issuer_keys;
 mod pss;
 mod public_key;
 #[cfg(test)]
