@@ -5,13 +5,9 @@ use std::time::Duration;
 use std::{fmt, io};
 
 use crate::keys::Keys;
-use crate::{RedisStore, connection};
-
-pub(crate) struct Settings {
-    pub(crate) keys: Keys,
-    pub(crate) timeout: Duration,
-    pub(crate) max_clock_skew: Duration,
-}
+use crate::monitor;
+use crate::settings::Settings;
+use crate::store::RedisStore;
 
 /// Builds a [`RedisStore`].
 #[must_use]
@@ -20,8 +16,16 @@ pub struct RedisStoreBuilder {
     settings: Settings,
 }
 
+impl RedisStore {
+    /// Starts to build a store. `url` is like `redis://[[user]:password@]host[:port][/db]`,
+    /// or `redis+unix:///path`.
+    pub fn builder(url: impl Into<String>) -> RedisStoreBuilder {
+        RedisStoreBuilder::new(url.into())
+    }
+}
+
 impl RedisStoreBuilder {
-    pub(crate) fn new(url: String) -> Self {
+    fn new(url: String) -> Self {
         let settings = Settings {
             keys: Keys::new("tls13"),
             timeout: Duration::from_millis(100),
@@ -54,7 +58,7 @@ impl RedisStoreBuilder {
     /// worked: a server should start without Redis. It goes on trying in the background.
     ///
     /// # Errors
-    /// If the URL is not valid.
+    /// It fails if the URL is not valid.
     pub async fn connect(self) -> io::Result<RedisStore> {
         let client = redis::Client::open(self.url).map_err(|error| {
             io::Error::new(
@@ -63,14 +67,11 @@ impl RedisStoreBuilder {
             )
         })?;
         let settings = Arc::new(self.settings);
-        Ok(RedisStore {
-            connection: connection::keep_up(client, Arc::clone(&settings)).await,
-            settings,
-        })
+        Ok(RedisStore { connection: monitor::start(client, Arc::clone(&settings)).await, settings })
     }
 }
 
-/// The URL may hold a password.
+/// The output leaves out the URL, which may hold a password.
 impl fmt::Debug for RedisStoreBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("RedisStoreBuilder").finish_non_exhaustive()

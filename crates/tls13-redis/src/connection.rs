@@ -1,29 +1,19 @@
-//! One connection to Redis, kept up by a task so that no handshake waits for a reconnect.
+//! A connection to Redis, with what the last check found out about it.
 
-use std::future::Future;
 use std::sync::Arc;
 use std::time::Duration;
 
+use redis::RedisResult;
 use redis::aio::MultiplexedConnection;
-use redis::{AsyncConnectionConfig, Client, InfoDict, RedisResult};
 use tls13_core::BoxError;
-use tokio::sync::watch;
 use tokio::time::timeout;
-
-use crate::builder::Settings;
-use crate::replay;
-
-const CHECK_INTERVAL: Duration = Duration::from_millis(500);
-
-/// A connection that stalls for this long is dropped, with the requests that have piled up on it.
-const CHECK_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub(crate) struct Connection {
     pub(crate) redis: MultiplexedConnection,
-    /// Changes when Redis restarts or another takes over, either of which may lose records.
+    /// The ID changes when Redis restarts or another takes over, either of which may lose records.
     pub(crate) id: Arc<str>,
-    /// Whether Redis may drop keys before they expire.
+    /// This is true if Redis may drop keys before they expire.
     pub(crate) may_evict: bool,
 }
 
@@ -36,75 +26,6 @@ pub(crate) async fn within<T>(
         .map_err(|_| format!("Redis did not answer within {limit:?}"))??)
 }
 
-pub(crate) async fn keep_up(
-    client: Client,
-    settings: Arc<Settings>,
-) -> watch::Receiver<Option<Connection>> {
-    let (publisher, connection) = watch::channel(None);
-    let mut keeper = Keeper { client, settings, publisher, last_problem: None };
-    keeper.check().await;
-    tokio::spawn(async move {
-        while timeout(CHECK_INTERVAL, keeper.publisher.closed()).await.is_err() {
-            keeper.check().await;
-        }
-    });
-    connection
-}
-
-struct Keeper {
-    client: Client,
-    settings: Arc<Settings>,
-    publisher: watch::Sender<Option<Connection>>,
-    last_problem: Option<String>,
-}
-
-impl Keeper {
-    async fn check(&mut self) {
-        let outcome = within(CHECK_TIMEOUT, self.refresh()).await;
-        let problem = match &outcome {
-            Ok(connection) if connection.may_evict => {
-                Some("it may evict keys; set maxmemory-policy to noeviction".into())
-            }
-            Ok(_) => None,
-            Err(error) => Some(error.to_string()),
-        };
-        if problem != self.last_problem {
-            match &problem {
-                Some(problem) => {
-                    tracing::warn!(problem, "Redis is not usable, so early data is refused")
-                }
-                None => tracing::info!("Redis is usable again"),
-            }
-        }
-        self.last_problem = problem;
-        self.publisher.send_replace(outcome.ok());
-    }
-
-    async fn refresh(&self) -> RedisResult<Connection> {
-        let current = self.publisher.borrow().clone();
-        let mut redis = match current {
-            Some(connection) => connection.redis,
-            None => {
-                let untimed = AsyncConnectionConfig::new()
-                    .set_connection_timeout(None)
-                    .set_response_timeout(None);
-                self.client.get_multiplexed_async_connection_with_config(&untimed).await?
-            }
-        };
-        let mut ask = redis::pipe();
-        for section in ["server", "replication", "memory"] {
-            ask.cmd("INFO").arg(section);
-        }
-        let (server, replication, memory): (InfoDict, InfoDict, InfoDict) =
-            ask.query_async(&mut redis).await?;
-        // A primary that was a replica for a while keeps its run ID, but not its replication ID.
-        let ids = server.get::<String>("run_id").zip(replication.get::<String>("master_replid"));
-        let (run, history) =
-            ids.ok_or((redis::ErrorKind::Client, "INFO lacks the server's IDs"))?;
-        let may_evict = memory.get::<u64>("maxmemory") != Some(0)
-            && memory.get::<String>("maxmemory_policy").as_deref() != Some("noeviction");
-        let mut connection = Connection { redis, id: format!("{run}-{history}").into(), may_evict };
-        replay::note_recording(&mut connection, &self.settings).await?;
-        Ok(connection)
-    }
+pub(crate) fn millis(duration: Duration) -> u64 {
+    duration.as_millis().try_into().unwrap_or(u64::MAX)
 }

@@ -9,17 +9,17 @@ impl Keys {
         Self { prefix: format!("{namespace}:v1:") }
     }
 
-    /// Holds `ID MILLISECONDS`: the Redis that has lost no record since that time.
+    /// This key holds `ID MILLISECONDS`: the Redis that has lost no record since that time.
     pub(crate) fn recording_since(&self) -> String {
         format!("{}since", self.prefix)
     }
 
-    /// Exists once the ClientHello's early data has been accepted.
+    /// This key exists once the ClientHello's early data has been accepted.
     pub(crate) fn replay(&self, hello: &[u8]) -> String {
         self.with_hex("replay:", hello)
     }
 
-    /// Holds a sealed session.
+    /// This key holds a sealed session.
     pub(crate) fn session(&self, key: &[u8]) -> String {
         self.with_hex("session:", key)
     }

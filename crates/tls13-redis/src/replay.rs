@@ -5,14 +5,14 @@
 //! end. So a server's wrong clock can cost it early data, but cannot admit a replay.
 
 use std::sync::LazyLock;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use redis::{RedisResult, Script};
 use tls13_core::{BoxError, ReplayCheck, ReplayStore};
 
-use crate::RedisStore;
-use crate::builder::Settings;
-use crate::connection::{Connection, within};
+use crate::connection::{Connection, millis, within};
+use crate::settings::Settings;
+use crate::store::RedisStore;
 
 static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("replay.lua")));
 
@@ -34,8 +34,8 @@ impl ReplayStore for RedisStore {
     }
 }
 
-/// Starts the wait of an emptied store now, not at the first early data. A store that may be
-/// losing records starts it again each time.
+/// An emptied store refuses early data for one window. This call starts that wait now, not at the
+/// first early data. For a store that may be losing records, each call starts it again.
 pub(crate) async fn note_recording(
     connection: &mut Connection,
     settings: &Settings,
@@ -45,10 +45,6 @@ pub(crate) async fn note_recording(
         return redis::cmd("DEL").arg(key).exec_async(&mut connection.redis).await;
     }
     SCRIPT.key(key).arg(&*connection.id).invoke_async(&mut connection.redis).await
-}
-
-pub(crate) fn millis(duration: Duration) -> u64 {
-    duration.as_millis().try_into().unwrap_or(u64::MAX)
 }
 
 fn unix_millis(time: SystemTime) -> u64 {

@@ -4,9 +4,8 @@ use std::time::Duration;
 
 use tls13_core::{BoxError, SessionStore};
 
-use crate::RedisStore;
-use crate::connection::within;
-use crate::replay::millis;
+use crate::connection::{millis, within};
+use crate::store::RedisStore;
 
 /// While Redis is away, which has been logged once, each call succeeds and does nothing.
 impl SessionStore for RedisStore {
