@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::crypto::{CipherSuite, Nonces, Secret, SignatureScheme};
+use crate::crypto::{CipherSuite, Secret, SignatureScheme};
 use crate::info::Peer;
 use crate::pki::{CredentialKind, PeerCertificates};
 use crate::record::{
@@ -305,8 +305,7 @@ fn sealed_bytes_open_only_unchanged_and_for_their_purpose_and_binding() {
     let (sealer, now) = (Sealer::rotating(Duration::from_secs(60)), Timestamp(0));
     for_each_seed(|random| {
         let (binding, text) = (random.bytes(1, 32), random.bytes(0, 40));
-        let mut sealed =
-            sealer.seal(Purpose::Ticket, &binding, &text, now, &mut Nonces::new()).unwrap();
+        let mut sealed = sealer.seal(Purpose::Ticket, &binding, &text, now).unwrap();
         let open = |sealed: &[u8]| sealer.open(Purpose::Ticket, &binding, sealed, now);
         assert_eq!(*open(&sealed).unwrap(), text);
         assert!(sealer.open(Purpose::Cookie, &binding, &sealed, now).is_none());

@@ -2,7 +2,7 @@
 
 use super::Client;
 use crate::config::Settings;
-use crate::crypto::{HashAlgorithm, KeyShare, RandomBatch};
+use crate::crypto::{HashAlgorithm, KeyShare, random};
 use crate::error::Result;
 use crate::keys::{EarlySecret, PskKind};
 use crate::session::{EarlyTerms, HeldTicket, Psk};
@@ -38,15 +38,9 @@ impl Offer {
         let fallback = settings.groups.iter().find(|group| !group.is_hybrid());
         let first = settings.groups.first();
         let groups = first.into_iter().chain(fallback.filter(|_| fallback != first));
-        // Shares come before the early secrets, as making one evicts their code from the cache.
-        let mut batch = RandomBatch::new();
+        let shares = groups.map(|&group| KeyShare::generate(group)).collect::<Result<_, _>>()?;
         let needs_session_id = client.config.options.middlebox_compatibility;
-        let (random, session_id) =
-            (batch.take()?, needs_session_id.then(|| batch.take()).transpose()?);
-        let mut shares = Vec::with_capacity(2);
-        for &group in groups {
-            shares.push(KeyShare::generate(group, &mut batch)?);
-        }
+        let (random, session_id) = (random()?, needs_session_id.then(random).transpose()?);
 
         let ticket = client
             .config

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::offer::{Candidate, Offer, Source};
 use super::wait_encrypted_extensions::WaitEncryptedExtensions;
 use super::{Client, Negotiation, hello};
-use crate::crypto::{CipherSuite, Group, HashAlgorithm, KeyShare, RandomBatch, SharedSecret};
+use crate::crypto::{CipherSuite, Group, HashAlgorithm, KeyShare, SharedSecret};
 use crate::error::{Negotiable, Result, Violation};
 use crate::handshake::{Channel, State, Step};
 use crate::info::{EarlyData, Facts, HandshakeMode};
@@ -108,7 +108,7 @@ impl WaitServerHello {
             let group = *group.ok_or(Violation::GroupNotOffered)?;
             Violation::NeedlessRetry
                 .unless(offer.shares.iter().all(|share| share.group() != group))?;
-            offer.shares = vec![KeyShare::generate(group, &mut RandomBatch::new())?];
+            offer.shares = vec![KeyShare::generate(group)?];
         }
         offer.cookie = fields.cookie.map(Vec::from);
         offer.early = None;

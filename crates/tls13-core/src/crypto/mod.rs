@@ -15,7 +15,7 @@ pub use group::Group;
 pub(crate) use group::{KeyShare, SharedSecret, respond_to_share};
 pub use hash::HashAlgorithm;
 pub(crate) use hash::{Digest, Hasher, MAX_HASH_LEN, MacKey, sha256};
-pub(crate) use random::{Nonces, RandomBatch, fill_random, random};
+pub(crate) use random::{fill_random, random};
 pub(crate) use secret::{Secret, SecretVec, constant_time_eq};
 pub use signature::SignatureScheme;
 #[cfg(test)]

@@ -8,7 +8,7 @@ use super::wait_client_hello::Request;
 use super::wait_flight2::Negotiation;
 use crate::auth::{Presentation, Signature, request_certificate, write_finished};
 use crate::config::ClientAuth;
-use crate::crypto::{CipherSuite, Group, RandomBatch, SharedSecret, respond_to_share};
+use crate::crypto::{CipherSuite, Group, SharedSecret, random, respond_to_share};
 use crate::error::{Error, Result, Violation};
 use crate::handshake::{Channel, EarlyInput, Step};
 use crate::info::{EarlyData, Facts, HandshakeMode, Info};
@@ -62,11 +62,7 @@ impl Choices {
             channel.early_exporter = Some(Box::new(exporter));
         }
 
-        let (shared, ticket_randomness) = {
-            let (index, mut random) =
-                (psk.as_ref().map(|psk| psk.index as u16), RandomBatch::new());
-            (self.send_server_hello(index, &mut random, channel)?, random.take_rest())
-        };
+        let shared = self.send_server_hello(psk.as_ref().map(|psk| psk.index as u16), channel)?;
         let secret = HandshakeSecret::new(
             self.suite,
             psk.map(|psk| psk.secret),
@@ -122,7 +118,7 @@ impl Choices {
                 info,
                 binding,
                 trusted_until,
-                ticket_randomness,
+
                 transcript,
                 main_secret,
                 secrets,
@@ -196,17 +192,17 @@ impl Choices {
     fn send_server_hello(
         &mut self,
         selected_psk: Option<u16>,
-        random: &mut RandomBatch,
+
         channel: &mut Channel,
     ) -> Result<Option<SharedSecret>> {
         let Request { hello, retried, .. } = &self.request;
         let respond = |group| {
             let theirs = choose::share(hello, group).ok_or(Violation::MissingKeyShare)?;
-            respond_to_share(group, theirs, random).map_err(|_| Violation::InvalidKeyShare)
+            respond_to_share(group, theirs).map_err(|_| Violation::InvalidKeyShare)
         };
         let (share, shared) = self.group.map(respond).transpose()?.unzip();
         let fields = ServerHelloFields {
-            random: random.take()?,
+            random: random()?,
             session_id: hello.wire.session_id(),
             suite: self.suite.code(),
             key_share: self.group.map(Group::code).zip(share.as_deref()),

@@ -1,7 +1,7 @@
 //! HelloRetryRequest, and the cookie that can carry its state (sections 4.1.4 and 4.2.2).
 
 use crate::config::ServerConfig;
-use crate::crypto::{CipherSuite, Group, HashAlgorithm, Hasher, Nonces};
+use crate::crypto::{CipherSuite, Group, HashAlgorithm, Hasher};
 use crate::error::{Result, Violation};
 use crate::hello::ClientHello;
 use crate::keys::Transcript;
@@ -73,7 +73,7 @@ impl Retry {
             w.vec8(&self.first_hello_hash);
             w.vec8(&self.constants);
         })?;
-        Ok(config.options.sealer.seal(Purpose::Cookie, &[], &state, now, &mut Nonces::new())?)
+        Ok(config.options.sealer.seal(Purpose::Cookie, &[], &state, now)?)
     }
 
     pub(super) fn open(config: &ServerConfig, cookie: &[u8], now: Timestamp) -> Parsed<Self> {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use crate::auth::{Expectation, Presented, check_finished};
 use crate::config::{ClientAuth, ServerConfig};
-use crate::crypto::Nonces;
 use crate::error::{Negotiable, Result, Violation};
 use crate::handshake::{Channel, EarlyInput, State, Step};
 use crate::info::{EarlyData, Info};
@@ -22,7 +21,6 @@ pub(super) struct Negotiation {
     pub(super) info: Info,
     pub(super) binding: Binding,
     pub(super) trusted_until: Timestamp,
-    pub(super) ticket_randomness: Nonces,
     pub(super) transcript: Transcript,
     pub(super) main_secret: MainSecret,
     pub(super) secrets: ApplicationSecrets,
@@ -130,7 +128,6 @@ impl State for WaitFinished {
                 binding,
                 trusted_until,
                 channel.inbound.limit,
-                self.0.ticket_randomness,
             );
             Tickets::Issue(Box::new(issuer))
         } else {

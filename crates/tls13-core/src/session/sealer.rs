@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::TicketKeys;
 use super::envelope::{self, Envelope, Purpose};
 use super::ticket_keys::TicketKey;
-use crate::crypto::{CryptoError, Nonces, SecretVec};
+use crate::crypto::{CryptoError, SecretVec, random};
 #[cfg(any(test, fuzzing))]
 use crate::intercept::{self, Site};
 use crate::reloadable::Reloadable;
@@ -37,11 +37,10 @@ impl Sealer {
         binding: &[u8],
         plaintext: &[u8],
         now: Timestamp,
-        random: &mut Nonces,
     ) -> Result<Vec<u8>, CryptoError> {
         #[cfg(any(test, fuzzing))]
         let plaintext = &intercept::edited(Site::ToSeal, plaintext);
-        let nonce = random.take()?;
+        let nonce = random()?;
         let sealed = self
             .with_sealing_key(now, |key| envelope::seal(key, purpose, nonce, binding, plaintext))?;
         #[cfg(any(test, fuzzing))]

@@ -7,7 +7,7 @@ use std::task::{Context, Poll};
 use std::time::{Duration, SystemTime};
 
 use crate::config::ServerConfig;
-use crate::crypto::{Nonces, SecretVec};
+use crate::crypto::{SecretVec, random};
 use crate::error::Result;
 use crate::hook::Awaited;
 use crate::info::{Info, Peer};
@@ -61,8 +61,6 @@ pub(crate) struct TicketIssuer {
     record_limit: RecordLimit,
     /// It is each ticket's nonce. There are at most two batches.
     issued: u8,
-    /// Left from the ServerHello.
-    random: Nonces,
     pub(super) chores: Vec<Chore>,
 }
 
@@ -73,18 +71,8 @@ impl TicketIssuer {
         binding: Binding,
         trusted_until: Timestamp,
         record_limit: RecordLimit,
-        random: Nonces,
     ) -> Self {
-        Self {
-            config,
-            secret,
-            binding,
-            trusted_until,
-            record_limit,
-            issued: 0,
-            random,
-            chores: Vec::new(),
-        }
+        Self { config, secret, binding, trusted_until, record_limit, issued: 0, chores: Vec::new() }
     }
 
     pub(super) fn waits_for_data(&self) -> bool {
@@ -112,7 +100,7 @@ impl TicketIssuer {
             return Ok(0);
         }
         messages.reserve(usize::from(options.tickets) * USUAL_MESSAGE_LEN);
-        let (psks, random) = (self.secret.ticket_psks(), &mut self.random);
+        let psks = self.secret.ticket_psks();
         for count in 0..options.tickets {
             let nonce = [self.issued];
             self.issued += 1;
@@ -121,20 +109,20 @@ impl TicketIssuer {
                 issued: now,
                 expires: now.plus(lifetime),
                 trusted_until: self.trusted_until,
-                age_add: u32::from_ne_bytes(random.take()?),
+                age_add: u32::from_ne_bytes(random()?),
                 terms: terms(info, options.early_data_limit, self.record_limit),
                 peer: peer.cloned(),
             };
             let mut text = SecretVec(Vec::with_capacity(session.max_encoded_len()));
             Writer::append(&mut text.0, |w| session.write(w))?;
             let ticket = match &options.store {
-                None => options.sealer.seal(Purpose::Ticket, &self.binding, &text, now, random)?,
+                None => options.sealer.seal(Purpose::Ticket, &self.binding, &text, now)?,
                 Some(store) => {
                     let handle = Handle::generate()?;
                     let key = handle.key(&self.binding);
                     let put = store.put.start((
                         key,
-                        options.sealer.seal(Purpose::StoredSession, &key, &text, now, random)?,
+                        options.sealer.seal(Purpose::StoredSession, &key, &text, now)?,
                         lifetime,
                     ));
                     self.chores.push(Chore(Awaited::new(Box::pin(async {

@@ -6,7 +6,7 @@ use super::curve448::X448Key;
 #[cfg(feature = "ffdhe")]
 use super::ffdhe::{self, FieldKey};
 use super::{Group, SharedSecret};
-use crate::crypto::{CryptoError, RandomBatch};
+use crate::crypto::CryptoError;
 
 pub(super) enum ClassicalKey {
     Curve(CurveKey),
@@ -17,8 +17,8 @@ pub(super) enum ClassicalKey {
 }
 
 impl ClassicalKey {
-    pub(super) fn generate(group: Group, random: &mut RandomBatch) -> Result<Self, CryptoError> {
-        let mut on_curve = |curve| CurveKey::generate(curve, random).map(Self::Curve);
+    pub(super) fn generate(group: Group) -> Result<Self, CryptoError> {
+        let on_curve = |curve| CurveKey::generate(curve).map(Self::Curve);
         #[cfg(feature = "ffdhe")]
         let in_field = |field| FieldKey::generate(field).map(Self::Field);
         match group {

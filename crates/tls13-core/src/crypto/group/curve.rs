@@ -3,7 +3,7 @@
 use aws_lc_rs::agreement::{self, PrivateKey, UnparsedPublicKey};
 
 use super::SharedSecret;
-use crate::crypto::{CryptoError, RandomBatch};
+use crate::crypto::CryptoError;
 
 /// The first byte of the only point format that section 4.2.8.2 allows.
 const UNCOMPRESSED: u8 = 4;
@@ -39,23 +39,13 @@ pub(super) struct CurveKey {
 }
 
 impl CurveKey {
-    pub(super) fn generate(
-        curve: &'static Curve,
-        random: &mut RandomBatch,
-    ) -> Result<Self, CryptoError> {
+    pub(super) fn generate(curve: &'static Curve) -> Result<Self, CryptoError> {
         #[cfg(test)]
         if let Some(fixed) = FIXED_KEYS.with_borrow_mut(|keys| keys.pop_front()) {
             let private = PrivateKey::from_private_key(curve.algorithm, &fixed);
             return Ok(Self { curve, private: private.map_err(|_| CryptoError)? });
         }
-        // Any 32 bytes are an X25519 key (RFC 7748 section 6.1), so it can share a batch.
-        let private = if *curve.algorithm == agreement::X25519 {
-            PrivateKey::from_private_key(curve.algorithm, random.secret::<32>()?)
-                .or(Err(CryptoError))?
-        } else {
-            PrivateKey::generate(curve.algorithm)?
-        };
-        Ok(Self { curve, private })
+        Ok(Self { curve, private: PrivateKey::generate(curve.algorithm)? })
     }
 
     pub(super) fn public(&self) -> Result<Vec<u8>, CryptoError> {

@@ -5,7 +5,7 @@ use aws_lc_rs::kem::{DecapsulationKey, EncapsulationKey};
 use super::Group;
 use super::classical::ClassicalKey;
 use super::hybrid::{Halves, Hybrid};
-use crate::crypto::{CryptoError, RandomBatch, SecretVec};
+use crate::crypto::{CryptoError, SecretVec};
 
 /// The result of a key exchange, wiped on drop.
 pub(crate) struct SharedSecret(SecretVec);
@@ -29,8 +29,8 @@ pub(crate) struct KeyShare {
 }
 
 impl KeyShare {
-    pub(crate) fn generate(group: Group, random: &mut RandomBatch) -> Result<Self, CryptoError> {
-        let classical = ClassicalKey::generate(group, random)?;
+    pub(crate) fn generate(group: Group) -> Result<Self, CryptoError> {
+        let classical = ClassicalKey::generate(group)?;
         let public = classical.public()?;
         let Some(hybrid) = Hybrid::of(group) else {
             return Ok(Self { group, public, classical, post_quantum: None });
@@ -66,10 +66,9 @@ impl KeyShare {
 pub(crate) fn respond_to_share(
     group: Group,
     client_share: &[u8],
-    random: &mut RandomBatch,
 ) -> Result<(Vec<u8>, SharedSecret), CryptoError> {
     let Some(hybrid) = Hybrid::of(group) else {
-        let key = ClassicalKey::generate(group, random)?;
+        let key = ClassicalKey::generate(group)?;
         // Agreeing first spares the work of the public value when the share is bad.
         let secret = key.agree(client_share)?;
         return Ok((key.public()?, secret));
@@ -78,7 +77,7 @@ pub(crate) fn respond_to_share(
     // Encapsulating includes the modulus check of FIPS 203 section 7.2.
     let (ciphertext, kem_secret) =
         EncapsulationKey::new(hybrid.kem, client.kem).map_err(|_| CryptoError)?.encapsulate()?;
-    let (curve_share, curve_secret) = respond_to_share(hybrid.curve, client.curve, random)?;
+    let (curve_share, curve_secret) = respond_to_share(hybrid.curve, client.curve)?;
     let shares = Halves { curve: &curve_share, kem: ciphertext.as_ref() };
     let secrets = Halves { curve: curve_secret.expose(), kem: kem_secret.as_ref() };
     Ok((hybrid.in_order(shares).concat(), SharedSecret::concat(&hybrid.in_order(secrets))))

@@ -1,15 +1,15 @@
 use aws_lc_rs::kem::{DecapsulationKey, ML_KEM_768, ML_KEM_1024};
 
 use super::{Group, KeyShare, SharedSecret, respond_to_share};
+use crate::crypto::CryptoError;
 use crate::crypto::test_hex::hex;
-use crate::crypto::{CryptoError, RandomBatch};
 
 fn offer(group: Group) -> KeyShare {
-    KeyShare::generate(group, &mut RandomBatch::new()).unwrap()
+    KeyShare::generate(group).unwrap()
 }
 
 fn respond(group: Group, share: &[u8]) -> Result<(Vec<u8>, SharedSecret), CryptoError> {
-    respond_to_share(group, share, &mut RandomBatch::new())
+    respond_to_share(group, share)
 }
 
 fn assert_both_roles_refuse(group: Group, share: &[u8]) {
