@@ -110,19 +110,10 @@ impl MacKey {
         Self(hmac::Key::new(algorithm, key))
     }
 
-    /// Lends the tag to `using`, and wipes it where it was made. A move would leave a copy.
-    pub(crate) fn with_mac<T>(
-        &self,
-        message: &[u8],
-        using: impl FnOnce(&Secret) -> Result<T, CryptoError>,
-    ) -> Result<T, CryptoError> {
+    pub(crate) fn mac(&self, message: &[u8]) -> Result<Secret, CryptoError> {
         let mut tag = Secret::zeroed(self.0.algorithm().tag_len());
         hmac::sign_to_buffer(&self.0, message, tag.expose_mut())?;
-        using(&tag)
-    }
-
-    pub(crate) fn mac(&self, message: &[u8]) -> Result<Secret, CryptoError> {
-        self.with_mac(message, |tag| Ok(tag.clone()))
+        Ok(tag)
     }
 }
 

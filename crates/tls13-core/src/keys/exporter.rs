@@ -18,9 +18,8 @@ impl ExporterSecret {
         if !(1..=MAX_LABEL_LEN).contains(&label.len()) || output.len() > 255 * self.hash.len() {
             return Err(UsageError::InvalidExport.into());
         }
-        let exporter = Expander::new(self.hash, &self.secret);
-        Ok(exporter.with_derived(label, no_messages(self.hash), |secret| {
-            expand_label(self.hash, secret, b"exporter", &self.hash.digest(context), output)
-        })?)
+        let secret =
+            Expander::new(self.hash, &self.secret).derive(label, no_messages(self.hash))?;
+        Ok(expand_label(self.hash, &secret, b"exporter", &self.hash.digest(context), output)?)
     }
 }

@@ -50,44 +50,28 @@ impl Expander {
 
     /// HKDF-Extract.
     pub(super) fn extract(hash: HashAlgorithm, salt: &MacKey, input: &[u8]) -> Derived<Self> {
-        salt.with_mac(input, |secret| Ok(Self::new(hash, secret)))
+        Ok(Self::new(hash, &salt.mac(input)?))
     }
 
-    /// Lends the first block of HKDF-Expand-Label for an output of `len` bytes, which is its prefix.
-    /// Inlined, so that a constant label is laid out when compiling.
-    pub(super) fn with_first_block<T>(
-        &self,
-        label: &[u8],
-        context: &[u8],
-        len: usize,
-        using: impl FnOnce(&Secret) -> Derived<T>,
-    ) -> Derived<T> {
+    /// HKDF-Expand-Label for an output of at most one hash length, which takes a single HMAC.
+    pub(super) fn expand(&self, label: &[u8], context: &[u8], len: usize) -> Derived<Secret> {
         let (mut usual, long) = ([0; USUAL_INFO_LEN], &mut Vec::new());
         let info = match write_info(&mut usual, label, context, len) {
             Some(info) => info,
             None => write_long_info(long, label, context, len)?,
         };
-        self.key.with_mac(info, using)
+        Secret::from_slice(self.key.mac(info)?.expose().get(..len).ok_or(CryptoError)?)
+            .ok_or(CryptoError)
     }
 
     /// HKDF-Expand-Label for one hash length: Derive-Secret, when `context` is a transcript hash.
-    pub(super) fn with_derived<T>(
-        &self,
-        label: &[u8],
-        context: &[u8],
-        using: impl FnOnce(&Secret) -> Derived<T>,
-    ) -> Derived<T> {
-        self.with_first_block(label, context, self.hash.len(), using)
-    }
-
-    /// The same, for a secret that is kept.
     pub(super) fn derive(&self, label: &[u8], context: &[u8]) -> Derived<Secret> {
-        self.with_derived(label, context, |secret| Ok(secret.clone()))
+        self.expand(label, context, self.hash.len())
     }
 
     /// Derive-Secret over no messages, ready to be expanded in turn.
     pub(super) fn derive_without_messages(&self, label: &[u8]) -> Derived<Self> {
-        self.with_derived(label, no_messages(self.hash), |secret| Ok(Self::new(self.hash, secret)))
+        Ok(Self::new(self.hash, &self.derive(label, no_messages(self.hash))?))
     }
 
     /// The salt for the next stage of the schedule.

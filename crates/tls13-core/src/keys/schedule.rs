@@ -39,10 +39,9 @@ impl EarlySecret {
         hello_hash: &Digest,
         log: &SecretLog,
     ) -> Derived<(D::Key, ExporterSecret)> {
-        let key = self.0.with_derived(b"c e traffic", hello_hash, |traffic| {
-            log.record("CLIENT_EARLY_TRAFFIC_SECRET", traffic);
-            record_key::<D>(suite, &Expander::new(self.0.hash, traffic))
-        })?;
+        let traffic = self.0.derive(b"c e traffic", hello_hash)?;
+        log.record("CLIENT_EARLY_TRAFFIC_SECRET", &traffic);
+        let key = record_key::<D>(suite, &Expander::new(self.0.hash, &traffic))?;
         let exporter = self.0.derive(b"e exp master", hello_hash)?;
         log.record("EARLY_EXPORTER_SECRET", &exporter);
         Ok((key, ExporterSecret::new(self.0.hash, exporter)))
@@ -87,14 +86,12 @@ impl HandshakeSecret {
         log: &SecretLog,
     ) -> Derived<(HandshakeKeys<Sending>, HandshakeKeys<Receiving>, MainSecret)> {
         let Self { suite, secret } = self;
-        let (ours, theirs) = secret.with_derived(b"c hs traffic", transcript, |client| {
-            secret.with_derived(b"s hs traffic", transcript, |server| {
-                log.record("CLIENT_HANDSHAKE_TRAFFIC_SECRET", client);
-                log.record("SERVER_HANDSHAKE_TRAFFIC_SECRET", server);
-                let (ours, theirs) = role.ours_and_theirs(client, server);
-                Ok((HandshakeKeys::new(suite, ours)?, HandshakeKeys::new(suite, theirs)?))
-            })
-        })?;
+        let client = secret.derive(b"c hs traffic", transcript)?;
+        let server = secret.derive(b"s hs traffic", transcript)?;
+        log.record("CLIENT_HANDSHAKE_TRAFFIC_SECRET", &client);
+        log.record("SERVER_HANDSHAKE_TRAFFIC_SECRET", &server);
+        let (ours, theirs) = role.ours_and_theirs(&client, &server);
+        let (ours, theirs) = (HandshakeKeys::new(suite, ours)?, HandshakeKeys::new(suite, theirs)?);
         let main = Expander::extract(secret.hash, &secret.next_salt()?, zeros(secret.hash))?;
         Ok((ours, theirs, MainSecret { suite, secret: main }))
     }

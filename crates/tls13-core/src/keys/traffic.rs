@@ -33,11 +33,9 @@ impl Direction for Receiving {
 
 /// Section 7.3.
 pub(super) fn record_key<D: Direction>(suite: CipherSuite, secret: &Expander) -> Derived<D::Key> {
-    secret.with_first_block(b"key", &[], suite.key_len(), |key| {
-        secret.with_first_block(b"iv", &[], NONCE_LEN, |iv| {
-            D::key(suite, &key.expose()[..suite.key_len()], &iv.expose()[..NONCE_LEN])
-        })
-    })
+    let key = secret.expand(b"key", &[], suite.key_len())?;
+    let iv = secret.expand(b"iv", &[], NONCE_LEN)?;
+    D::key(suite, key.expose(), iv.expose())
 }
 
 /// Makes or checks a Finished message or a binder (section 4.4.4).
@@ -45,9 +43,8 @@ pub(crate) struct FinishedKey<D>(MacKey, PhantomData<D>);
 
 impl<D> FinishedKey<D> {
     pub(super) fn new(base: &Expander) -> Derived<Self> {
-        base.with_derived(b"finished", &[], |key| {
-            Ok(Self(MacKey::new(base.hash, key.expose()), PhantomData))
-        })
+        let key = base.derive(b"finished", &[])?;
+        Ok(Self(MacKey::new(base.hash, key.expose()), PhantomData))
     }
 }
 
@@ -59,8 +56,7 @@ impl FinishedKey<Sending> {
 
 impl FinishedKey<Receiving> {
     pub(crate) fn verifies(&self, transcript: &Digest, received: &[u8]) -> bool {
-        let is_equal = |expected: &Secret| Ok(constant_time_eq(expected.expose(), received));
-        self.0.with_mac(transcript, is_equal).unwrap_or(false)
+        self.0.mac(transcript).is_ok_and(|expected| constant_time_eq(expected.expose(), received))
     }
 }
 

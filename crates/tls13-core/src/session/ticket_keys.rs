@@ -22,8 +22,7 @@ impl TicketKey {
     fn new(secret: &[u8; SECRET_LEN]) -> Result<Self, CryptoError> {
         let mac = MacKey::new(HashAlgorithm::Sha256, secret);
         let id = *mac.mac(b"key id")?.expose().first_chunk().ok_or(CryptoError)?;
-        let cipher =
-            mac.with_mac(b"sealing key", |key| AeadKey::for_random_nonces(key.expose()))?;
+        let cipher = AeadKey::for_random_nonces(mac.mac(b"sealing key")?.expose())?;
         Ok(Self { id, cipher, mac })
     }
 
@@ -35,7 +34,7 @@ impl TicketKey {
 
     /// The key of one value in version 1.
     pub(super) fn salted_cipher(&self, header: &[u8]) -> Result<AeadKey, CryptoError> {
-        self.mac.with_mac(header, |key| AeadKey::new(CipherSuite::Aes256GcmSha384, key.expose()))
+        AeadKey::new(CipherSuite::Aes256GcmSha384, self.mac.mac(header)?.expose())
     }
 }
 
