@@ -1,6 +1,6 @@
 //! Exporters (section 7.5).
 
-use super::hkdf::{Expander, MAX_LABEL_LEN, expand_label, no_messages};
+use super::hkdf::{Expander, MAX_LABEL_LEN, expand_label};
 use crate::crypto::{HashAlgorithm, Secret};
 use crate::error::{Result, UsageError};
 
@@ -18,8 +18,7 @@ impl ExporterSecret {
         if !(1..=MAX_LABEL_LEN).contains(&label.len()) || output.len() > 255 * self.hash.len() {
             return Err(UsageError::InvalidExport.into());
         }
-        let secret =
-            Expander::new(self.hash, &self.secret).derive(label, no_messages(self.hash))?;
+        let secret = Expander::new(self.hash, &self.secret).derive_without_messages(label)?;
         Ok(expand_label(self.hash, &secret, b"exporter", &self.hash.digest(context), output)?)
     }
 }

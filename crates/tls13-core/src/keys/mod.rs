@@ -4,6 +4,8 @@ mod exporter;
 mod hkdf;
 mod log;
 mod schedule;
+#[cfg(test)]
+mod tests;
 mod traffic;
 mod transcript;
 

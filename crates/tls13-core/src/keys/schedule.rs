@@ -1,11 +1,9 @@
 //! The stages of the key schedule (section 7.1). Each is consumed to make the next.
 
-use std::sync::LazyLock;
-
-use super::hkdf::{Derived, Expander, PerHash, zeros};
+use super::hkdf::{Derived, Expander, zeros};
 use super::traffic::{Direction, HandshakeKeys, record_key};
 use super::{ApplicationSecret, ExporterSecret, FinishedKey, Receiving, SecretLog, Sending};
-use crate::crypto::{CipherSuite, CryptoError, Digest, HashAlgorithm, MacKey, Secret};
+use crate::crypto::{CipherSuite, CryptoError, Digest, HashAlgorithm, Secret};
 use crate::role::Role;
 
 /// The two kinds of pre-shared key have different binder labels, so one cannot pass as the other.
@@ -19,9 +17,7 @@ pub(crate) struct EarlySecret(Expander);
 
 impl EarlySecret {
     pub(crate) fn new(hash: HashAlgorithm, psk: &[u8]) -> Derived<Self> {
-        static ZERO_SALT: LazyLock<PerHash<MacKey>> =
-            LazyLock::new(|| PerHash::new(|hash| MacKey::new(hash, zeros(hash))));
-        Expander::extract(hash, ZERO_SALT.get(hash), psk).map(Self)
+        Expander::extract(hash, zeros(hash), psk).map(Self)
     }
 
     /// Binders are computed as Finished messages are (section 4.2.11.2).
@@ -30,7 +26,7 @@ impl EarlySecret {
             PskKind::Resumption => b"res binder",
             PskKind::External => b"ext binder",
         };
-        FinishedKey::new(&self.0.derive_without_messages(label)?)
+        FinishedKey::new(&Expander::new(self.0.hash, &self.0.derive_without_messages(label)?))
     }
 
     pub(crate) fn early_data_keys<D: Direction>(
@@ -60,22 +56,13 @@ impl HandshakeSecret {
         psk: Option<EarlySecret>,
         shared: Option<&[u8]>,
     ) -> Derived<Self> {
-        static SALT_WITHOUT_PSK: LazyLock<PerHash<Derived<MacKey>>> = LazyLock::new(|| {
-            PerHash::new(|hash| EarlySecret::new(hash, zeros(hash))?.0.next_salt())
-        });
         let hash = suite.hash();
-        let secret = match (psk, shared) {
-            (Some(early), _) => {
-                Expander::extract(hash, &early.0.next_salt()?, shared.unwrap_or(zeros(hash)))
-            }
-            (None, Some(shared)) => Expander::extract(
-                hash,
-                SALT_WITHOUT_PSK.get(hash).as_ref().map_err(|error| *error)?,
-                shared,
-            ),
-            (None, None) => Err(CryptoError),
-        }?;
-        Ok(Self { suite, secret })
+        let early = match psk {
+            Some(early) => early,
+            None if shared.is_some() => EarlySecret::new(hash, zeros(hash))?,
+            None => return Err(CryptoError),
+        };
+        Ok(Self { suite, secret: early.0.next_stage(shared.unwrap_or(zeros(hash)))? })
     }
 
     /// `transcript` runs to the ServerHello.
@@ -92,7 +79,7 @@ impl HandshakeSecret {
         log.record("SERVER_HANDSHAKE_TRAFFIC_SECRET", &server);
         let (ours, theirs) = role.ours_and_theirs(&client, &server);
         let (ours, theirs) = (HandshakeKeys::new(suite, ours)?, HandshakeKeys::new(suite, theirs)?);
-        let main = Expander::extract(secret.hash, &secret.next_salt()?, zeros(secret.hash))?;
+        let main = secret.next_stage(zeros(secret.hash))?;
         Ok((ours, theirs, MainSecret { suite, secret: main }))
     }
 }
