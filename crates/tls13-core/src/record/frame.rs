@@ -29,10 +29,9 @@ impl ContentType {
     }
 
     pub(super) fn header(self, version: u16, body_len: usize) -> [u8; HEADER_LEN] {
-        let word =
-            (self as u64) << 56 | u64::from(version) << 40 | u64::from(body_len as u16) << 24;
-        let [header @ .., _, _, _] = word.to_be_bytes();
-        header
+        let ([major, minor], [high, low]) =
+            (version.to_be_bytes(), (body_len as u16).to_be_bytes());
+        [self as u8, major, minor, high, low]
     }
 }
 
@@ -49,11 +48,10 @@ impl Header {
     /// A bad header is refused without waiting for its body. Its version is ignored.
     pub(crate) fn of_whole_record(input: &[u8]) -> Result<Option<Self>, Violation> {
         let Some(&[code, _, _, high, low]) = input.first_chunk() else { return Ok(None) };
-        let (kind, limit) = if code == ContentType::ApplicationData as u8 {
-            (ContentType::ApplicationData, MAX_CIPHERTEXT_LEN)
-        } else {
-            std::hint::cold_path();
-            (ContentType::from_code(code)?, MAX_CONTENT_LEN)
+        let kind = ContentType::from_code(code)?;
+        let limit = match kind {
+            ContentType::ApplicationData => MAX_CIPHERTEXT_LEN,
+            _ => MAX_CONTENT_LEN,
         };
         let body_len = usize::from(u16::from_be_bytes([high, low]));
         Violation::RecordOverflow.unless(body_len <= limit)?;

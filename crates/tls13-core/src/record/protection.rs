@@ -22,11 +22,10 @@ impl RecordKey {
     }
 
     fn nonce(&self) -> [u8; NONCE_LEN] {
-        // Whole words: the cipher would stall on loading bytes that were stored one at a time.
-        let [a, b, c, d, low @ ..] = *self.iv;
-        let low = u64::from_be_bytes(low) ^ self.sequence;
-        let whole = u128::from(u32::from_be_bytes([a, b, c, d])) << 96 | u128::from(low) << 32;
-        let [nonce @ .., _, _, _, _] = whole.to_be_bytes();
+        let mut nonce = *self.iv;
+        for (byte, count) in nonce[NONCE_LEN - 8..].iter_mut().zip(self.sequence.to_be_bytes()) {
+            *byte ^= count;
+        }
         nonce
     }
 }
