@@ -77,10 +77,7 @@ impl Inbound {
         let range = HEADER_LEN..HEADER_LEN + len;
         let content = &record[range.clone()];
         match kind {
-            ContentType::Handshake => {
-                Violation::EmptyControlRecord.unless(len > 0)?;
-                return Ok(Content::Messages(range));
-            }
+            ContentType::Handshake => return Ok(Content::Messages(range)),
             ContentType::Alert => match self.alerts.read(content, !messages.is_empty())? {
                 Signal::Close => return Err(Error::ClosedDuringHandshake),
                 Signal::Ignored => {}

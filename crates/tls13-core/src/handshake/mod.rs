@@ -197,26 +197,12 @@ impl Running {
             used += header.record_len;
             match inbound.read(header.kind, record, &self.messages)? {
                 Content::Nothing => {}
-                Content::Messages(messages) => self.take_messages(&record[messages])?,
+                Content::Messages(messages) => self.messages.push(&record[messages])?,
                 Content::EarlyData(data) => {
                     return Ok((used, Status::EarlyData(start + data.start..start + data.end)));
                 }
             }
         }
-    }
-
-    /// Copies only what is unfinished, or has to wait for a hook.
-    fn take_messages(&mut self, mut fragment: &[u8]) -> Result<()> {
-        while let Ok(Step::Wait(_)) = self.step
-            && let Some(message) = self.messages.next_in_place(&mut fragment)?
-        {
-            self.channel.flush()?;
-            handle(&mut self.step, &message, &mut self.channel)?;
-        }
-        if !fragment.is_empty() {
-            self.messages.push(fragment)?;
-        }
-        Ok(())
     }
 }
 

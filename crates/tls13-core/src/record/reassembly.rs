@@ -25,26 +25,7 @@ impl Reassembler {
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<Message<'_>>, Violation> {
-        let message = Self::first_in(&self.buffer[self.taken..])?;
-        self.taken += message.map_or(0, |message| message.bytes.len());
-        Ok(message)
-    }
-
-    /// Takes a message off the front of `fragment` without copying it, if it lies there whole.
-    /// [`push`](Self::push) whatever is left in the end.
-    pub(crate) fn next_in_place<'a>(
-        &self,
-        fragment: &mut &'a [u8],
-    ) -> Result<Option<Message<'a>>, Violation> {
-        if !self.is_empty() {
-            return Ok(None);
-        }
-        let message = Self::first_in(fragment)?;
-        *fragment = &fragment[message.map_or(0, |message| message.bytes.len())..];
-        Ok(message)
-    }
-
-    fn first_in(unread: &[u8]) -> Result<Option<Message<'_>>, Violation> {
+        let unread = &self.buffer[self.taken..];
         let mut header = Reader::new(unread);
         let (Ok(kind), Ok(len)) = (header.u8().map(HandshakeType), header.u24()) else {
             return Ok(None);
@@ -57,6 +38,7 @@ impl Reassembler {
         };
         Violation::MessageTooLarge.unless(len <= limit)?;
         let Some(bytes) = unread.get(..MESSAGE_HEADER_LEN + len) else { return Ok(None) };
+        self.taken += bytes.len();
         Ok(Some(Message { kind, bytes, ends_record: bytes.len() == unread.len() }))
     }
 }

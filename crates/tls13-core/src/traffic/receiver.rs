@@ -192,22 +192,13 @@ impl Receiver {
                 }
             }
             ContentType::Handshake => {
-                Violation::EmptyControlRecord.unless(!content.is_empty())?;
                 let mut messages =
                     self.fragments.take().map_or_else(Reassembler::default, |partial| *partial);
-                let (mut rest, mut psks) = (content, None);
-                let mut handle = |message: Message<'_>| {
-                    self.handle_message(&message, now, &mut psks)
-                        .map_err(|error| error.in_message(message.kind.name()))
-                };
-                while let Some(message) = messages.next_in_place(&mut rest)? {
-                    handle(message)?;
-                }
-                if !rest.is_empty() {
-                    messages.push(rest)?;
-                }
+                let mut psks = None;
+                messages.push(content)?;
                 while let Some(message) = messages.next()? {
-                    handle(message)?;
+                    self.handle_message(&message, now, &mut psks)
+                        .map_err(|error| error.in_message(message.kind.name()))?;
                 }
                 self.fragments = (!messages.is_empty()).then(|| Box::new(messages));
             }
