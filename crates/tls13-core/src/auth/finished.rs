@@ -2,7 +2,7 @@
 
 use crate::error::{Result, Violation};
 use crate::keys::{FinishedKey, Receiving, Sending, Transcript};
-use crate::wire::{HandshakeType, MESSAGE_HEADER_LEN, Message, Writer};
+use crate::wire::{HandshakeType, Message, Writer};
 
 /// Appends our Finished to `messages` and to the transcript.
 pub(crate) fn write_finished(
@@ -11,7 +11,6 @@ pub(crate) fn write_finished(
     messages: &mut Vec<u8>,
 ) -> Result<()> {
     let (verify_data, start) = (key.sign(&transcript.hash())?, messages.len());
-    messages.reserve(MESSAGE_HEADER_LEN + verify_data.expose().len());
     Writer::append(messages, |w| {
         w.message(HandshakeType::FINISHED, |w| w.bytes(verify_data.expose()))
     })?;

@@ -125,8 +125,6 @@ impl Presentation {
                     .and_then(Identity::signed_certificate_timestamps),
             },
         };
-        // With room for most signatures, and for Finished.
-        messages.reserve(message.entries.iter().map(|entry| entry.len()).sum::<usize>() + 400);
         let start = messages.len();
         Writer::append(messages, |w| {
             w.message(HandshakeType::CERTIFICATE, |w| message.write_body(w))

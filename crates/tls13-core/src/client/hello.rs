@@ -16,8 +16,7 @@ pub(super) fn encode(
     offer: &mut Offer,
     transcript: &mut Transcript,
 ) -> Result<Vec<u8>> {
-    let shares_len: usize = offer.shares.iter().map(|share| share.public().len()).sum();
-    let mut hello = Vec::with_capacity(512 + shares_len);
+    let mut hello = Vec::new();
     offer.extensions = Writer::append(&mut hello, |w| {
         w.message(HandshakeType::CLIENT_HELLO, |w| {
             w.u16(TLS_1_2);

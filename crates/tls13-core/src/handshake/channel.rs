@@ -10,9 +10,6 @@ use crate::record::{
 };
 use crate::wire::{TLS_1_2, Writer};
 
-/// Room for a flight without certificates, so that writing one does not grow the buffer in steps.
-const USUAL_MESSAGES_LEN: usize = 256;
-
 pub(crate) struct Channel {
     pub(crate) inbound: Inbound,
     /// Messages that wait to share records.
@@ -54,7 +51,6 @@ impl Channel {
         write: impl FnOnce(&mut Writer<'_>),
     ) -> Result<()> {
         let start = self.flight.len();
-        self.flight.reserve(USUAL_MESSAGES_LEN.saturating_sub(start));
         Writer::append(&mut self.flight, write)?;
         transcript.add(&self.flight[start..]);
         Ok(())
@@ -78,15 +74,11 @@ impl Channel {
     }
 
     pub(crate) fn flush(&mut self) -> Result<()> {
-        if self.flight.is_empty() { Ok(()) } else { self.write_flight() }
-    }
-
-    fn write_flight(&mut self) -> Result<()> {
-        let mut flight = std::mem::take(&mut self.flight);
-        self.write(ContentType::Handshake, &flight)?;
-        flight.clear();
-        self.flight = flight;
-        Ok(())
+        if self.flight.is_empty() {
+            return Ok(());
+        }
+        let flight = std::mem::take(&mut self.flight);
+        self.write(ContentType::Handshake, &flight)
     }
 
     pub(crate) fn settle_change_cipher_spec(&mut self) {

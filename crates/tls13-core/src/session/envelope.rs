@@ -13,7 +13,6 @@ const SALT_LEN: usize = 24;
 const NONCE_START: usize = 2 + KEY_ID_LEN;
 const HEADER_LEN: usize = NONCE_START + NONCE_LEN;
 const TAG_LEN: usize = 16;
-const MAX_BINDING_LEN: usize = 32;
 
 /// What is sealed for one purpose never opens for another.
 #[derive(Clone, Copy)]
@@ -30,13 +29,12 @@ pub(super) fn seal(
     binding: &[u8],
     plaintext: &[u8],
 ) -> Result<Vec<u8>, CryptoError> {
-    let mut buffer = [0; _];
-    let associated = associated_data(&mut buffer, purpose, binding).ok_or(CryptoError)?;
+    // The buffer must not grow, which would leave the plaintext in freed memory.
     let mut sealed = Vec::with_capacity(HEADER_LEN + plaintext.len() + TAG_LEN);
     for part in [&[VERSION, purpose as u8][..], &key.id, &nonce, plaintext] {
         sealed.extend_from_slice(part);
     }
-    key.cipher.seal_in_place(nonce, associated, &mut sealed, HEADER_LEN)?;
+    key.cipher.seal_in_place(nonce, &associated_data(purpose, binding), &mut sealed, HEADER_LEN)?;
     Ok(sealed)
 }
 
@@ -70,21 +68,14 @@ impl<'a> Envelope<'a> {
             let cipher = key.salted_cipher(self.header).ok()?;
             cipher.open_in_place([0; NONCE_LEN], binding, &mut text, self.tag)
         } else {
-            let (nonce, mut buffer) = (*self.header.last_chunk()?, [0; _]);
-            let associated = associated_data(&mut buffer, self.purpose, binding)?;
-            key.cipher.open_in_place(nonce, associated, &mut text, self.tag)
+            let (nonce, associated) =
+                (*self.header.last_chunk()?, associated_data(self.purpose, binding));
+            key.cipher.open_in_place(nonce, &associated, &mut text, self.tag)
         };
         opened.is_ok().then_some(text)
     }
 }
 
-fn associated_data<'a>(
-    buffer: &'a mut [u8; 2 + MAX_BINDING_LEN],
-    purpose: Purpose,
-    binding: &[u8],
-) -> Option<&'a [u8]> {
-    let data = buffer.get_mut(..2 + binding.len())?;
-    data[..2].copy_from_slice(&[VERSION, purpose as u8]);
-    data[2..].copy_from_slice(binding);
-    Some(data)
+fn associated_data(purpose: Purpose, binding: &[u8]) -> Vec<u8> {
+    [&[VERSION, purpose as u8], binding].concat()
 }

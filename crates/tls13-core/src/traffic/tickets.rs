@@ -18,9 +18,6 @@ use crate::session::{Binding, EarlyTerms, Handle, Purpose, Session, SessionCache
 use crate::time::Timestamp;
 use crate::wire::{NewSessionTicket, Writer};
 
-/// Room for a NewSessionTicket that holds no certificate.
-const USUAL_MESSAGE_LEN: usize = 192;
-
 /// What one end does about tickets.
 pub(crate) enum Tickets {
     /// A server with none to send.
@@ -99,7 +96,6 @@ impl TicketIssuer {
         if lifetime.is_zero() {
             return Ok(0);
         }
-        messages.reserve(usize::from(options.tickets) * USUAL_MESSAGE_LEN);
         let psks = self.secret.ticket_psks();
         for count in 0..options.tickets {
             let nonce = [self.issued];
