@@ -65,13 +65,8 @@ impl SecretLog {
     }
 
     pub(super) fn record(&self, label: &str, secret: &Secret) {
-        if let Some((log, client_random)) = &self.0 {
-            Self::write_line(log, label, client_random, secret);
-        }
-    }
-
-    fn write_line(log: &KeyLog, label: &str, client_random: &[u8; 32], secret: &Secret) {
-        // Sized so that growing never leaves a copy behind.
+        let Some((log, client_random)) = &self.0 else { return };
+        // The line is sized so that growing never leaves a copy behind.
         let capacity = label.len() + 2 * (client_random.len() + MAX_HASH_LEN) + 3;
         let mut line = Zeroizing::new(String::with_capacity(capacity));
         line.push_str(label);

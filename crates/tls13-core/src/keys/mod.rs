@@ -14,7 +14,6 @@ pub use log::KeyLog;
 pub(crate) use log::SecretLog;
 pub(crate) use schedule::{
     ApplicationSecrets, EarlySecret, HandshakeSecret, MainSecret, PskKind, ResumptionSecret,
-    TicketPsks,
 };
 pub(crate) use traffic::{ApplicationSecret, FinishedKey, Receiving, Sending};
 pub(crate) use transcript::Transcript;

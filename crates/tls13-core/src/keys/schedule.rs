@@ -131,17 +131,8 @@ pub(crate) struct ResumptionSecret {
 }
 
 impl ResumptionSecret {
-    /// For one batch of tickets. It is too large to stay with an idle connection.
-    pub(crate) fn ticket_psks(&self) -> TicketPsks {
-        TicketPsks(Expander::new(self.hash, &self.secret))
-    }
-}
-
-pub(crate) struct TicketPsks(Expander);
-
-impl TicketPsks {
     /// The pre-shared key of the ticket with this nonce (section 4.6.1).
-    pub(crate) fn for_nonce(&self, nonce: &[u8]) -> Derived<Secret> {
-        self.0.derive(b"resumption", nonce)
+    pub(crate) fn ticket_psk(&self, nonce: &[u8]) -> Derived<Secret> {
+        Expander::new(self.hash, &self.secret).derive(b"resumption", nonce)
     }
 }

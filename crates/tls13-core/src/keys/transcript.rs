@@ -4,15 +4,11 @@ use crate::crypto::{Digest, HashAlgorithm, Hasher};
 use crate::wire::HandshakeType;
 
 #[derive(Clone)]
-pub(crate) struct Transcript {
-    hasher: Hasher,
-    /// Both a key and a Finished are often made from the same point.
-    latest: Option<Digest>,
-}
+pub(crate) struct Transcript(Hasher);
 
 impl Transcript {
     pub(crate) fn new(hash: HashAlgorithm) -> Self {
-        Self { hasher: Hasher::new(hash), latest: None }
+        Self(Hasher::new(hash))
     }
 
     /// Starts with the `message_hash` that stands for a ClientHello answered by a retry.
@@ -24,11 +20,10 @@ impl Transcript {
     }
 
     pub(crate) fn add(&mut self, bytes: &[u8]) {
-        self.hasher.update(bytes);
-        self.latest = None;
+        self.0.update(bytes);
     }
 
-    pub(crate) fn hash(&mut self) -> Digest {
-        *self.latest.get_or_insert_with(|| self.hasher.clone().finish())
+    pub(crate) fn hash(&self) -> Digest {
+        self.0.clone().finish()
     }
 }

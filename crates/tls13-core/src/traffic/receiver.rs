@@ -9,7 +9,7 @@ use super::burst::{Burst, Overhead};
 use super::shared::{Shared, Signals};
 use super::{PostHandshakeAuth, Tickets};
 use crate::error::{Error, Result, UsageError, Violation};
-use crate::keys::{ApplicationSecret, Receiving, TicketPsks};
+use crate::keys::{ApplicationSecret, Receiving};
 use crate::lock::lock;
 use crate::record::{
     ContentType, HEADER_LEN, Header, Inner, OpeningKey, Reassembler, RecordLimit, Signal,
@@ -194,10 +194,9 @@ impl Receiver {
             ContentType::Handshake => {
                 let mut messages =
                     self.fragments.take().map_or_else(Reassembler::default, |partial| *partial);
-                let mut psks = None;
                 messages.push(content)?;
                 while let Some(message) = messages.next()? {
-                    self.handle_message(&message, now, &mut psks)
+                    self.handle_message(&message, now)
                         .map_err(|error| error.in_message(message.kind.name()))?;
                 }
                 self.fragments = (!messages.is_empty()).then(|| Box::new(messages));
@@ -206,12 +205,7 @@ impl Receiver {
         Ok(Received::Handled)
     }
 
-    fn handle_message(
-        &mut self,
-        message: &Message<'_>,
-        now: SystemTime,
-        psks: &mut Option<TicketPsks>,
-    ) -> Result<()> {
+    fn handle_message(&mut self, message: &Message<'_>, now: SystemTime) -> Result<()> {
         let (shared, body) = (&*self.shared, message.expect(message.kind)?);
         match (message.kind, &shared.post_handshake_auth) {
             (HandshakeType::KEY_UPDATE, _) if !self.is_mid_answer => {
@@ -232,7 +226,7 @@ impl Receiver {
                 self.burst.count(Overhead::TicketOrRequest)?;
                 let ticket = NewSessionTicket::parse(body)?;
                 if let Tickets::Collect(collector) = &self.tickets {
-                    collector.collect(psks, &ticket, &shared.info, now)?;
+                    collector.collect(&ticket, &shared.info, now)?;
                 }
                 shared.received.tickets.add(1);
                 tracing::trace!("received NewSessionTicket");

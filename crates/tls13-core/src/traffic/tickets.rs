@@ -11,7 +11,7 @@ use crate::crypto::{SecretVec, random};
 use crate::error::Result;
 use crate::hook::Awaited;
 use crate::info::{Info, Peer};
-use crate::keys::{ResumptionSecret, TicketPsks};
+use crate::keys::ResumptionSecret;
 use crate::limits::{MAX_SESSION_LIFETIME, MAX_TICKET_LEN};
 use crate::record::RecordLimit;
 use crate::session::{Binding, EarlyTerms, Handle, Purpose, Session, SessionCache};
@@ -96,12 +96,11 @@ impl TicketIssuer {
         if lifetime.is_zero() {
             return Ok(0);
         }
-        let psks = self.secret.ticket_psks();
         for count in 0..options.tickets {
             let nonce = [self.issued];
             self.issued += 1;
             let session = Session {
-                psk: psks.for_nonce(&nonce)?,
+                psk: self.secret.ticket_psk(&nonce)?,
                 issued: now,
                 expires: now.plus(lifetime),
                 trusted_until: self.trusted_until,
@@ -155,10 +154,9 @@ pub(crate) struct TicketCollector {
 }
 
 impl TicketCollector {
-    /// `psks` is kept by the caller for the tickets of one record.
     pub(super) fn collect(
         &self,
-        psks: &mut Option<TicketPsks>,
+
         message: &NewSessionTicket<'_>,
         info: &Info,
         arrival: SystemTime,
@@ -169,9 +167,7 @@ impl TicketCollector {
         let expires = now.plus(lifetime).min(self.trusted_until);
         if now < expires {
             let session = Session {
-                psk: psks
-                    .get_or_insert_with(|| self.secret.ticket_psks())
-                    .for_nonce(message.nonce)?,
+                psk: self.secret.ticket_psk(message.nonce)?,
                 // GnuTLS rejects early data if the age that we state is above its own measure.
                 issued: Timestamp::rounded_up(arrival),
                 expires,
