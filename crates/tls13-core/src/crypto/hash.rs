@@ -6,8 +6,6 @@ use aws_lc_rs::{digest, hkdf, hmac};
 
 use super::{CryptoError, Secret};
 
-pub(crate) const MAX_HASH_LEN: usize = 48;
-
 /// The hash behind a cipher suite or a pre-shared key.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]

@@ -12,11 +12,11 @@ mod test_hex;
 
 pub(crate) use aead::{AeadKey, NONCE_LEN};
 pub use group::Group;
-pub(crate) use group::{KeyShare, SharedSecret, respond_to_share};
+pub(crate) use group::{KeyShare, respond_to_share};
 pub use hash::HashAlgorithm;
-pub(crate) use hash::{Digest, Hasher, MAX_HASH_LEN, MacKey, sha256};
+pub(crate) use hash::{Digest, Hasher, MacKey, sha256};
 pub(crate) use random::{fill_random, random};
-pub(crate) use secret::{Secret, SecretVec, constant_time_eq};
+pub(crate) use secret::{MAX_HASH_LEN, Secret, SecretVec, SharedSecret, constant_time_eq};
 pub use signature::SignatureScheme;
 #[cfg(test)]
 pub(crate) use signature::with_rsa1024;

@@ -1,19 +1,13 @@
 //! Secret bytes, and their comparison.
 
-use std::ops::{Deref, DerefMut};
+use zeroize::Zeroizing;
 
-use super::MAX_HASH_LEN;
-
-/// `Zeroize` stores one byte at a time, and a handshake drops about seventy secrets.
-pub(super) fn wipe(bytes: &mut [u8]) {
-    bytes.fill(0);
-    zeroize::optimization_barrier(bytes);
-}
+pub(crate) const MAX_HASH_LEN: usize = 48;
 
 /// A secret of one hash length, held inline and wiped on drop.
 #[derive(Clone)]
 pub(crate) struct Secret {
-    bytes: [u8; MAX_HASH_LEN],
+    bytes: Zeroizing<[u8; MAX_HASH_LEN]>,
     len: u8,
 }
 
@@ -26,7 +20,7 @@ impl Secret {
     }
 
     pub(super) fn zeroed(len: usize) -> Self {
-        Self { bytes: [0; MAX_HASH_LEN], len: len as u8 }
+        Self { bytes: Zeroizing::new([0; MAX_HASH_LEN]), len: len as u8 }
     }
 
     pub(crate) fn expose(&self) -> &[u8] {
@@ -38,33 +32,19 @@ impl Secret {
     }
 }
 
-impl Drop for Secret {
-    fn drop(&mut self) {
-        wipe(&mut self.bytes);
-    }
-}
-
 /// Secret bytes on the heap, wiped on drop. Make it large enough: growing leaves a copy behind.
-pub(crate) struct SecretVec(pub(crate) Vec<u8>);
+pub(crate) type SecretVec = Zeroizing<Vec<u8>>;
 
-impl Deref for SecretVec {
-    type Target = [u8];
+/// The result of a key exchange, wiped on drop.
+pub(crate) struct SharedSecret(SecretVec);
 
-    fn deref(&self) -> &[u8] {
+impl SharedSecret {
+    pub(super) fn concat(parts: &[&[u8]]) -> Self {
+        Self(SecretVec::new(parts.concat()))
+    }
+
+    pub(crate) fn expose(&self) -> &[u8] {
         &self.0
-    }
-}
-
-impl DerefMut for SecretVec {
-    fn deref_mut(&mut self) -> &mut [u8] {
-        &mut self.0
-    }
-}
-
-impl Drop for SecretVec {
-    fn drop(&mut self) {
-        self.0.resize(self.0.capacity(), 0);
-        wipe(&mut self.0);
     }
 }
 

@@ -63,7 +63,7 @@ impl<'a> Envelope<'a> {
     }
 
     pub(super) fn open(&self, key: &TicketKey, binding: &[u8]) -> Option<SecretVec> {
-        let mut text = SecretVec(self.ciphertext.into());
+        let mut text = SecretVec::new(self.ciphertext.into());
         let opened = if self.header[0] == SALTED_VERSION {
             let cipher = key.salted_cipher(self.header).ok()?;
             cipher.open_in_place([0; NONCE_LEN], binding, &mut text, self.tag)

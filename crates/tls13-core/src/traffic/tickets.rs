@@ -108,8 +108,8 @@ impl TicketIssuer {
                 terms: terms(info, options.early_data_limit, self.record_limit),
                 peer: peer.cloned(),
             };
-            let mut text = SecretVec(Vec::with_capacity(session.max_encoded_len()));
-            Writer::append(&mut text.0, |w| session.write(w))?;
+            let mut text = SecretVec::new(Vec::with_capacity(session.max_encoded_len()));
+            Writer::append(&mut text, |w| session.write(w))?;
             let ticket = match &options.store {
                 None => options.sealer.seal(Purpose::Ticket, &self.binding, &text, now)?,
                 Some(store) => {

@@ -1,12 +1,12 @@
 //! The Diffie-Hellman key of any group. For a hybrid, that is its elliptic-curve half.
 
+use super::Group;
 use super::curve::{self, CurveKey};
 #[cfg(feature = "curve448")]
 use super::curve448::X448Key;
 #[cfg(feature = "ffdhe")]
 use super::ffdhe::{self, FieldKey};
-use super::{Group, SharedSecret};
-use crate::crypto::CryptoError;
+use crate::crypto::{CryptoError, SharedSecret};
 
 pub(super) enum ClassicalKey {
     Curve(CurveKey),

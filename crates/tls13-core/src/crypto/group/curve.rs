@@ -2,8 +2,7 @@
 
 use aws_lc_rs::agreement::{self, PrivateKey, UnparsedPublicKey};
 
-use super::SharedSecret;
-use crate::crypto::CryptoError;
+use crate::crypto::{CryptoError, SharedSecret};
 
 /// The first byte of the only point format that section 4.2.8.2 allows.
 const UNCOMPRESSED: u8 = 4;

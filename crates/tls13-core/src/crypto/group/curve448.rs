@@ -3,8 +3,7 @@
 use x448::{PublicKey, StaticSecret};
 use zeroize::Zeroizing;
 
-use super::SharedSecret;
-use crate::crypto::{CryptoError, constant_time_eq, fill_random};
+use crate::crypto::{CryptoError, SharedSecret, constant_time_eq, fill_random};
 
 const LEN: usize = 56;
 

@@ -13,7 +13,7 @@ mod tests;
 
 use std::fmt;
 
-pub(crate) use share::{KeyShare, SharedSecret, respond_to_share};
+pub(crate) use share::{KeyShare, respond_to_share};
 
 /// A key exchange method.
 ///

@@ -5,20 +5,7 @@ use aws_lc_rs::kem::{DecapsulationKey, EncapsulationKey};
 use super::Group;
 use super::classical::ClassicalKey;
 use super::hybrid::{Halves, Hybrid};
-use crate::crypto::{CryptoError, SecretVec};
-
-/// The result of a key exchange, wiped on drop.
-pub(crate) struct SharedSecret(SecretVec);
-
-impl SharedSecret {
-    pub(super) fn concat(parts: &[&[u8]]) -> Self {
-        Self(SecretVec(parts.concat()))
-    }
-
-    pub(crate) fn expose(&self) -> &[u8] {
-        &self.0
-    }
-}
+use crate::crypto::{CryptoError, SharedSecret};
 
 /// A client's ephemeral key, waiting for the server's share.
 pub(crate) struct KeyShare {

@@ -1,8 +1,8 @@
 use aws_lc_rs::kem::{DecapsulationKey, ML_KEM_768, ML_KEM_1024};
 
-use super::{Group, KeyShare, SharedSecret, respond_to_share};
-use crate::crypto::CryptoError;
+use super::{Group, KeyShare, respond_to_share};
 use crate::crypto::test_hex::hex;
+use crate::crypto::{CryptoError, SharedSecret};
 
 fn offer(group: Group) -> KeyShare {
     KeyShare::generate(group).unwrap()

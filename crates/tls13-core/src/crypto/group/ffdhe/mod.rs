@@ -8,8 +8,7 @@ use crypto_bigint::modular::{BoxedMontyForm, BoxedMontyParams};
 use crypto_bigint::{BoxedUint, Odd};
 use zeroize::Zeroizing;
 
-use super::SharedSecret;
-use crate::crypto::{CryptoError, fill_random};
+use crate::crypto::{CryptoError, SharedSecret, fill_random};
 
 const GENERATOR: u8 = 2;
 
