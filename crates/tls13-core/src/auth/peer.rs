@@ -53,7 +53,7 @@ impl Expectation {
         let mut certificates = PeerCertificates::new(self.kind, &entries, ocsp, timestamps);
         // A client's certificate is private, so it is compared with no other connection's.
         if self.server_name.is_some() {
-            certificates = certificates.deduplicated();
+            certificates = self.settings.chains.share(certificates);
         }
         Ok(Some(Presented { key: PeerKey::of(&certificates)?, certificates, expectation: self }))
     }

@@ -45,7 +45,7 @@ impl ClientConfig {
         self.options.resumption.then_some(&self.options.cache)
     }
 
-    /// Saved sessions depend on this digest.
+    /// What a session must have been made under. Saved sessions depend on this digest.
     pub(crate) fn binding(
         name: &ServerName,
         trust: Option<&Trust>,

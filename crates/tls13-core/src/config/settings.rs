@@ -10,7 +10,7 @@ use super::trust::CustomVerifier;
 use crate::crypto::{CipherSuite, Group, SignatureScheme, sha256};
 use crate::error::{ConfigError, Result};
 use crate::keys::KeyLog;
-use crate::pki::{CredentialKind, Identity, Roots};
+use crate::pki::{CredentialKind, Identity, Roots, SharedChains};
 use crate::record::{RecordLimit, RecordPadding};
 use crate::reloadable::Reloadable;
 use crate::session::{Psk, PskMode};
@@ -27,12 +27,13 @@ pub(crate) struct Settings {
     pub(crate) suites: Vec<CipherSuite>,
     pub(crate) groups: Vec<Group>,
     pub(crate) schemes: Vec<SignatureScheme>,
-    /// Empty if `schemes` speaks for certificates too.
+    /// This is empty if `schemes` speaks for certificates too.
     pub(crate) certificate_schemes: Vec<SignatureScheme>,
     pub(crate) psks: Vec<Psk>,
     pub(crate) psk_modes: Vec<PskMode>,
     pub(crate) compression: Vec<CertificateCompression>,
     pub(crate) compressed: CompressionCache,
+    pub(crate) chains: SharedChains,
     pub(crate) request_ocsp: bool,
     pub(crate) request_timestamps: bool,
     pub(crate) send_authorities: bool,
@@ -64,6 +65,7 @@ impl Default for Settings {
             psk_modes: vec![PskMode::WithKeyExchange],
             compression: Vec::new(),
             compressed: CompressionCache::default(),
+            chains: SharedChains::default(),
             request_ocsp: false,
             request_timestamps: false,
             send_authorities: false,
@@ -82,7 +84,7 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// `None` if no certificate can be trusted.
+    /// The trust now in force, or `None` if no certificate can be trusted.
     pub(crate) fn trust(&self) -> Option<Trust> {
         let roots = self.roots.as_ref().map(Reloadable::get);
         Trust::new(roots, self.verifier.clone(), self.accepted_proofs)
@@ -90,10 +92,12 @@ impl Settings {
 
     /// What the peer may present, preferred first.
     pub(crate) fn accepted_kinds(&self) -> &'static [CredentialKind] {
-        match self.accept_raw_keys {
-            true if self.require_raw_keys => &[CredentialKind::RawPublicKey],
-            true => &[CredentialKind::RawPublicKey, CredentialKind::X509],
-            false => &[CredentialKind::X509],
+        if self.require_raw_keys {
+            &[CredentialKind::RawPublicKey]
+        } else if self.accept_raw_keys {
+            &[CredentialKind::RawPublicKey, CredentialKind::X509]
+        } else {
+            &[CredentialKind::X509]
         }
     }
 
@@ -101,8 +105,8 @@ impl Settings {
         self.accept_raw_keys |= self.require_raw_keys;
         self.check()?;
         // The default list stands as empty, so that sessions outlive a release that extends it.
-        let chosen = self.schemes.iter().filter(|_| self.schemes != SignatureScheme::DEFAULT);
-        let mut codes: Vec<_> = chosen.map(|scheme| scheme.code().to_be_bytes()).collect();
+        let chosen = if self.schemes == SignatureScheme::DEFAULT { &[] } else { &self.schemes[..] };
+        let mut codes: Vec<_> = chosen.iter().map(|scheme| scheme.code().to_be_bytes()).collect();
         codes.sort_unstable();
         let raw_keys = u8::from(self.accept_raw_keys) + u8::from(self.require_raw_keys);
         self.accepted_proofs = sha256([&[raw_keys], codes.as_flattened()]);

@@ -62,8 +62,7 @@ impl Certificate {
 
     /// The subject's first common name.
     pub fn common_name(&self) -> Option<String> {
-        let (_, subject) = X509Name::from_der(self.fields()?.subject).ok()?;
-        subject.iter_common_name().next()?.as_str().ok().map(str::to_owned)
+        self.fields()?.tbs.subject.iter_common_name().next()?.as_str().ok().map(str::to_owned)
     }
 
     /// The DNS names and IP addresses in subjectAltName.
@@ -89,12 +88,12 @@ impl Certificate {
 
     /// When it becomes valid. A date before 1970 reads as 1970.
     pub fn not_before(&self) -> Option<SystemTime> {
-        Some(self.fields()?.validity()?.0.into())
+        Some(self.fields()?.not_before.into())
     }
 
     /// When it expires.
     pub fn not_after(&self) -> Option<SystemTime> {
-        Some(self.fields()?.validity()?.1.into())
+        Some(self.fields()?.not_after.into())
     }
 
     /// The SHA-256 hash of [`der`](Self::der).
@@ -111,6 +110,7 @@ impl Certificate {
         Fields::parse(&self.0)
     }
 
+    /// Reads one name at a time, so that one which x509-parser refuses does not hide the others.
     fn alt_names(&self, pick: impl Fn(GeneralName<'_>) -> Option<String>) -> Vec<String> {
         let mut names = Der(self.fields().and_then(|fields| fields.alt_names).unwrap_or_default());
         std::iter::from_fn(|| names.take_any())

@@ -1,27 +1,21 @@
 //! One certificate revocation list.
 
 use webpki::{CertRevocationList, OwnedCertRevocationList};
+use x509_parser::asn1_rs::FromDer;
+use x509_parser::num_bigint::BigUint;
+use x509_parser::revocation_list::CertificateRevocationList;
 
-use super::fields::{Fields, take_extension, take_time};
+use super::fields::{Fields, timestamp};
 use super::files::{LoadError, LoadErrorKind};
 use crate::crypto::der::{self, Der};
 use crate::crypto::sha256;
 use crate::time::Timestamp;
 
-const CRL_NUMBER: &[u8] = b"\x55\x1d\x14";
-
 pub(super) struct Crl {
     pub(super) list: CertRevocationList<'static>,
-    pub(super) edition: Edition,
+    /// thisUpdate and the CRL number, which order the lists of one issuer, oldest first.
+    pub(super) order: (Timestamp, Option<BigUint>),
     pub(super) sha256: [u8; 32],
-}
-
-/// Orders the lists of one issuer, oldest first.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Edition {
-    this_update: Timestamp,
-    /// The length and the digits of the CRL number, so that it sorts as a number.
-    number: Option<(usize, Vec<u8>)>,
 }
 
 impl Crl {
@@ -33,12 +27,16 @@ impl Crl {
             );
             LoadError::new(LoadErrorKind::Unsupported, detail)
         };
-        if body_of(der).is_some_and(|mut body| body.take(der::INTEGER).is_none()) {
+        let (_, fields) =
+            CertificateRevocationList::from_der(der).or(Err(refused(&"bad encoding")))?;
+        if fields.version().is_none() {
             return Err(refused(&"it is version 1"));
         }
+        let order = (timestamp(fields.last_update()), fields.crl_number().cloned());
+        // Each parser holds every entry, so the first is freed before the second starts.
+        drop(fields);
         let list = OwnedCertRevocationList::from_der(der).map_err(|error| refused(&error))?;
-        let edition = Edition::of(der).ok_or_else(|| refused(&"bad encoding"))?;
-        Ok(Self { list: list.into(), edition, sha256: sha256([der]) })
+        Ok(Self { list: list.into(), order, sha256: sha256([der]) })
     }
 
     /// The issuer, and which part of its list this is. A newer CRL replaces one of its own scope.
@@ -50,30 +48,9 @@ impl Crl {
         Der::only(der::SEQUENCE, certificate.issuer) == Some(self.list.issuer())
     }
 
-    /// Goes by issuer name and serial number, and checks no signature.
+    /// Whether it has the issuer's name and the serial number. No signature is checked.
     pub(super) fn lists(&self, certificate: &Fields<'_>) -> bool {
         self.is_from_issuer_of(certificate)
-            && matches!(self.list.find_serial(certificate.serial), Ok(Some(_)))
+            && matches!(self.list.find_serial(certificate.tbs.raw_serial()), Ok(Some(_)))
     }
-}
-
-impl Edition {
-    /// RFC 5280 section 5.1.
-    fn of(crl: &[u8]) -> Option<Self> {
-        let mut body = body_of(crl)?;
-        let _version_algorithm_issuer =
-            (body.take(der::INTEGER), body.take(der::SEQUENCE)?, body.take(der::SEQUENCE)?);
-        let this_update = take_time(&mut body)?;
-        let _next_update_and_entries = (body.take_any()?, body.take(der::SEQUENCE));
-        let extensions = body.take(der::explicit(0)).and_then(|e| Der::only(der::SEQUENCE, e));
-        let mut extensions = Der(extensions.unwrap_or_default());
-        let number = std::iter::from_fn(|| take_extension(&mut extensions))
-            .find(|(oid, _)| *oid == CRL_NUMBER)
-            .map(|(_, number)| (number.len(), number.to_vec()));
-        Some(Self { this_update, number })
-    }
-}
-
-fn body_of(crl: &[u8]) -> Option<Der<'_>> {
-    Der(Der::only(der::SEQUENCE, crl)?).take(der::SEQUENCE).map(Der)
 }

@@ -4,11 +4,12 @@ use std::time::SystemTime;
 
 use rustls_pki_types::UnixTime;
 use webpki::Error as E;
+use x509_parser::prelude::{AlgorithmIdentifier, FromDer};
 
 use super::error::{printable, printable_name};
 use super::fields::Fields;
-use super::roots::Trust;
-use super::verify::whole_seconds;
+use super::trust::Trust;
+use super::verifier::whole_seconds;
 use super::{Certificate, CertificateError, VerifyRequest};
 use crate::crypto::der::{self, Der};
 use crate::crypto::{KeyError, PublicKey, broken_hash};
@@ -24,14 +25,15 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
         return CertificateError::unparsable();
     };
     let path = likely_path(leaf, &chain[1..]);
+    let leaf = &path[0];
     let subject_of = |is_culprit: &dyn Fn(&Fields<'_>) -> bool| {
-        printable_name(path.iter().find(|fields| is_culprit(fields)).unwrap_or(&leaf).subject)
+        printable_name(path.iter().find(|fields| is_culprit(fields)).unwrap_or(leaf).subject)
     };
     let invalid = |detail: &str| CertificateError::InvalidChain { detail: detail.into() };
     let unsupported = |detail: &str| CertificateError::Unsupported { detail: detail.into() };
     let invalid_crl = |detail: &str| CertificateError::InvalidCrl { detail: detail.into() };
     let unknown_issuer = || CertificateError::UnknownIssuer {
-        issuer: printable_name(path.last().unwrap_or(&leaf).issuer),
+        issuer: printable_name(path.last().unwrap_or(leaf).issuer),
         self_signed: leaf.is_self_issued(),
     };
 
@@ -42,20 +44,19 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
         E::UnknownIssuer => unknown_issuer(),
         E::CaUsedAsEndEntity | E::UnsupportedCertVersion if leaf.is_self_issued() => {
             let key = Der::only(der::SEQUENCE, leaf.spki);
-            match trust.anchors.iter().any(|root| Some(&*root.subject_public_key_info) == key) {
-                true => CertificateError::RootAsLeaf { subject: printable_name(leaf.subject) },
-                false => unknown_issuer(),
+            if trust.anchors.iter().any(|root| Some(&*root.subject_public_key_info) == key) {
+                CertificateError::RootAsLeaf { subject: printable_name(leaf.subject) }
+            } else {
+                unknown_issuer()
             }
         }
         E::CertExpired { not_after, .. } => CertificateError::Expired {
-            subject: subject_of(&|c| c.validity().is_some_and(|v| whole_seconds(v.1) == not_after)),
+            subject: subject_of(&|c| whole_seconds(c.not_after) == not_after),
             not_after: system_time(not_after),
             now: request.time(),
         },
         E::CertNotValidYet { not_before, .. } => CertificateError::NotYetValid {
-            subject: subject_of(&|c| {
-                c.validity().is_some_and(|v| whole_seconds(v.0) == not_before)
-            }),
+            subject: subject_of(&|c| whole_seconds(c.not_before) == not_before),
             not_before: system_time(not_before),
             now: request.time(),
         },
@@ -77,7 +78,7 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
         E::UnknownRevocationStatus => {
             let uncovered =
                 |c: &&Fields<'_>| !trust.crls.iter().any(|crl| crl.is_from_issuer_of(c));
-            let issuer = path.iter().find(uncovered).unwrap_or(&leaf).issuer;
+            let issuer = path.iter().find(uncovered).unwrap_or(leaf).issuer;
             CertificateError::MissingCrl { issuer: printable_name(issuer) }
         }
         E::CrlExpired { next_update, .. } => {
@@ -97,7 +98,11 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
             unusable_issuer_key(&path, trust).unwrap_or(CertificateError::BadSignature)
         }
         E::UnsupportedSignatureAlgorithmContext(context) => {
-            match broken_hash(&context.signature_algorithm_id) {
+            let algorithm = der::encode(der::SEQUENCE, &[&context.signature_algorithm_id]);
+            match AlgorithmIdentifier::from_der(&algorithm)
+                .ok()
+                .and_then(|(_, id)| broken_hash(&id))
+            {
                 Some(hash) => CertificateError::WeakSignature { hash },
                 None => unsupported(
                     "it is signed with an unsupported algorithm; use ECDSA or RSA with SHA-256, \
@@ -106,7 +111,7 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
                 ),
             }
         }
-        E::UnsupportedCertVersion => match broken_hash(leaf.signature_algorithm) {
+        E::UnsupportedCertVersion => match broken_hash(&leaf.tbs.signature) {
             Some(hash) => CertificateError::WeakSignature { hash },
             None => unsupported(
                 "it, or an intermediate, is not X.509 version 3; reissue it with extensions such \
@@ -136,10 +141,9 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
 fn likely_path<'a>(leaf: Fields<'a>, others: &'a [Certificate]) -> Vec<Fields<'a>> {
     let mut others: Vec<_> =
         others.iter().take(MAX_CERTIFICATES).filter_map(Certificate::fields).collect();
-    let (mut path, mut last) = (vec![leaf], leaf);
-    while let Some(index) = others.iter().position(|other| other.issued(&last)) {
-        last = others.remove(index);
-        path.push(last);
+    let mut path = vec![leaf];
+    while let Some(index) = others.iter().position(|other| other.issued(&path[path.len() - 1])) {
+        path.push(others.remove(index));
     }
     path
 }

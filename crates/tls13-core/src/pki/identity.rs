@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 
 use super::files::{self, Keys, LoadError, LoadErrorKind};
 use super::pairing::{self, Input, unusable_key};
-use super::select::Profile;
+use super::profile::Profile;
 use super::{Certificate, CredentialKind, digest_of, order};
 use crate::crypto::{PublicKey, SignatureScheme, SigningKey};
 use crate::hook::{Answer, BoxError, Hook};
@@ -45,7 +45,7 @@ pub struct Identity(Arc<Inner>);
 
 #[derive(Clone)]
 struct Inner {
-    /// Empty for a raw public key.
+    /// The chain is empty for a raw public key.
     chain: Vec<Certificate>,
     spki: Vec<u8>,
     key: Key,
@@ -194,7 +194,7 @@ impl Identity {
         let (chain, key) = pairing::pair(cert, key)?;
         let spki = order::fields_of(&chain[0])?.spki.to_vec();
         Self::new(chain, spki, Key::Local(Arc::new(key)), |_| true)
-            .map_err(|error| cert.blame(error))
+            .map_err(|error| cert.with_path(error))
     }
 
     fn new(
@@ -248,7 +248,7 @@ impl Identity {
         self.0.scts.as_deref()
     }
 
-    /// Names what is presented. Staples do not count.
+    /// A hash of what is presented. Staples do not count.
     pub(crate) fn digest(&self) -> &[u8; 32] {
         &self.0.digest
     }

@@ -10,13 +10,16 @@ mod identity;
 mod name;
 mod order;
 mod pairing;
+mod path_limit;
 mod peer;
 mod pin;
+mod profile;
 mod roots;
 mod select;
-mod tangle;
 #[cfg(test)]
 mod tests;
+mod trust;
+mod verifier;
 mod verify;
 
 pub(crate) use crate::crypto::SignatureError;
@@ -27,11 +30,11 @@ pub(crate) use files::{decode_text, read as read_file};
 pub use identity::{Identity, Signer};
 pub(crate) use name::ServerName;
 pub use peer::PeerCertificates;
-pub(crate) use peer::{CredentialKind, PeerKey};
+pub(crate) use peer::{CredentialKind, PeerKey, SharedChains};
 pub use pin::PeerPin;
 pub use roots::Roots;
 pub(crate) use select::{Wanted, select_identity};
-pub use verify::{Verifier, VerifyRequest};
+pub use verifier::{Verifier, VerifyRequest};
 
 /// A hash of a list in which the boundaries between items count.
 fn digest_of<'a>(items: impl IntoIterator<Item = &'a [u8]>) -> [u8; 32] {

@@ -1,4 +1,4 @@
-//! Turns a heap of certificates into a chain.
+//! Turns certificates in any order into a chain.
 
 use std::cmp::Reverse;
 use std::collections::HashSet;
@@ -9,11 +9,11 @@ use super::error::printable_name;
 use super::fields::{DIGITAL_SIGNATURE, Fields};
 use super::files::{LoadError, LoadErrorKind};
 
-/// Far more than any peer follows. It bounds the work of ordering, which is quadratic.
+/// Ordering takes quadratic time, so it is bounded, far above what any peer would follow.
 const MAX_CERTIFICATES: usize = 1024;
 
 pub(super) fn fields_of(certificate: &Certificate) -> Result<Fields<'_>, LoadError> {
-    certificate.fields().filter(|fields| fields.validity().is_some()).ok_or_else(|| {
+    certificate.fields().ok_or_else(|| {
         LoadError::new(LoadErrorKind::Malformed, "a certificate is not valid DER X.509")
     })
 }
@@ -57,7 +57,7 @@ impl<'a> Pool<'a> {
             next = (0..self.0.len()).filter(|&index| self.0[index].1.issued(&last)).min_by_key(
                 |&index| {
                     let issuer = &self.0[index].1;
-                    (issuer.is_self_issued(), Reverse(issuer.validity().map(|(_, end)| end)))
+                    (issuer.is_self_issued(), Reverse(issuer.not_after))
                 },
             );
         }

@@ -31,12 +31,13 @@ impl<'a> Input<'a> {
         keys: Keys<'_>,
     ) -> Result<Self, LoadError> {
         let empty = Self { path, ..Self::default() };
-        let found = files::parse(bytes, keys).map_err(|error| empty.blame(error))?;
+        let found = files::parse(bytes, keys).map_err(|error| empty.with_path(error))?;
         let certificates = found.certificates.into_iter().map(Certificate::from).collect();
         Ok(Self { certificates, keys: found.keys, path })
     }
 
-    pub(super) fn blame(&self, error: LoadError) -> LoadError {
+    /// Names this input's file, if it has one, in `error`.
+    pub(super) fn with_path(&self, error: LoadError) -> LoadError {
         match self.path {
             Some(path) => error.in_file(path),
             None => error,
@@ -47,7 +48,7 @@ impl<'a> Input<'a> {
     pub(super) fn signing_keys(&self) -> Result<Vec<SigningKey>, LoadError> {
         if self.keys.len() > MAX_KEYS {
             let detail = format!("expected one private key, but found {}", self.keys.len());
-            return Err(self.blame(LoadError::new(LoadErrorKind::TooLarge, detail)));
+            return Err(self.with_path(LoadError::new(LoadErrorKind::TooLarge, detail)));
         }
         let mut usable = Vec::new();
         let mut problem =
@@ -58,7 +59,7 @@ impl<'a> Input<'a> {
                 Err(error) => problem = unusable_key("the private key", error),
             }
         }
-        if usable.is_empty() { Err(self.blame(problem)) } else { Ok(usable) }
+        if usable.is_empty() { Err(self.with_path(problem)) } else { Ok(usable) }
     }
 }
 
@@ -76,7 +77,7 @@ pub(super) fn pair(
     key: &Input<'_>,
 ) -> Result<(Vec<Certificate>, SigningKey), LoadError> {
     let pool = Pool::new(cert.certificates.iter().chain(&key.certificates))
-        .map_err(|error| cert.blame(error))?;
+        .map_err(|error| cert.with_path(error))?;
     // A key in the certificate's file must not hide that the wrong key file was named.
     let key_source = if key.keys.is_empty() && !cert.keys.is_empty() { cert } else { key };
     let mut keys = key_source.signing_keys()?;
@@ -92,25 +93,27 @@ pub(super) fn pair(
     let found = leaves
         .iter()
         .filter_map(|&leaf| Some((leaf, keys.iter().position(|key| fits(key, &pool.0[leaf].1))?)))
-        .min_by_key(|&(leaf, _)| Reverse(pool.0[leaf].1.validity().map(|(_, end)| end)));
+        .min_by_key(|&(leaf, _)| Reverse(pool.0[leaf].1.not_after));
     if let Some((leaf, key)) = found {
         return Ok((pool.into_chain(leaf), keys.swap_remove(key)));
     }
 
     let leaf = &pool.0[leaves.first().copied().unwrap_or(0)].1;
     if let Err(error) = PublicKey::parse(leaf.spki) {
-        return Err(cert.blame(unusable_key("the certificate's key", error)));
+        return Err(cert.with_path(unusable_key("the certificate's key", error)));
     }
     let subject = printable_name(leaf.subject);
-    let other_file = cert.path.filter(|_| cert.path != key_source.path);
-    let place = other_file.map(|path| format!(" in {}", path.display())).unwrap_or_default();
+    let place = match cert.path {
+        Some(path) if cert.path != key_source.path => format!(" in {}", path.display()),
+        _ => String::new(),
+    };
     let advice = match pool.0.iter().find(|(_, other)| keys.iter().any(|key| fits(key, other))) {
         Some((_, owner)) => format!("it belongs to \"{}\"", printable_name(owner.subject)),
         None => "give the key for which that certificate was issued".into(),
     };
     let detail =
         format!("the private key does not match the certificate \"{subject}\"{place}; {advice}");
-    Err(key_source.blame(LoadError::new(LoadErrorKind::KeyMismatch, detail)))
+    Err(key_source.with_path(LoadError::new(LoadErrorKind::KeyMismatch, detail)))
 }
 
 fn fits(key: &SigningKey, certificate: &Fields<'_>) -> bool {

@@ -1,12 +1,13 @@
 //! What a peer presented, and the key in it.
 
-use std::cell::RefCell;
+use std::collections::VecDeque;
 use std::fmt;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
 use super::fields::DIGITAL_SIGNATURE;
 use super::{Certificate, CertificateError};
 use crate::crypto::{KeyError, KeyKind, PublicKey, SignatureError, SignatureScheme};
+use crate::lock::lock;
 use crate::time::Timestamp;
 
 /// What the entries of a Certificate message hold (section 4.4.2).
@@ -25,7 +26,7 @@ struct Presented {
     kind: CredentialKind,
     /// A raw public key is stored as the one entry, and never shown as a certificate.
     entries: Box<[Certificate]>,
-    /// Boxed because it is rare, and this struct stays with each idle stream.
+    /// Staples are boxed because they are rare, and this struct stays with each idle stream.
     staples: Option<Box<Staples>>,
 }
 
@@ -48,24 +49,6 @@ impl PeerCertificates {
         Self(Arc::new(Presented { kind, entries, staples }))
     }
 
-    /// Gives an equal value that is in use already, if this thread saw one lately, so that many
-    /// connections to one server hold its chain once. Only memory is shared, never a verdict.
-    pub(crate) fn deduplicated(self) -> Self {
-        thread_local! {
-            static RECENT: RefCell<[Weak<Presented>; 8]> = RefCell::default();
-        }
-        let equal = RECENT.try_with(|recent| {
-            let mut recent = recent.borrow_mut();
-            let equal = recent.iter().filter_map(Weak::upgrade).find(|seen| *seen == self.0);
-            if equal.is_none() {
-                recent.rotate_right(1);
-                recent[0] = Arc::downgrade(&self.0);
-            }
-            equal
-        });
-        equal.ok().flatten().map_or(self, Self)
-    }
-
     /// The certificates as they were sent, leaf first; empty for a raw public key.
     ///
     /// Only the leaf is the peer's own. The peer may add any certificates it likes after it, and
@@ -84,7 +67,10 @@ impl PeerCertificates {
 
     /// The DER SubjectPublicKeyInfo, if the peer sent one in place of a chain (RFC 7250).
     pub fn raw_public_key(&self) -> Option<&[u8]> {
-        self.entries().next().filter(|_| self.0.kind == CredentialKind::RawPublicKey)
+        match self.0.kind {
+            CredentialKind::X509 => None,
+            CredentialKind::RawPublicKey => self.entries().next(),
+        }
     }
 
     /// The OCSP response stapled to the leaf. The built-in verifier does not check it.
@@ -116,6 +102,30 @@ impl fmt::Debug for PeerCertificates {
     }
 }
 
+/// The chains that one configuration's peers presented lately, so that many connections to one
+/// server hold its chain once. A chain is often more than the rest of an idle connection.
+///
+/// Only memory is shared, never a verdict, and a chain is freed with its last connection.
+#[derive(Default)]
+pub(crate) struct SharedChains(Mutex<VecDeque<Weak<Presented>>>);
+
+impl SharedChains {
+    /// Each full handshake compares its chain with at most this many others.
+    const CAPACITY: usize = 32;
+
+    /// Gives an equal value that is in use already, or else remembers `peer` and gives it back.
+    pub(crate) fn share(&self, peer: PeerCertificates) -> PeerCertificates {
+        let mut recent = lock(&self.0);
+        if let Some(equal) = recent.iter().filter_map(Weak::upgrade).find(|seen| *seen == peer.0) {
+            return PeerCertificates(equal);
+        }
+        recent.retain(|seen| seen.strong_count() > 0);
+        recent.truncate(Self::CAPACITY - 1);
+        recent.push_front(Arc::downgrade(&peer.0));
+        peer
+    }
+}
+
 /// The key that must have signed the peer's CertificateVerify.
 #[derive(Debug)]
 pub(crate) struct PeerKey {
@@ -136,7 +146,7 @@ impl PeerKey {
                 if !leaf.allows(DIGITAL_SIGNATURE) {
                     return Err(CertificateError::KeyUsage);
                 }
-                (leaf.spki, leaf.validity().ok_or_else(CertificateError::unparsable)?.1)
+                (leaf.spki, leaf.not_after)
             }
         };
         let key = PublicKey::parse(spki).and_then(|key| key.check_size().map(|()| key));

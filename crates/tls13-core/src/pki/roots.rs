@@ -1,39 +1,22 @@
 //! Everything that is trusted: authorities, pins and revocation lists.
 
-use std::collections::HashSet;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use rustls_pki_types::{CertificateDer, CertificateRevocationListDer, TrustAnchor};
+use rustls_pki_types::{CertificateDer, CertificateRevocationListDer};
 
 use super::certificate::no_certificate;
 use super::crl::Crl;
-use super::fields::Fields;
 use super::files::{self, Keys, LoadError, LoadErrorKind};
 use super::pin::PinTarget;
-use super::{Certificate, CertificateError, PeerPin, VerifyRequest, digest_of};
-use crate::crypto::der;
+use super::trust::Trust;
+use super::{Certificate, CertificateError, PeerPin, VerifyRequest};
 
 /// The authorities and pins by which peers are trusted, and the CRLs that limit that trust. It is
 /// cheap to clone.
 #[derive(Clone)]
 pub struct Roots(Arc<Trust>);
-
-/// Each list is sorted and free of duplicates, so the order of loading changes nothing.
-#[derive(Clone, Default)]
-pub(super) struct Trust {
-    pub(super) anchors: Vec<TrustAnchor<'static>>,
-    /// Roots marked CA:FALSE, which webpki would let issue anything. Each is an anchor only when
-    /// it is the peer's leaf.
-    pub(super) leaves: Vec<(Certificate, TrustAnchor<'static>)>,
-    pub(super) pins: Vec<PeerPin>,
-    /// The newest of each scope, newest first: webpki consults the first that covers a certificate.
-    pub(super) crls: Vec<Arc<Crl>>,
-    pub(super) allow_missing_crls: bool,
-    authorities: Vec<Vec<u8>>,
-    digest: [u8; 32],
-}
 
 impl Roots {
     /// Trusts every certificate in `bytes`, PEM or DER, as an authority.
@@ -61,7 +44,7 @@ impl Roots {
                 LoadError::new(LoadErrorKind::Malformed, detail)
             })?;
         }
-        if trust.has_roots() { Ok(trust.seal()) } else { Err(no_certificate()) }
+        if trust.has_roots() { Ok(Self(trust.finish())) } else { Err(no_certificate()) }
     }
 
     /// The operating system's authorities, or those that `SSL_CERT_FILE` and `SSL_CERT_DIR` name.
@@ -92,7 +75,7 @@ impl Roots {
         for error in &found.errors {
             tracing::debug!(%error, "skipped part of the system's root store");
         }
-        Ok(trust.seal())
+        Ok(Self(trust.finish()))
     }
 
     /// Trusts only peers that match one of `pins`.
@@ -112,7 +95,7 @@ impl Roots {
     /// A key pin vouches for the key alone. Its holder can put any names, dates and serial number
     /// around it, so do not authorize a peer by those; to withdraw trust, remove the pin.
     pub fn pinned(pins: impl IntoIterator<Item = PeerPin>) -> Self {
-        Trust { pins: pins.into_iter().collect(), ..Trust::default() }.seal()
+        Self(Trust { pins: pins.into_iter().collect(), ..Trust::default() }.finish())
     }
 
     /// Also trusts peers that match one of `pins`, as [`pinned`](Self::pinned) describes. This
@@ -164,7 +147,7 @@ impl Roots {
         self.0.verify(request)
     }
 
-    /// Changes with what is trusted, and with nothing else. Stored sessions carry it.
+    /// A hash that changes with what is trusted, and with nothing else. Stored sessions carry it.
     pub(crate) fn digest(&self) -> &[u8; 32] {
         &self.0.digest
     }
@@ -185,58 +168,8 @@ impl Roots {
     fn edit(self, change: impl FnOnce(&mut Trust)) -> Self {
         let mut trust = Arc::unwrap_or_clone(self.0);
         change(&mut trust);
-        trust.seal()
+        Self(trust.finish())
     }
-}
-
-impl Trust {
-    fn add_root(&mut self, certificate: &CertificateDer<'_>) -> Result<(), webpki::Error> {
-        let anchor = webpki::anchor_from_trusted_cert(certificate)?.to_owned();
-        match Fields::parse(certificate).is_some_and(|fields| fields.is_marked_as_leaf()) {
-            true => self.leaves.push((Certificate::new(certificate), anchor)),
-            false => self.anchors.push(anchor),
-        }
-        Ok(())
-    }
-
-    pub(super) fn has_roots(&self) -> bool {
-        !self.anchors.is_empty() || !self.leaves.is_empty()
-    }
-
-    fn seal(mut self) -> Roots {
-        self.anchors.sort_by(|a, b| anchor_parts(a).cmp(&anchor_parts(b)));
-        self.anchors.dedup();
-        self.leaves.sort_by(|(a, _), (b, _)| a.der().cmp(b.der()));
-        self.leaves.dedup();
-        self.pins.sort();
-        self.pins.dedup();
-        self.crls.sort_by(|a, b| (&b.edition, b.sha256).cmp(&(&a.edition, a.sha256)));
-        let mut scopes = HashSet::new();
-        self.crls.retain(|crl| scopes.insert(crl.scope()));
-
-        let all = self.anchors.iter().chain(self.leaves.iter().map(|(_, anchor)| anchor));
-        let subjects = all.map(|anchor| anchor.subject.as_ref());
-        self.authorities = subjects.map(|name| der::encode(der::SEQUENCE, &[name])).collect();
-        self.authorities.sort();
-        self.authorities.dedup();
-
-        let targets: Vec<_> = self.pins.iter().map(|pin| pin.target as u8).collect();
-        // An anchor's subject is never a whole certificate, so the two lists cannot be confused.
-        let leaves = self.leaves.iter().map(|(leaf, _)| leaf.der());
-        self.digest = digest_of([
-            &digest_of(self.anchors.iter().flat_map(anchor_parts).chain(leaves))[..],
-            &targets,
-            &digest_of(self.pins.iter().map(|pin| &pin.sha256[..])),
-            &digest_of(self.crls.iter().map(|crl| &crl.sha256[..])),
-            &[u8::from(self.allow_missing_crls)],
-        ]);
-        Roots(Arc::new(self))
-    }
-}
-
-fn anchor_parts<'a>(anchor: &'a TrustAnchor<'static>) -> [&'a [u8]; 3] {
-    let constraints = anchor.name_constraints.as_deref().unwrap_or_default();
-    [&anchor.subject, &anchor.subject_public_key_info, constraints]
 }
 
 impl fmt::Debug for Roots {

@@ -1,9 +1,6 @@
-//! Deciding whether to trust a peer.
+//! The built-in checks of a peer's chain or pin.
 
-use std::future::Future;
-use std::time::{Duration, SystemTime};
-
-use rustls_pki_types::{CertificateDer, UnixTime};
+use rustls_pki_types::CertificateDer;
 use webpki::{
     EndEntityCert, ExpirationPolicy, KeyUsage, RevocationOptionsBuilder, UnknownStatusPolicy,
     VerifiedPath,
@@ -11,75 +8,12 @@ use webpki::{
 
 use super::explain::explain;
 use super::fields::{Fields, KEY_CERT_SIGN};
+use super::path_limit::has_too_many_paths;
 use super::pin::PinTarget;
-use super::roots::Trust;
-use super::tangle::is_tangled;
-use super::{Certificate, CertificateError, PeerCertificates, PeerPin, ServerName};
+use super::trust::Trust;
+use super::verifier::whole_seconds;
+use super::{Certificate, CertificateError, PeerPin, ServerName, VerifyRequest};
 use crate::crypto::{CHAIN_ALGORITHMS, sha256};
-use crate::hook::BoxError;
-use crate::time::Timestamp;
-
-/// Decides whether to trust a peer, after the built-in checks or in place of them.
-///
-/// Under any verifier, the peer must prove that it holds the leaf's key, and that key must be of a
-/// supported type and size and be allowed to sign.
-pub trait Verifier: Send + Sync + 'static {
-    /// Accepts or refuses the peer. An error fails the handshake and reaches its caller.
-    ///
-    /// Return an [`Alert`](crate::Alert) as the error to choose what the peer is sent.
-    fn verify(&self, request: &VerifyRequest) -> impl Future<Output = Result<(), BoxError>> + Send;
-
-    /// Names this verifier's policy.
-    ///
-    /// A resumed session is not verified again, so it resumes only under the scope in which it was
-    /// made. With `None`, the default, it resumes only within the one configuration.
-    fn session_scope(&self) -> Option<Vec<u8>> {
-        None
-    }
-}
-
-/// A peer that awaits a verdict.
-#[derive(Debug, Clone)]
-pub struct VerifyRequest {
-    peer: PeerCertificates,
-    server_name: Option<ServerName>,
-    now: Timestamp,
-}
-
-impl VerifyRequest {
-    /// `server_name` is `None` when the peer is a client.
-    pub(crate) fn new(
-        peer: PeerCertificates,
-        server_name: Option<ServerName>,
-        now: Timestamp,
-    ) -> Self {
-        Self { peer, server_name, now }
-    }
-
-    /// What the peer presented.
-    pub fn certificates(&self) -> &PeerCertificates {
-        &self.peer
-    }
-
-    /// The DNS name, in lower case, or the IP address for which the server must be valid. It is
-    /// `None` when the peer is a client.
-    pub fn server_name(&self) -> Option<&str> {
-        self.server_name.as_ref().map(ServerName::as_str)
-    }
-
-    /// The time at which the certificates must be valid.
-    pub fn time(&self) -> SystemTime {
-        self.now.into()
-    }
-
-    fn unix_time(&self) -> UnixTime {
-        whole_seconds(self.now)
-    }
-}
-
-pub(super) fn whole_seconds(time: Timestamp) -> UnixTime {
-    UnixTime::since_unix_epoch(Duration::from_millis(time.0))
-}
 
 impl Trust {
     pub(super) fn verify(&self, request: &VerifyRequest) -> Result<(), CertificateError> {
@@ -119,8 +53,8 @@ impl Trust {
         fields: &Fields<'_>,
         request: &VerifyRequest,
     ) -> Result<(), webpki::Error> {
-        let (start, end) = fields.validity().ok_or(webpki::Error::BadDerTime)?;
-        let (not_before, not_after) = (whole_seconds(start), whole_seconds(end));
+        let (not_before, not_after) =
+            (whole_seconds(fields.not_before), whole_seconds(fields.not_after));
         let time = request.unix_time();
         if time < not_before {
             return Err(webpki::Error::CertNotValidYet { time, not_before });
@@ -157,7 +91,7 @@ impl Trust {
             .iter()
             .filter_map(|c| Some((CertificateDer::from(c.der()), c.fields()?)))
             .unzip();
-        if is_tangled(&leaf, &counted) {
+        if has_too_many_paths(&leaf, &counted) {
             return Err(webpki::Error::MaximumPathBuildCallsExceeded);
         }
         let purpose = match request.server_name {
@@ -166,9 +100,10 @@ impl Trust {
         };
         let crls: Vec<_> = self.crls.iter().map(|crl| &crl.list).collect();
         let revocation = RevocationOptionsBuilder::new(&crls).ok().map(|options| {
-            let uncovered = match self.allow_missing_crls {
-                true => UnknownStatusPolicy::Allow,
-                false => UnknownStatusPolicy::Deny,
+            let uncovered = if self.allow_missing_crls {
+                UnknownStatusPolicy::Allow
+            } else {
+                UnknownStatusPolicy::Deny
             };
             let options = options.with_status_policy(uncovered);
             options.with_expiration_policy(ExpirationPolicy::Enforce).build()
@@ -180,29 +115,30 @@ impl Trust {
             request.unix_time(),
             purpose,
             revocation,
-            Some(&|path| self.check_path(&leaf, path)),
+            Some(&|path| self.check_path(&leaf, &counted, path)),
         )?;
         request.server_name.as_ref().map_or(Ok(()), |name| check_name(&end_entity, name))
     }
 
-    /// What webpki leaves out: keyCertSign (RFC 5280 section 6.1.4 (n)), and every CRL but the
+    /// Checks what webpki leaves out: keyCertSign (RFC 5280 section 6.1.4 (n)), and every CRL but the
     /// first that it takes to cover a certificate.
-    fn check_path(&self, leaf: &Fields<'_>, path: &VerifiedPath<'_>) -> Result<(), webpki::Error> {
+    fn check_path(
+        &self,
+        leaf: &Fields<'_>,
+        sent: &[Fields<'_>],
+        path: &VerifiedPath<'_>,
+    ) -> Result<(), webpki::Error> {
         for issuer in path.intermediate_certificates() {
-            let der = issuer.der();
-            let issuer = Fields::parse(&der).ok_or(webpki::Error::BadDer)?;
+            let issuer = sent.iter().find(|sent| *sent.der == *issuer.der());
+            let issuer = issuer.ok_or(webpki::Error::BadDer)?;
             if !issuer.allows(KEY_CERT_SIGN) {
                 return Err(webpki::Error::EndEntityUsedAsCa);
             }
-            if self.revokes(&issuer) {
+            if self.revokes(issuer) {
                 return Err(webpki::Error::CertRevoked);
             }
         }
         if self.revokes(leaf) { Err(webpki::Error::CertRevoked) } else { Ok(()) }
-    }
-
-    pub(super) fn revokes(&self, certificate: &Fields<'_>) -> bool {
-        self.crls.iter().any(|crl| crl.lists(certificate))
     }
 }
 

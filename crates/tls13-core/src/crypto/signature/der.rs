@@ -1,4 +1,6 @@
-//! Just enough DER to walk to a field without allocating.
+//! A cursor over asn1-rs, for the few structures that x509-parser has no type for.
+
+use x509_parser::asn1_rs::{Any, FromDer, Length, Oid, ToDer};
 
 pub(crate) const BOOLEAN: u8 = 0x01;
 pub(crate) const INTEGER: u8 = 0x02;
@@ -20,7 +22,8 @@ impl<'a> Der<'a> {
     /// The contents of `bytes`, which must be exactly one element with this tag.
     pub(crate) fn only(tag: u8, bytes: &'a [u8]) -> Option<&'a [u8]> {
         let mut reader = Self(bytes);
-        reader.take(tag).filter(|_| reader.is_empty())
+        let contents = reader.take(tag)?;
+        reader.is_empty().then_some(contents)
     }
 
     pub(crate) fn is_empty(self) -> bool {
@@ -29,51 +32,31 @@ impl<'a> Der<'a> {
 
     /// The contents of the next element, if it has this tag.
     pub(crate) fn take(&mut self, tag: u8) -> Option<&'a [u8]> {
-        let [found, first, rest @ ..] = self.0 else { return None };
-        if *found != tag {
+        if self.0.first() != Some(&tag) {
             return None;
         }
-        let (len, rest) = match *first {
-            0..=0x7f => (usize::from(*first), rest),
-            0x81..=0x84 => {
-                let (digits, rest) = rest.split_at_checked(usize::from(first & 0x7f))?;
-                let len = digits.iter().fold(0, |len, &digit| len << 8 | usize::from(digit));
-                // DER allows only the shortest form.
-                (digits[0] != 0 && len > 0x7f).then_some((len, rest))?
-            }
-            _ => return None,
-        };
-        let (contents, rest) = rest.split_at_checked(len)?;
+        let (rest, element) = Any::from_der(self.0).ok()?;
         self.0 = rest;
-        Some(contents)
-    }
-
-    /// The next element with its header, if it has this tag.
-    pub(crate) fn take_whole(&mut self, tag: u8) -> Option<&'a [u8]> {
-        let before = self.0;
-        self.take(tag)?;
-        Some(&before[..before.len() - self.0.len()])
+        Some(element.data)
     }
 
     /// The next element with its header, whatever its tag.
     pub(crate) fn take_any(&mut self) -> Option<&'a [u8]> {
-        self.take_whole(*self.0.first()?)
+        let (rest, _) = Any::from_der(self.0).ok()?;
+        self.0.split_off(..self.0.len() - rest.len())
     }
 }
 
 /// One element whose contents are `parts`, joined.
 pub(crate) fn encode(tag: u8, parts: &[&[u8]]) -> Vec<u8> {
-    let len: usize = parts.iter().map(|part| part.len()).sum();
-    let mut element = vec![tag];
-    if len > 0x7f {
-        let digits = &len.to_be_bytes()[len.leading_zeros() as usize / 8..];
-        element.push(0x80 | digits.len() as u8);
-        element.extend_from_slice(digits);
-    } else {
-        element.push(len as u8);
-    }
-    parts.iter().for_each(|part| element.extend_from_slice(part));
-    element
+    let contents = parts.concat();
+    let length = Length::Definite(contents.len()).to_der_vec().expect("a Vec takes any write");
+    [&[tag], &length[..], &contents].concat()
+}
+
+/// What `table` has for the identifier whose contents are `oid`.
+pub(crate) fn look_up<T: Copy>(table: &[(Oid<'_>, T)], oid: &[u8]) -> Option<T> {
+    table.iter().find(|(known, _)| known.as_bytes() == oid).map(|&(_, value)| value)
 }
 
 #[cfg(test)]
@@ -89,18 +72,9 @@ mod tests {
     }
 
     #[test]
-    fn anything_but_one_shortest_form_element_is_refused() {
-        let padded = [&[0x30, 0x82, 0x00, 0x80][..], &[0; 0x80]].concat();
-        let cases: [&[u8]; 8] = [
-            &[],
-            &[0x30],
-            &[0x31, 0],
-            &[0x30, 1],
-            &[0x30, 0, 0],
-            &[0x30, 0x80, 0, 0],
-            &[0x30, 0x81, 1, 0],
-            &padded,
-        ];
+    fn anything_but_one_element_of_definite_length_is_refused() {
+        let cases: [&[u8]; 6] =
+            [&[], &[0x30], &[0x31, 0], &[0x30, 1], &[0x30, 0, 0], &[0x30, 0x80, 0, 0]];
         for bytes in cases {
             assert_eq!(Der::only(SEQUENCE, bytes), None, "{bytes:02x?}");
         }

@@ -5,13 +5,12 @@ use std::ops::RangeInclusive;
 
 use rustls_pki_types::alg_id;
 use webpki::aws_lc_rs as backend;
+use x509_parser::asn1_rs::{Any, FromDer};
+use x509_parser::oid_registry as oids;
 
 use super::SignatureScheme;
 use super::der::{self, Der};
-use super::pss::{PssHash, RSASSA_PSS};
-
-const EC_PUBLIC_KEY: &[u8] = b"\x2a\x86\x48\xce\x3d\x02\x01";
-const RSA_ENCRYPTION: &[u8] = b"\x2a\x86\x48\x86\xf7\x0d\x01\x01\x01";
+use super::pss::PssHash;
 
 /// Smaller moduli can be factored; larger ones let a peer make verification slow.
 const RSA_BITS: RangeInclusive<usize> = 2048..=8192;
@@ -68,15 +67,19 @@ impl KeyKind {
             return Ok(*kind);
         }
         let mut parameters = Der(algorithm);
-        match parameters.take(der::OID).ok_or(KeyError::Malformed)? {
-            RSA_ENCRYPTION if parameters.is_empty() => Ok(Self::Rsa),
-            RSASSA_PSS if parameters.is_empty() => Ok(Self::RsaPss(None)),
-            RSASSA_PSS => match PssHash::of(parameters.0) {
-                Some(hash) => Ok(Self::RsaPss(Some(hash))),
-                None => Err(KeyError::PssParameters),
-            },
-            EC_PUBLIC_KEY => Err(KeyError::Curve),
-            _ => Err(KeyError::Algorithm),
+        let oid = parameters.take(der::OID).ok_or(KeyError::Malformed)?;
+        if oid == oids::OID_PKCS1_RSAENCRYPTION.as_bytes() && parameters.is_empty() {
+            Ok(Self::Rsa)
+        } else if oid == oids::OID_PKCS1_RSASSAPSS.as_bytes() {
+            if parameters.is_empty() {
+                return Ok(Self::RsaPss(None));
+            }
+            let hash = Any::from_der(parameters.0).ok().and_then(|(_, any)| PssHash::of(&any));
+            Ok(Self::RsaPss(Some(hash.ok_or(KeyError::PssParameters)?)))
+        } else if oid == oids::OID_KEY_TYPE_EC_PUBLIC_KEY.as_bytes() {
+            Err(KeyError::Curve)
+        } else {
+            Err(KeyError::Algorithm)
         }
     }
 

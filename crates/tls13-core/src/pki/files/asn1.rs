@@ -1,8 +1,9 @@
-//! Walks ASN.1 values without copying them. It reads BER, which NSS and Bouncy Castle write.
+//! A cursor over asn1-rs that reads BER, which NSS and Bouncy Castle write, and copies nothing.
 //!
-//! It is for files only. What a peer sends goes through `crypto::der`, which takes nothing but DER.
+//! It is for files only. What a peer sends goes through `crypto::der`.
 
-use super::limits::MAX_DEPTH;
+use x509_parser::asn1_rs::{Any, Err, Error, FromBer};
+
 use super::{LoadError, LoadErrorKind};
 use crate::crypto::der::explicit;
 pub(super) use crate::crypto::der::{BIT_STRING, INTEGER, OCTET_STRING, OID, SEQUENCE};
@@ -12,7 +13,6 @@ pub(super) const GENERALIZED_TIME: u8 = 0x18;
 pub(super) const SET: u8 = 0x31;
 pub(super) const FIELD_0: u8 = explicit(0);
 pub(super) const FIELD_1: u8 = explicit(1);
-pub(super) const CONSTRUCTED: u8 = 0x20;
 
 /// One tag, length and content.
 #[derive(Clone, Copy)]
@@ -39,7 +39,13 @@ impl<'a> Reader<'a> {
     }
 
     pub fn any(&mut self) -> Result<Value<'a>, LoadError> {
-        self.any_at_depth(0)
+        let (after, value) = Any::from_ber(self.0).map_err(|error| match error {
+            Err::Error(Error::BerMaxDepth) => too_deep(),
+            _ => damaged(),
+        })?;
+        let encoded = &self.0[..self.0.len() - after.len()];
+        self.0 = after;
+        Ok(Value { tag: encoded[0], content: value.data, encoded })
     }
 
     pub fn required(&mut self, tag: u8) -> Result<Value<'a>, LoadError> {
@@ -49,41 +55,10 @@ impl<'a> Reader<'a> {
     pub fn optional(&mut self, tag: u8) -> Result<Option<Value<'a>>, LoadError> {
         (self.0.first() == Some(&tag)).then(|| self.any()).transpose()
     }
-
-    fn any_at_depth(&mut self, depth: usize) -> Result<Value<'a>, LoadError> {
-        check_depth(depth)?;
-        let &[tag, length, ref body @ ..] = self.0 else { return Err(damaged()) };
-        let (content, after) = match length {
-            // No format here has the end marker's tag, or a tag of several bytes.
-            _ if tag == 0 || tag & 0x1f == 0x1f => None,
-            0..=0x7f => body.split_at_checked(length.into()),
-            0x80 if tag & CONSTRUCTED != 0 => {
-                let mut inner = Reader(body);
-                while !inner.0.starts_with(&[0, 0]) {
-                    inner.any_at_depth(depth + 1)?;
-                }
-                Some((&body[..body.len() - inner.0.len()], &inner.0[2..]))
-            }
-            0x81..=0x84 => {
-                body.split_at_checked((length & 0x7f).into()).and_then(|(digits, body)| {
-                    body.split_at_checked(digits.iter().fold(0, |n, &d| n << 8 | usize::from(d)))
-                })
-            }
-            _ => None,
-        }
-        .ok_or_else(damaged)?;
-        let encoded = &self.0[..self.0.len() - after.len()];
-        self.0 = after;
-        Ok(Value { tag, content, encoded })
-    }
 }
 
-pub(super) fn check_depth(depth: usize) -> Result<(), LoadError> {
-    if depth < MAX_DEPTH {
-        return Ok(());
-    }
-    let detail = format!("the ASN.1 data is nested deeper than the limit of {MAX_DEPTH} levels");
-    Err(LoadError::new(LoadErrorKind::TooLarge, detail))
+pub(super) fn too_deep() -> LoadError {
+    LoadError::new(LoadErrorKind::TooLarge, "the ASN.1 data is nested too deeply")
 }
 
 pub(super) fn damaged() -> LoadError {

@@ -1,6 +1,8 @@
 //! Tells binary objects apart by their outline, and files them.
 
 use rustls_pki_types::PrivateKeyDer;
+use x509_parser::asn1_rs::oid;
+use x509_parser::oid_registry::OID_PKCS7_ID_SIGNED_DATA;
 use zeroize::Zeroizing;
 
 use super::asn1::{
@@ -8,9 +10,6 @@ use super::asn1::{
     SET, UTC_TIME, Value,
 };
 use super::{Keys, LoadError, Loader};
-
-/// 1.2.840.113549.1.7.2
-const SIGNED_DATA: &[u8] = b"\x2a\x86\x48\x86\xf7\x0d\x01\x07\x02";
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Format {
@@ -145,7 +144,7 @@ impl Loader<'_> {
     /// Takes the certificates and CRLs of a `.p7b` bundle (RFC 2315 section 9.1).
     fn add_pkcs7(&mut self, content_info: Value<'_>) -> Result<(), LoadError> {
         let mut fields = content_info.fields();
-        if fields.required(OID)?.content != SIGNED_DATA {
+        if fields.required(OID)?.content != OID_PKCS7_ID_SIGNED_DATA.as_bytes() {
             return Err(LoadError::unsupported(
                 "this is a PKCS#7 message, not a bundle of certificates",
             ));
@@ -175,9 +174,9 @@ impl Loader<'_> {
 /// Consumes the settings that follow OpenSSL's TRUSTED CERTIFICATE, if they are there, and says
 /// whether they allow TLS. System bundles in this format also list the roots that they distrust.
 fn take_trust_settings(reader: &mut Reader<'_>) -> Option<bool> {
-    const SERVER_AUTH: &[u8] = b"\x2b\x06\x01\x05\x05\x07\x03\x01";
-    const CLIENT_AUTH: &[u8] = b"\x2b\x06\x01\x05\x05\x07\x03\x02";
-    const ANY_USE: &[u8] = b"\x55\x1d\x25\x00";
+    const SERVER_AUTH: &[u8] = &oid!(raw 1.3.6.1.5.5.7.3.1);
+    const CLIENT_AUTH: &[u8] = &oid!(raw 1.3.6.1.5.5.7.3.2);
+    const ANY_USE: &[u8] = &oid!(raw 2.5.29.37.0);
     const ALIAS: u8 = 0x0c;
 
     let mut after = *reader;

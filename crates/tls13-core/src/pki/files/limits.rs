@@ -3,7 +3,8 @@
 /// Bytes in a file. A system's bundle of roots is under 1 MiB; CRLs reach tens of MiB.
 pub(super) const MAX_FILE_SIZE: usize = 128 << 20;
 
-/// Levels of BER values whose end can be found only by walking them. PKCS#12 needs about 10.
+/// Levels of bags in bags, and of strings in pieces. asn1-rs limits indefinite lengths to 50 levels.
+#[cfg(feature = "encrypted-keys")]
 pub(super) const MAX_DEPTH: usize = 24;
 
 /// Objects in a file. A system's bundle has about 150; each costs memory beyond its own bytes.

@@ -108,7 +108,7 @@ impl Loader<'_> {
             ));
         }
         let mut text = decode_text(bytes);
-        // Left by UTF-32, C strings and padded files. A hole in a block still fails as DER.
+        // UTF-32, C strings and padded files leave zeros. A hole in a block still fails as DER.
         text.retain(|&byte| byte != 0);
         if text::find(&text, b"-----BEGIN").is_none() && text::find(&text, b"-----END").is_none() {
             return self.add_unmarked_text(&text);

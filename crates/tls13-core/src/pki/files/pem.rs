@@ -1,8 +1,9 @@
 //! PEM as it is saved and pasted. This is the only module that uses rustls-pemfile.
 //!
-//! That crate wants tidy lines and skips labels that it does not know, so blocks are found and
-//! cleaned here and handed over under one label. What a block holds is judged from its content.
+//! That crate wants tidy lines and skips labels that it does not know, so each block is found and
+//! cleaned here first. What a block holds is judged from its content.
 
+use base64ct::{Base64Unpadded, Encoding};
 use rustls_pemfile::Item;
 use zeroize::Zeroizing;
 
@@ -13,11 +14,8 @@ const DASHES: &[u8] = b"-----";
 const BEGIN: &[u8] = b"-----BEGIN";
 const END: &[u8] = b"-----END";
 
-/// The size that rustls-pemfile's scratch buffer starts with.
-const CHUNK_LEN: usize = 1024;
-
 struct Block<'a> {
-    /// Without its spaces.
+    /// The label, without its spaces.
     label: Vec<u8>,
     body: &'a [u8],
     after: &'a [u8],
@@ -89,7 +87,10 @@ fn add_block<'a>(
              with `openssl pkcs8 -topk8 -in FILE -out new.pem`",
         )?;
     } else if is_ours {
-        let der = decode(&without_filler(body))?;
+        let base64 = without_filler(body);
+        let der = if holds_key { decode_secret(base64) } else { decode_public(&base64) };
+        // The decoders' own errors quote the input.
+        let der = der.ok_or_else(|| LoadError::malformed("the PEM block is not valid base64"))?;
         let mut rest = loader.add_der(&der)?;
         while !rest.is_empty() {
             rest = loader.add_der(rest)?;
@@ -154,27 +155,22 @@ fn without_filler(mut text: &[u8]) -> Zeroizing<Vec<u8>> {
     }
 }
 
-fn decode(base64: &[u8]) -> Result<Zeroizing<Vec<u8>>, LoadError> {
-    let mut der = Zeroizing::new(Vec::with_capacity(base64.len()));
-    // rustls-pemfile frees its scratch buffer unwiped. Small chunks keep that buffer from growing
-    // and leaving copies, and a last chunk of zeros overwrites it where the allocator reuses it.
-    let decoded = base64.chunks(CHUNK_LEN).try_for_each(|chunk| decode_chunk(chunk, &mut der));
-    decode_chunk(&[b'A'; CHUNK_LEN], &mut Vec::new());
-    // The crate's own errors quote the input.
-    decoded.ok_or_else(|| LoadError::malformed("the PEM block is not valid base64"))?;
-    Ok(der)
-}
-
-fn decode_chunk(chunk: &[u8], der: &mut Vec<u8>) -> Option<()> {
-    // This label selects the decoder for secrets.
-    let parts = [b"-----BEGIN PRIVATE KEY-----\n", chunk, b"\n-----END PRIVATE KEY-----\n"];
-    match rustls_pemfile::read_one_from_slice(&Zeroizing::new(parts.concat())) {
-        Ok(Some((Item::Pkcs8Key(bytes), _))) => {
-            der.extend_from_slice(Zeroizing::new(bytes).secret_pkcs8_der());
-            Some(())
-        }
+/// Decodes a block that holds no private key.
+fn decode_public(base64: &[u8]) -> Option<Zeroizing<Vec<u8>>> {
+    let block = [b"-----BEGIN CERTIFICATE-----\n", base64, b"\n-----END CERTIFICATE-----\n"];
+    match rustls_pemfile::read_one_from_slice(&Zeroizing::new(block.concat())) {
+        Ok(Some((Item::X509Certificate(der), _))) => Some(Zeroizing::new(der.to_vec())),
         _ => None,
     }
+}
+
+/// Decodes in constant time and in place. rustls-pemfile would free a copy of the key unwiped.
+fn decode_secret(mut base64: Zeroizing<Vec<u8>>) -> Option<Zeroizing<Vec<u8>>> {
+    let padding = base64.iter().rev().take_while(|&&byte| byte == b'=').count();
+    let digits = base64.len() - padding;
+    let len = Base64Unpadded::decode_in_place(&mut base64[..digits]).ok()?.len();
+    base64.truncate(len);
+    Some(base64)
 }
 
 fn cut_short() -> LoadError {

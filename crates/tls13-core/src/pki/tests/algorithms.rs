@@ -59,8 +59,8 @@ fn ecdsa_ed25519_and_ml_dsa_sign_handshakes_and_certificates() {
         let root = Made::self_signed(ca_params("root"), key());
         let leaf = root.certify(leaf_params("leaf", &[NAME]), key());
         assert_works(&root.der, &leaf.der, &leaf.key.serialize_der(), &[scheme]);
-        let signed_with = fields::Fields::parse(&leaf.der).unwrap().signature_algorithm;
-        assert_eq!(crate::crypto::schemes_of_algorithm(signed_with), [scheme]);
+        let signed_with = fields::Fields::parse(&leaf.der).unwrap().tbs.signature;
+        assert_eq!(crate::crypto::schemes_of_algorithm(&signed_with), [scheme]);
     }
 }
 

@@ -207,7 +207,7 @@ fn the_digest_is_the_same_in_every_build() {
 }
 
 #[test]
-fn a_tangle_of_intermediates_is_refused_before_the_search() {
+fn intermediates_with_too_many_paths_are_refused_before_the_search() {
     let root = Made::root("root");
     let middle = root.intermediate("middle");
     let leaf = middle.leaf();
@@ -222,7 +222,7 @@ fn a_tangle_of_intermediates_is_refused_before_the_search() {
 }
 
 #[test]
-fn a_chain_that_is_sent_several_times_over_is_no_tangle() {
+fn a_chain_that_is_sent_several_times_over_is_accepted() {
     let root = Made::root("root");
     let middle = root.intermediate("middle");
     let chain = [&middle.leaf().der[..], &middle.der, &root.der].map(Vec::from);
@@ -263,4 +263,21 @@ fn a_huge_name_is_not_printed() {
     let root = Made::root(&"x".repeat(10_000));
     let outcome = verify(&Made::root("other").roots(), &[&root.leaf().der]);
     assert_refused(outcome, Alert::UNKNOWN_CA, "(unreadable name)");
+}
+
+#[test]
+fn a_chain_is_shared_within_one_configuration_and_among_the_latest_few() {
+    let is_shared = |a: &PeerCertificates, b: &PeerCertificates| {
+        std::ptr::eq(a.chain().as_ptr(), b.chain().as_ptr())
+    };
+    let (chains, other_chains) = (SharedChains::default(), SharedChains::default());
+    let first = chains.share(peer(&[b"first"]));
+    assert!(is_shared(&first, &chains.share(peer(&[b"first"]))));
+    assert!(!is_shared(&first, &other_chains.share(peer(&[b"first"]))));
+
+    // Chains that are no longer in use take no place.
+    (0..100).for_each(|n| drop(chains.share(peer(&[&[n]]))));
+    assert!(is_shared(&first, &chains.share(peer(&[b"first"]))));
+    let _in_use: Vec<_> = (0..32).map(|n| chains.share(peer(&[&[n]]))).collect();
+    assert!(!is_shared(&first, &chains.share(peer(&[b"first"]))));
 }

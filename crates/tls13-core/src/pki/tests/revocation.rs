@@ -14,7 +14,7 @@ impl Made {
     fn crl_at(&self, uri: Option<&str>, number: u64, year: i32, revoked: &[&Made]) -> Vec<u8> {
         let entry = |made: &&Made| RevokedCertParams {
             serial_number: SerialNumber::from_slice(
-                fields::Fields::parse(&made.der).unwrap().serial,
+                fields::Fields::parse(&made.der).unwrap().tbs.raw_serial(),
             ),
             revocation_time: date_time_ymd(2020, 1, 1),
             reason_code: None,

@@ -10,7 +10,7 @@ use super::{LoadError, LoadErrorKind, SecretBytes};
 /// One way in which a tool may have turned a password into bytes.
 pub(super) struct Password {
     utf8: SecretBytes,
-    /// Big-endian and terminated, for PKCS#12's own derivation (RFC 7292 appendix B.1).
+    /// The password in big-endian UTF-16 and terminated, for PKCS#12's own derivation (RFC 7292 appendix B.1).
     utf16: SecretBytes,
 }
 
@@ -107,7 +107,9 @@ impl Kdf<'_> {
             Method::Pkcs12 { hash, iterations } => {
                 let rounds = iterations.try_into().ok()?;
                 *key = with_digest!(hash, D =>
-                    derive_key::<D>(&password.utf16, self.salt, purpose, rounds, len).ok()?);
+                    derive_key::<D>(&password.utf16, self.salt, purpose, rounds, len);
+                    pkcs12_sha1::Sha1, pkcs12_sha2::Sha224, pkcs12_sha2::Sha256,
+                    pkcs12_sha2::Sha384, pkcs12_sha2::Sha512);
             }
             Method::Scrypt { log_n, r, p } => {
                 let params = scrypt::Params::new(log_n, r.try_into().ok()?, p.try_into().ok()?);

@@ -11,16 +11,18 @@ mod scheme;
 use rustls_pki_types::PrivateKeyDer;
 use zeroize::Zeroizing;
 
-use super::asn1::{
-    CONSTRUCTED, INTEGER, OCTET_STRING, OID, Reader, SEQUENCE, Value, check_depth, damaged,
-};
+use super::asn1::{INTEGER, OCTET_STRING, OID, Reader, SEQUENCE, Value, damaged, too_deep};
 use super::der::Format;
+use super::limits::MAX_DEPTH;
 use super::{Keys, LoadError, LoadErrorKind, Loader};
 pub(super) use kdf::Budget;
 use kdf::Password;
 use scheme::Scheme;
 
 type SecretBytes = Zeroizing<Vec<u8>>;
+
+/// The bit of a tag that marks a value made of others.
+pub(super) const CONSTRUCTED: u8 = 0x20;
 
 impl Loader<'_> {
     pub(super) fn add_encrypted_key(&mut self, info: Value<'_>) -> Result<(), LoadError> {
@@ -90,6 +92,10 @@ fn sole_sequence(bytes: &[u8]) -> Result<Value<'_>, LoadError> {
     if reader.is_empty() { Ok(value) } else { Err(damaged()) }
 }
 
+fn check_depth(depth: usize) -> Result<(), LoadError> {
+    if depth < MAX_DEPTH { Ok(()) } else { Err(too_deep()) }
+}
+
 fn unsupported(what: &str) -> LoadError {
     LoadError::unsupported(format!(
         "{what} is not supported; convert a key with `openssl pkcs8 -topk8 -provider legacy \
@@ -112,7 +118,7 @@ impl<'a> Reader<'a> {
         if count > 0 && digits[0] < 0x80 { Ok(count) } else { Err(damaged()) }
     }
 
-    /// An octet string under `tag`, which BER may split into pieces.
+    /// An octet string under `tag`. BER may split it into pieces, which asn1-rs does not join.
     fn octets(&mut self, tag: u8) -> Result<SecretBytes, LoadError> {
         fn join(
             value: Value<'_>,

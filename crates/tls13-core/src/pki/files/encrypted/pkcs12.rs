@@ -1,6 +1,8 @@
 //! PKCS#12 stores (RFC 7292 section 4). Names and other attributes are ignored.
 
 use pkcs12::kdf::Pkcs12KeyType;
+use x509_parser::asn1_rs::{Oid, oid};
+use x509_parser::oid_registry as oids;
 use zeroize::Zeroizing;
 
 use super::super::asn1::FIELD_0;
@@ -10,24 +12,24 @@ use super::{
     CONSTRUCTED, INTEGER, Keys, LoadError, Loader, OCTET_STRING, Reader, SEQUENCE, Value,
     check_depth, damaged, plain_key, sole_sequence, unsupported,
 };
+use crate::crypto::der::look_up;
 
-/// 1.2.840.113549.1.7.1
-const DATA: &[u8] = b"\x2a\x86\x48\x86\xf7\x0d\x01\x07\x01";
-/// 1.2.840.113549.1.7.6
-const ENCRYPTED_DATA: &[u8] = b"\x2a\x86\x48\x86\xf7\x0d\x01\x07\x06";
-/// 1.2.840.113549.1.12.10.1
-const BAG_ARC: &[u8] = b"\x2a\x86\x48\x86\xf7\x0d\x01\x0c\x0a\x01";
-/// 1.3.14.3.2.26
-const SHA1: &[u8] = b"\x2b\x0e\x03\x02\x1a";
-/// 2.16.840.1.101.3.4.2
-const SHA2_ARC: &[u8] = b"\x60\x86\x48\x01\x65\x03\x04\x02";
+const SHA224: Oid<'_> = oid!(2.16.840.1.101.3.4.2.4);
+const MAC_HASHES: &[(Oid<'_>, Hash)] = &[
+    (oids::OID_HASH_SHA1, Hash::Sha1),
+    (SHA224, Hash::Sha224),
+    (oids::OID_NIST_HASH_SHA256, Hash::Sha256),
+    (oids::OID_NIST_HASH_SHA384, Hash::Sha384),
+    (oids::OID_NIST_HASH_SHA512, Hash::Sha512),
+];
 
-const KEY_BAG: u8 = 1;
-const SHROUDED_KEY_BAG: u8 = 2;
-const CERT_BAG: u8 = 3;
-const CRL_BAG: u8 = 4;
-const SECRET_BAG: u8 = 5;
-const SAFE_CONTENTS_BAG: u8 = 6;
+/// The types of bag (RFC 7292 section 4.2).
+const KEY_BAG: &[u8] = &oid!(raw 1.2.840.113549.1.12.10.1.1);
+const SHROUDED_KEY_BAG: &[u8] = &oid!(raw 1.2.840.113549.1.12.10.1.2);
+const CERT_BAG: &[u8] = &oid!(raw 1.2.840.113549.1.12.10.1.3);
+const CRL_BAG: &[u8] = &oid!(raw 1.2.840.113549.1.12.10.1.4);
+const SECRET_BAG: &[u8] = &oid!(raw 1.2.840.113549.1.12.10.1.5);
+const SAFE_CONTENTS_BAG: &[u8] = &oid!(raw 1.2.840.113549.1.12.10.1.6);
 
 impl Loader<'_> {
     pub(in super::super) fn add_pkcs12(&mut self, store: Value<'_>) -> Result<(), LoadError> {
@@ -35,9 +37,10 @@ impl Loader<'_> {
         if fields.count()? != 3 {
             return Err(damaged());
         }
-        let (DATA, mut content) = typed_content(&mut fields)? else {
+        let (kind, mut content) = typed_content(&mut fields)?;
+        if kind != oids::OID_PKCS7_ID_DATA.as_bytes() {
             return Err(unsupported("a signed PKCS#12 store"));
-        };
+        }
         let safes = content.octets(OCTET_STRING)?;
 
         let mut passwords = Password::spellings(self.password());
@@ -50,8 +53,10 @@ impl Loader<'_> {
         let mut safes = sole_sequence(&safes)?.fields();
         while !safes.is_empty() {
             let bags = match typed_content(&mut safes)? {
-                (DATA, mut content) => content.octets(OCTET_STRING)?,
-                (ENCRYPTED_DATA, mut content) => {
+                (kind, mut content) if kind == oids::OID_PKCS7_ID_DATA.as_bytes() => {
+                    content.octets(OCTET_STRING)?
+                }
+                (kind, mut content) if kind == oids::OID_PKCS7_ID_ENCRYPTED_DATA.as_bytes() => {
                     let mut fields = content.required(SEQUENCE)?.fields();
                     fields.required(INTEGER)?;
                     let (_, mut fields) = fields.identified()?;
@@ -77,14 +82,8 @@ impl Loader<'_> {
     ) -> Result<Password, LoadError> {
         let mut digest_info = mac.required(SEQUENCE)?.fields();
         let (oid, _) = digest_info.identified()?;
-        let hash = match oid.strip_prefix(SHA2_ARC) {
-            Some([1]) => Hash::Sha256,
-            Some([2]) => Hash::Sha384,
-            Some([3]) => Hash::Sha512,
-            Some([4]) => Hash::Sha224,
-            _ if oid == SHA1 => Hash::Sha1,
-            _ => return Err(unsupported("this store's MAC (PBMAC1, or a rare hash)")),
-        };
+        let hash = look_up(MAC_HASHES, oid)
+            .ok_or_else(|| unsupported("this store's MAC (PBMAC1, or a rare hash)"))?;
         let tag = digest_info.required(OCTET_STRING)?.content;
         let salt = mac.required(OCTET_STRING)?.content;
         let iterations = if mac.is_empty() { 1 } else { mac.count()? };
@@ -107,18 +106,18 @@ impl Loader<'_> {
         while !bags.is_empty() {
             self.count_object()?;
             let (oid, mut content) = typed_content(&mut bags)?;
-            match (oid.strip_prefix(BAG_ARC), self.keys) {
-                (Some([KEY_BAG | SHROUDED_KEY_BAG]), Keys::Skip) | (Some([SECRET_BAG]), _) => {}
-                (Some([KEY_BAG]), _) => {
+            match (oid, self.keys) {
+                (KEY_BAG | SHROUDED_KEY_BAG, Keys::Skip) | (SECRET_BAG, _) => {}
+                (KEY_BAG, _) => {
                     self.contents.keys.push(plain_key(content.0).ok_or_else(damaged)?);
                 }
-                (Some([SHROUDED_KEY_BAG]), _) => {
+                (SHROUDED_KEY_BAG, _) => {
                     self.add_key_with(content.required(SEQUENCE)?, passwords)?;
                 }
-                (Some([CERT_BAG | CRL_BAG]), _) => {
+                (CERT_BAG | CRL_BAG, _) => {
                     self.add_bundled(&typed_content(&mut content)?.1.octets(OCTET_STRING)?)?;
                 }
-                (Some([SAFE_CONTENTS_BAG]), _) => {
+                (SAFE_CONTENTS_BAG, _) => {
                     self.add_bags(content.required(SEQUENCE)?.fields(), passwords, depth + 1)?;
                 }
                 _ => self.pass_over("the PKCS#12 store holds only entries of an unknown type"),

@@ -1,4 +1,5 @@
-use super::super::asn1::{CONSTRUCTED, OCTET_STRING, Reader, SEQUENCE};
+use super::super::asn1::{OCTET_STRING, Reader, SEQUENCE};
+use super::super::encrypted::CONSTRUCTED;
 use super::super::limits::{MAX_ITERATIONS, MAX_SALT_LEN, MAX_SCRYPT_COST};
 use super::*;
 

@@ -10,7 +10,7 @@ use super::fields::Fields;
 const MAX_PARTIAL_PATHS: usize = 128;
 
 /// Whether the names of `intermediates` lead from `leaf` in too many ways to try them all.
-pub(super) fn is_tangled(leaf: &Fields<'_>, intermediates: &[Fields<'_>]) -> bool {
+pub(super) fn has_too_many_paths(leaf: &Fields<'_>, intermediates: &[Fields<'_>]) -> bool {
     let mut budget = MAX_PARTIAL_PATHS;
     walk(&Step { certificate: leaf, below: None }, intermediates, &mut budget).is_none()
 }
