@@ -9,6 +9,7 @@ mod damage;
 mod fairness;
 mod handshake;
 mod incoming;
+mod key_update_floods;
 mod key_updates;
 mod logging;
 mod random;

@@ -23,7 +23,7 @@ pub(crate) const MAX_CHANGE_CIPHER_SPECS: u8 = 32;
 /// `user_canceled` alerts in a handshake or a burst. Java sends one before `close_notify`.
 pub(crate) const MAX_WARNING_ALERTS: u8 = 4;
 
-/// Unrequested KeyUpdates in a burst.
+/// KeyUpdates in a burst, beyond those that our own can have caused.
 pub(crate) const MAX_KEY_UPDATES_IN_BURST: u8 = 32;
 
 /// NewSessionTicket and CertificateRequest messages in a burst. Real servers send up to four.

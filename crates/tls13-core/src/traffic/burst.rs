@@ -1,6 +1,5 @@
 //! Limits on records that cost us work and carry no data.
 
-use super::shared::Shared;
 use crate::error::Violation;
 use crate::limits::{
     BURST_LENGTH, MAX_EMPTY_RECORDS, MAX_KEY_UPDATES_IN_BURST, MAX_TICKETS_IN_BURST,
@@ -9,40 +8,47 @@ use crate::record::AlertReader;
 use crate::time::Timestamp;
 
 /// What has come since application data last moved, for at most [`BURST_LENGTH`].
+#[derive(Default)]
 pub(super) struct Burst {
-    started: Timestamp,
-    bytes_moved: u64,
-    counts: [u8; 3],
+    /// When this burst began, and how much data had moved by then.
+    start: Option<(Timestamp, u64)>,
+    empty_records: u8,
+    key_updates: u8,
+    tickets: u8,
     pub(super) alerts: AlertReader,
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Overhead {
-    EmptyRecord,
-    KeyUpdate,
-    TicketOrRequest,
+    /// The KeyUpdates over the limit that were let pass, in all bursts so far.
+    key_updates_excused: u64,
 }
 
 impl Burst {
-    pub(super) fn new(started: Timestamp, bytes_moved: u64) -> Self {
-        Self { started, bytes_moved, counts: [0; _], alerts: AlertReader::default() }
-    }
-
     /// Starts afresh if the last burst is over.
-    pub(super) fn current(&mut self, shared: &Shared, now: Timestamp) -> &mut Self {
-        let bytes_moved = shared.sent.bytes.get().wrapping_add(shared.received.bytes.get());
-        if bytes_moved != self.bytes_moved || now.distance(self.started) >= BURST_LENGTH {
-            *self = Self::new(now, bytes_moved);
+    pub(super) fn advance(&mut self, now: Timestamp, bytes_moved: u64) {
+        let goes_on =
+            |(started, moved)| moved == bytes_moved && now.distance(started) < BURST_LENGTH;
+        if !self.start.is_some_and(goes_on) {
+            let (start, key_updates_excused) = (Some((now, bytes_moved)), self.key_updates_excused);
+            *self = Self { start, key_updates_excused, ..Self::default() };
         }
-        self
     }
 
-    pub(super) fn count(&mut self, overhead: Overhead) -> Result<(), Violation> {
-        let (limit, excess) = match overhead {
-            Overhead::EmptyRecord => (MAX_EMPTY_RECORDS, Violation::TooManyEmptyRecords),
-            Overhead::KeyUpdate => (MAX_KEY_UPDATES_IN_BURST, Violation::TooManyKeyUpdates),
-            Overhead::TicketOrRequest => (MAX_TICKETS_IN_BURST, Violation::TooManyTickets),
-        };
-        excess.count(&mut self.counts[overhead as usize], limit)
+    pub(super) fn count_empty_record(&mut self) -> Result<(), Violation> {
+        Violation::TooManyEmptyRecords.count(&mut self.empty_records, MAX_EMPTY_RECORDS)
+    }
+
+    pub(super) fn count_ticket_or_request(&mut self) -> Result<(), Violation> {
+        Violation::TooManyTickets.count(&mut self.tickets, MAX_TICKETS_IN_BURST)
+    }
+
+    /// A reply looks like any other KeyUpdate, and may come after unrelated ones (section 4.6.3).
+    /// So those that we `invited` are not matched one by one: they raise the limit, once each.
+    pub(super) fn count_key_update(&mut self, invited: u64) -> Result<(), Violation> {
+        if self.key_updates < MAX_KEY_UPDATES_IN_BURST {
+            self.key_updates += 1;
+        } else if self.key_updates_excused < invited {
+            self.key_updates_excused += 1;
+        } else {
+            return Err(Violation::TooManyKeyUpdates);
+        }
+        Ok(())
     }
 }

@@ -2,23 +2,16 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use super::shared::{Shared, Signals};
+use super::key_update::KeyUpdate;
+use super::post_handshake_auth::PostHandshakeAuth;
+use super::shared::Shared;
+use super::signals::Signal;
 use crate::error::{Result, UsageError};
 use crate::info::Info;
 use crate::pki::PeerCertificates;
-
-/// Which keys a KeyUpdate replaces (section 4.6.3).
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum KeyUpdate {
-    /// The key that we send with.
-    Ours,
-    /// Ours, and the peer is asked to replace its own.
-    Both,
-}
 
 /// What a connection has done since its handshake. Early data is not counted.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -92,9 +85,9 @@ impl Control {
 
     /// Queues a KeyUpdate. Requests that come before it is sent share it.
     pub fn request_key_update(&self, which: KeyUpdate) {
-        self.0.raise(match which {
-            KeyUpdate::Ours => Signals::UPDATE_OURS,
-            KeyUpdate::Both => Signals::UPDATE_BOTH,
+        self.0.signals.raise(match which {
+            KeyUpdate::Ours => Signal::UPDATE_OURS,
+            KeyUpdate::Both => Signal::UPDATE_BOTH,
         });
     }
 
@@ -104,7 +97,7 @@ impl Control {
     /// # Errors
     /// If the configuration, the client or the application protocol does not allow it.
     pub fn request_client_certificate(&self) -> Result<()> {
-        self.0.post_handshake_auth.request(&self.0)
+        self.0.auth.request(&self.0.info, &self.0.signals)
     }
 
     /// Waits for the answer to [`request_client_certificate`](Self::request_client_certificate);
@@ -116,10 +109,12 @@ impl Control {
         &self,
         cx: &mut Context<'_>,
     ) -> Poll<Result<Option<PeerCertificates>>> {
-        self.0
-            .post_handshake_auth
-            .poll_outcome(&self.0, cx)
-            .map_ok(|()| self.info().peer_certificates().cloned())
+        if let PostHandshakeAuth::AlreadyKnown = self.0.auth {
+            self.check()?;
+        } else {
+            ready!(self.0.auth.server()?.poll_outcome(cx))?;
+        }
+        Poll::Ready(Ok(self.info().peer_certificates().cloned()))
     }
 
     /// The time that the I/O layer should allow authentication, and each [`Chore`](super::Chore).
@@ -129,19 +124,28 @@ impl Control {
 
     /// Whether [`Sender::send_owed`](super::Sender::send_owed) has something to do.
     pub fn owes_records(&self) -> bool {
-        self.0.is_raised(Signals::OWED)
+        self.0.signals.is_raised(Signal::OWED)
     }
 
     /// Whether post-handshake authentication is waiting, so that the I/O layer should keep reading
     /// and calling [`poll_hooks`](Self::poll_hooks).
     pub fn is_authenticating(&self) -> bool {
-        self.0.is_raised(Signals::AUTHENTICATING)
+        self.0.signals.is_raised(Signal::AUTHENTICATING)
     }
 
     /// Drives the signer or verifier of post-handshake authentication. A failure ends the connection.
     pub fn poll_hooks(&self, cx: &mut Context<'_>) {
-        if let Err(error) = self.0.post_handshake_auth.poll_hooks(&self.0, cx) {
+        if let Err(error) = self.0.auth.poll_hooks(&self.0.info, &self.0.signals, cx) {
             self.0.fail(error);
+        }
+    }
+
+    /// Reports that the wait for the client's certificate has passed its deadline. A verifier that
+    /// is at work is dropped, and every wait then ends in [`Error::TimedOut`](crate::Error::TimedOut).
+    /// A client that has yet to answer still may.
+    pub fn cancel_verifier(&self) {
+        if let Ok(mut server) = self.0.auth.server() {
+            server.cancel_verifier(&self.0.signals);
         }
     }
 

@@ -3,15 +3,19 @@
 
 mod burst;
 mod control;
+mod key_update;
+mod post_handshake;
 mod post_handshake_auth;
 mod receiver;
 mod sender;
 mod shared;
+mod signals;
 mod tickets;
 
 use std::sync::Arc;
 
-pub use control::{Control, Counters, KeyUpdate};
+pub use control::{Control, Counters};
+pub use key_update::KeyUpdate;
 pub(crate) use post_handshake_auth::{ClientSide, PostHandshakeAuth, ServerSide};
 pub use receiver::{Received, Receiver};
 pub use sender::Sender;
@@ -49,13 +53,18 @@ impl Established {
     ) -> (Sender, Receiver) {
         let Self { settings, info, secrets, tickets, post_handshake_auth } = self;
         tracing::debug!(?info, "handshake complete");
-        let shared = Arc::new(Shared::new(
+        let shared = Arc::new(Shared {
             settings,
             info,
-            secrets.exporter,
+            exporter: secrets.exporter,
             early_exporter,
-            post_handshake_auth,
-        ));
+            auth: post_handshake_auth,
+            sent: Default::default(),
+            received: Default::default(),
+            key_updates_invited: Default::default(),
+            signals: Default::default(),
+            failure: Default::default(),
+        });
         let (issuer, tickets) = match tickets {
             Tickets::Issue(issuer) => (Some(issuer), Tickets::None),
             other => (None, other),

@@ -3,19 +3,13 @@
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::SystemTime;
 
-use super::burst::{Burst, Overhead};
-use super::shared::{Shared, Signals};
-use super::{PostHandshakeAuth, Tickets};
+use super::post_handshake::{NextKey, PostHandshakeMessages};
+use super::shared::Shared;
+use super::tickets::Tickets;
 use crate::error::{Error, Result, UsageError, Violation};
 use crate::keys::{ApplicationSecret, Receiving};
-use crate::lock::lock;
-use crate::record::{
-    ContentType, HEADER_LEN, Header, Inner, OpeningKey, Reassembler, RecordLimit, Signal,
-};
-use crate::time::Timestamp;
-use crate::wire::{HandshakeType, Message, NewSessionTicket, Reader};
+use crate::record::{ContentType, HEADER_LEN, Header, Inner, OpeningKey, RecordLimit, Signal};
 
 /// What a record held.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -37,13 +31,8 @@ pub struct Receiver {
     secret: ApplicationSecret<Receiving>,
     key: OpeningKey,
     limit: RecordLimit,
-    tickets: Tickets,
-    /// Only while a handshake message is incomplete.
-    fragments: Option<Box<Reassembler>>,
-    /// Section 4.6.2: nothing may come between the messages of a client's answer.
-    is_mid_answer: bool,
+    messages: PostHandshakeMessages,
     is_closed: bool,
-    burst: Burst,
 }
 
 impl Receiver {
@@ -54,18 +43,8 @@ impl Receiver {
         limit: RecordLimit,
         tickets: Tickets,
     ) -> Self {
-        let burst = Burst::new(Timestamp(0), 0);
-        Self {
-            shared,
-            secret,
-            key,
-            limit,
-            tickets,
-            fragments: None,
-            is_mid_answer: false,
-            is_closed: false,
-            burst,
-        }
+        let messages = PostHandshakeMessages::new(tickets);
+        Self { shared, secret, key, limit, messages, is_closed: false }
     }
 
     /// The length of the record at the start of `input`, once all of it is there.
@@ -124,33 +103,28 @@ impl Receiver {
     /// [`Error::Truncated`], unless the configuration allows this end. The sender is not affected.
     pub fn end_of_input(&mut self, mid_record: bool) -> Result<()> {
         self.close();
-        let is_clean =
-            self.shared.settings.eof_without_close_notify && !mid_record && !self.is_interrupted();
+        let is_clean = self.shared.settings.eof_without_close_notify
+            && !mid_record
+            && self.messages.are_whole();
         if is_clean { Ok(()) } else { Err(Error::Truncated) }
     }
 
     /// Reports that the I/O layer can read no further ahead, so that whoever waits for a client's
     /// certificate behind that data is told.
     pub fn report_backlog(&self) {
-        if let Ok(mut server) = self.shared.post_handshake_auth.server() {
+        if let Ok(mut server) = self.shared.auth.server() {
             server.report_backlog();
         }
     }
 
     /// Whether this is a client's half that has had no ticket yet.
     pub fn may_get_tickets(&self) -> bool {
-        !matches!(self.tickets, Tickets::None)
-            && self.shared.received.tickets.get() == 0
-            && !self.is_closed
+        self.messages.may_be_tickets() && self.shared.received.tickets.get() == 0 && !self.is_closed
     }
 
     fn expect_one(&self, record: &[u8]) -> Result<()> {
         let is_one = self.record_len(record)? == Some(record.len()) && !self.is_closed;
         if is_one { Ok(()) } else { Err(UsageError::WrongStage.into()) }
-    }
-
-    fn is_interrupted(&self) -> bool {
-        self.fragments.is_some() || self.is_mid_answer
     }
 
     fn accept(
@@ -161,7 +135,7 @@ impl Receiver {
     ) -> Result<Received> {
         match opened {
             Ok(Inner { kind: ContentType::ApplicationData, len: len @ 1.. })
-                if !self.is_interrupted() =>
+                if self.messages.are_whole() =>
             {
                 self.shared.received.bytes.add(len);
                 Ok(Received::Data(start..start + len))
@@ -173,87 +147,47 @@ impl Receiver {
         }
     }
 
+    /// Handles a record that carries no data.
     fn handle(&mut self, kind: ContentType, content: &[u8]) -> Result<Received> {
-        let is_interrupted = self.is_interrupted();
-        let now = self.shared.settings.clock.exact_now();
-        let burst = self.burst.current(&self.shared, now.into());
+        let (shared, messages) = (&*self.shared, &mut self.messages);
+        let now = shared.settings.clock.exact_now();
+        let bytes_moved = shared.sent.bytes.get().wrapping_add(shared.received.bytes.get());
+        messages.burst.advance(now.into(), bytes_moved);
         match kind {
             ContentType::ChangeCipherSpec => {
                 return Err(Violation::UnexpectedChangeCipherSpec.into());
             }
             ContentType::ApplicationData => {
-                Violation::InterleavedRecord.unless(!is_interrupted)?;
-                burst.count(Overhead::EmptyRecord)?;
+                Violation::InterleavedRecord.unless(messages.are_whole())?;
+                messages.burst.count_empty_record()?;
             }
             ContentType::Alert => {
-                if let Signal::Close = burst.alerts.read(content, is_interrupted)? {
+                let mid_message = !messages.are_whole();
+                if let Signal::Close = messages.burst.alerts.read(content, mid_message)? {
                     self.close();
                     return Ok(Received::Closed);
                 }
             }
             ContentType::Handshake => {
-                let mut messages =
-                    self.fragments.take().map_or_else(Reassembler::default, |partial| *partial);
-                messages.push(content)?;
-                while let Some(message) = messages.next()? {
-                    self.handle_message(&message, now)
-                        .map_err(|error| error.in_message(message.kind.name()))?;
+                if messages.receive(content, &self.secret, shared, now)? == NextKey::Updated {
+                    self.key = self.secret.update()?;
                 }
-                self.fragments = (!messages.is_empty()).then(|| Box::new(messages));
             }
         }
         Ok(Received::Handled)
     }
 
-    fn handle_message(&mut self, message: &Message<'_>, now: SystemTime) -> Result<()> {
-        let (shared, body) = (&*self.shared, message.expect(message.kind)?);
-        match (message.kind, &shared.post_handshake_auth) {
-            (HandshakeType::KEY_UPDATE, _) if !self.is_mid_answer => {
-                let request_update = Reader::whole(body, Reader::u8)?;
-                Violation::InvalidKeyUpdate.unless(request_update <= 1)?;
-                message.expect_record_end()?;
-                if shared.take(Signals::AWAITING_UPDATE) == Signals::NONE {
-                    self.burst.count(Overhead::KeyUpdate)?;
-                }
-                self.key = self.secret.update()?;
-                shared.received.key_updates.add(1);
-                if request_update == 1 {
-                    shared.raise(Signals::UPDATE_REPLY);
-                }
-                tracing::trace!(request_update, "received KeyUpdate");
-            }
-            (HandshakeType::NEW_SESSION_TICKET, _) if !matches!(self.tickets, Tickets::None) => {
-                self.burst.count(Overhead::TicketOrRequest)?;
-                let ticket = NewSessionTicket::parse(body)?;
-                if let Tickets::Collect(collector) = &self.tickets {
-                    collector.collect(&ticket, &shared.info, now)?;
-                }
-                shared.received.tickets.add(1);
-                tracing::trace!("received NewSessionTicket");
-            }
-            (HandshakeType::CERTIFICATE_REQUEST, PostHandshakeAuth::Client(client)) => {
-                self.burst.count(Overhead::TicketOrRequest)?;
-                lock(client).receive(message, shared)?;
-            }
-            (_, PostHandshakeAuth::Server(server)) => {
-                self.is_mid_answer = lock(server).receive(message, &self.secret, shared)?
-            }
-            _ => return Err(Violation::UnexpectedMessage.into()),
-        }
-        Ok(())
-    }
-
     fn close(&mut self) {
         self.is_closed = true;
-        if let Ok(mut server) = self.shared.post_handshake_auth.server() {
-            server.input_ended(&self.shared);
+        if let Ok(mut server) = self.shared.auth.server() {
+            server.input_ended(&self.shared.signals);
         }
     }
 }
 
 impl Drop for Receiver {
     fn drop(&mut self) {
-        self.shared.post_handshake_auth.abandon(&self.shared, &UsageError::Closed.into());
+        self.shared.auth.abandon(&self.shared.signals, &UsageError::Closed.into());
     }
 }
 

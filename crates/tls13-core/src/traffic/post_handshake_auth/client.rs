@@ -5,26 +5,27 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use crate::auth::{Presentation, Signature, write_finished};
+use crate::config::Settings;
 use crate::error::{Result, Violation};
 use crate::hook::Answer;
 use crate::keys::{ApplicationSecret, Sending, Transcript};
 use crate::limits::MAX_UNSENT_ANSWERS;
 use crate::pki::{CredentialKind, Identity};
-use crate::traffic::shared::{Shared, Signals};
+use crate::traffic::signals::{Signal, Signals};
 use crate::wire::{CertificateRequest, Message};
 
 pub(crate) struct ClientSide {
-    /// Those of the handshake, to which this connection's tickets are bound.
+    /// These are the handshake's identities, to which this connection's tickets are bound.
     identities: Arc<Vec<Identity>>,
     kind: CredentialKind,
-    /// It runs to our Finished. Each request extends a copy.
+    /// The transcript runs to our Finished. Each request extends a copy.
     transcript: Transcript,
     unsent: VecDeque<Reply>,
 }
 
-/// It lacks its Finished, whose key depends on when it is sent.
+/// An answer without its Finished, whose key depends on when it is sent.
 struct Reply {
-    /// It runs to `certificate`.
+    /// The transcript runs to `certificate`.
     transcript: Transcript,
     certificate: Vec<u8>,
     signature: Answer<Result<Signature>>,
@@ -42,26 +43,25 @@ impl ClientSide {
     pub(in crate::traffic) fn receive(
         &mut self,
         message: &Message<'_>,
-        shared: &Shared,
+        settings: &Settings,
+        signals: &Signals,
     ) -> Result<()> {
         let request = CertificateRequest::parse(message.expect(message.kind)?)?;
         Violation::TooManyCertificateRequests.unless(self.unsent.len() < MAX_UNSENT_ANSWERS)?;
         let mut transcript = self.transcript.clone();
         transcript.add(message.bytes);
-        let presentation =
-            Presentation::of_client(&shared.settings, &self.identities, self.kind, &request);
+        let presentation = Presentation::of_client(settings, &self.identities, self.kind, &request);
         let mut certificate = Vec::new();
-        let signature =
-            presentation.present(&shared.settings, &mut transcript, &mut certificate)?;
-        shared.raise(match signature {
-            Answer::Now(_) => Signals::AUTH_MESSAGES,
-            Answer::Later(_) => Signals::AUTHENTICATING,
+        let signature = presentation.present(settings, &mut transcript, &mut certificate)?;
+        signals.raise(match signature {
+            Answer::Now(_) => Signal::AUTH_MESSAGES,
+            Answer::Later(_) => Signal::AUTHENTICATING,
         });
         self.unsent.push_back(Reply { transcript, certificate, signature });
         Ok(())
     }
 
-    pub(super) fn poll_signer(&mut self, shared: &Shared, cx: &mut Context<'_>) {
+    pub(super) fn poll_signer(&mut self, signals: &Signals, cx: &mut Context<'_>) {
         let mut is_signing = false;
         for Reply { signature, .. } in &mut self.unsent {
             let Answer::Later(signing) = signature else { continue };
@@ -69,12 +69,12 @@ impl ClientSide {
                 Poll::Pending => is_signing = true,
                 Poll::Ready(signed) => {
                     *signature = Answer::Now(signed);
-                    shared.raise(Signals::AUTH_MESSAGES);
+                    signals.raise(Signal::AUTH_MESSAGES);
                 }
             }
         }
         if !is_signing {
-            shared.take(Signals::AUTHENTICATING);
+            signals.take(Signal::AUTHENTICATING);
         }
     }
 

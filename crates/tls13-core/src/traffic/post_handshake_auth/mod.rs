@@ -4,13 +4,13 @@ mod client;
 mod server;
 
 use std::sync::{Mutex, MutexGuard};
-use std::task::{Context, Poll};
+use std::task::Context;
 
 pub(crate) use client::ClientSide;
+pub(super) use server::AnswerProgress;
 pub(crate) use server::ServerSide;
 
-use super::Control;
-use super::shared::Shared;
+use super::signals::Signals;
 use crate::error::{Error, Result, UsageError};
 use crate::info::Info;
 use crate::lock::lock;
@@ -25,7 +25,7 @@ pub(crate) enum PostHandshakeAuth {
     Client(Box<Mutex<ClientSide>>),
 }
 
-/// RFC 8740 section 3.
+/// RFC 8740 section 3 forbids post-handshake authentication under HTTP/2.
 fn is_http2(info: &Info) -> bool {
     info.alpn() == Some(b"h2")
 }
@@ -50,9 +50,11 @@ impl PostHandshakeAuth {
     }
 
     pub(crate) fn of_client(client: Option<ClientSide>, info: &Info) -> Self {
-        match client.filter(|_| !is_http2(info) && allows_certificates(info)) {
-            Some(client) => Self::Client(Box::new(Mutex::new(client))),
-            None => Self::NotConfigured,
+        match client {
+            Some(client) if !is_http2(info) && allows_certificates(info) => {
+                Self::Client(Box::new(Mutex::new(client)))
+            }
+            _ => Self::NotConfigured,
         }
     }
 
@@ -66,46 +68,33 @@ impl PostHandshakeAuth {
         }
     }
 
-    pub(super) fn request(&self, shared: &Shared) -> Result<()> {
+    pub(super) fn request(&self, info: &Info, signals: &Signals) -> Result<()> {
         match self {
             Self::AlreadyKnown => Ok(()),
-            _ => self.server()?.request(shared),
+            _ => self.server()?.request(info, signals),
         }
     }
 
-    pub(super) fn poll_outcome(&self, shared: &Shared, cx: &mut Context<'_>) -> Poll<Result<()>> {
+    pub(super) fn poll_hooks(
+        &self,
+        info: &Info,
+        signals: &Signals,
+        cx: &mut Context<'_>,
+    ) -> Result<()> {
         match self {
-            Self::AlreadyKnown => Poll::Ready(shared.check()),
-            _ => self.server()?.poll_outcome(cx),
-        }
-    }
-
-    pub(super) fn poll_hooks(&self, shared: &Shared, cx: &mut Context<'_>) -> Result<()> {
-        match self {
-            Self::Server(server) => lock(server).poll_verifier(shared, cx),
+            Self::Server(server) => lock(server).poll_verifier(info, signals, cx),
             Self::Client(client) => {
-                lock(client).poll_signer(shared, cx);
+                lock(client).poll_signer(signals, cx);
                 Ok(())
             }
             _ => Ok(()),
         }
     }
 
-    /// The answer will never come.
-    pub(super) fn abandon(&self, shared: &Shared, error: &Error) {
+    /// Tells whoever waits for the client's answer that it will never come.
+    pub(super) fn abandon(&self, signals: &Signals, error: &Error) {
         if let Ok(mut server) = self.server() {
-            server.conclude(shared, Err(error.clone()));
-        }
-    }
-}
-
-impl Control {
-    /// Reports that the wait for the client's certificate has passed its deadline. A verifier that
-    /// is at work is dropped, and every wait then ends in [`Error::TimedOut`]. A client that has yet
-    /// to answer still may.
-    pub fn cancel_verifier(&self) {
-        if let Ok(mut server) = self.0.post_handshake_auth.server() {
-            server.cancel_verifier(&self.0);
+            server.conclude(signals, Err(error.clone()));
         }
     }
 }

@@ -9,11 +9,12 @@ use crate::config::{ServerConfig, Trust};
 use crate::crypto::random;
 use crate::error::{Error, Result, UsageError, Violation};
 use crate::hook::{Answer, BoxFuture};
+use crate::info::Info;
 use crate::keys::{ApplicationSecret, Receiving, Transcript};
 use crate::pki::CredentialKind;
 use crate::session::Binding;
 use crate::time::Timestamp;
-use crate::traffic::shared::{Shared, Signals};
+use crate::traffic::signals::{Signal, Signals};
 use crate::wire::Message;
 
 pub(crate) struct ServerSide {
@@ -28,6 +29,13 @@ pub(crate) struct ServerSide {
     binding: Binding,
     is_backlogged: bool,
     waiters: Vec<Waker>,
+}
+
+/// Whether more of a client's answer must come before any other message.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::traffic) enum AnswerProgress {
+    Whole,
+    Partial,
 }
 
 enum Stage {
@@ -58,15 +66,15 @@ impl ServerSide {
         }
     }
 
-    pub(super) fn request(&mut self, shared: &Shared) -> Result<()> {
+    pub(super) fn request(&mut self, info: &Info, signals: &Signals) -> Result<()> {
         self.is_backlogged = false;
         // Those who still wait register again, so a silent client cannot pile up those who gave up.
         self.waiters.drain(..).for_each(Waker::wake);
         if let Stage::Idle = self.stage {
-            // The roots of now, not of the handshake: a certificate may have been revoked since.
+            // The roots are read afresh, as a certificate may have been revoked since the handshake.
             let trust: Trust =
                 self.config.settings.trust().ok_or(UsageError::ClientAuthNotConfigured)?;
-            self.binding = self.config.binding(shared.info.0.server_name.as_ref(), Some(&trust));
+            self.binding = self.config.binding(info.0.server_name.as_ref(), Some(&trust));
             let context = random::<16>()?;
             let expectation = request_certificate(
                 &self.config,
@@ -77,12 +85,12 @@ impl ServerSide {
                 &mut self.unsent,
             )?;
             self.stage = Stage::WaitCertificate(expectation);
-            shared.raise(Signals::AUTH_MESSAGES | Signals::AUTHENTICATING);
+            signals.raise(Signal::AUTH_MESSAGES | Signal::AUTHENTICATING);
         }
         Ok(())
     }
 
-    pub(super) fn poll_outcome(&mut self, cx: &mut Context<'_>) -> Poll<Result<()>> {
+    pub(in crate::traffic) fn poll_outcome(&mut self, cx: &mut Context<'_>) -> Poll<Result<()>> {
         match &self.stage {
             Stage::Idle => Poll::Ready(Err(UsageError::WrongStage.into())),
             Stage::Concluded(outcome) => Poll::Ready(outcome.clone()),
@@ -96,13 +104,14 @@ impl ServerSide {
         }
     }
 
-    /// Takes the next message of the answer, and says whether more of it must follow.
+    /// Takes the next message of the answer.
     pub(in crate::traffic) fn receive(
         &mut self,
         message: &Message<'_>,
         secret: &ApplicationSecret<Receiving>,
-        shared: &Shared,
-    ) -> Result<bool> {
+        info: &Info,
+        signals: &Signals,
+    ) -> Result<AnswerProgress> {
         self.stage = match std::mem::replace(&mut self.stage, Stage::Failing) {
             Stage::WaitCertificate(expectation) => {
                 match expectation.read_certificate(message, &mut self.transcript)? {
@@ -116,34 +125,39 @@ impl ServerSide {
             Stage::WaitFinished(proven) => {
                 check_finished(&secret.finished_key()?, &mut self.transcript, message)?;
                 match proven.map(Proven::verify) {
-                    None => self.conclude(shared, Ok(())),
-                    Some(Answer::Now(verdict)) => self.admit(verdict?, shared),
+                    None => self.conclude(signals, Ok(())),
+                    Some(Answer::Now(verdict)) => self.admit(verdict?, info, signals),
                     Some(Answer::Later(verdict)) => self.stage = Stage::Verifying(verdict),
                 }
-                return Ok(false);
+                return Ok(AnswerProgress::Whole);
             }
             other => {
                 self.stage = other;
                 return Err(Violation::UnexpectedMessage.into());
             }
         };
-        Ok(true)
+        Ok(AnswerProgress::Partial)
     }
 
-    pub(super) fn poll_verifier(&mut self, shared: &Shared, cx: &mut Context<'_>) -> Result<()> {
+    pub(super) fn poll_verifier(
+        &mut self,
+        info: &Info,
+        signals: &Signals,
+        cx: &mut Context<'_>,
+    ) -> Result<()> {
         if let Stage::Verifying(verdict) = &mut self.stage
             && let Poll::Ready(verdict) = verdict.as_mut().poll(cx)
         {
             self.stage = Stage::Failing;
-            self.admit(verdict?, shared);
+            self.admit(verdict?, info, signals);
         }
         Ok(())
     }
 
     /// The answer is used up with the verifier, so the client stays unknown for good.
-    pub(super) fn cancel_verifier(&mut self, shared: &Shared) {
+    pub(in crate::traffic) fn cancel_verifier(&mut self, signals: &Signals) {
         if let Stage::Verifying(_) = self.stage {
-            self.conclude(shared, Err(Error::TimedOut));
+            self.conclude(signals, Err(Error::TimedOut));
         }
     }
 
@@ -156,35 +170,32 @@ impl ServerSide {
     }
 
     /// The peer will send no more, but a whole answer may still be with the verifier.
-    pub(in crate::traffic) fn input_ended(&mut self, shared: &Shared) {
+    pub(in crate::traffic) fn input_ended(&mut self, signals: &Signals) {
         if !matches!(self.stage, Stage::Verifying(_)) {
-            self.conclude(shared, Err(UsageError::Closed.into()));
+            self.conclude(signals, Err(UsageError::Closed.into()));
         }
     }
 
     /// We will send no more, but a request that has gone out may still be answered.
-    pub(in crate::traffic) fn output_ended(&mut self, shared: &Shared) {
+    pub(in crate::traffic) fn output_ended(&mut self, signals: &Signals) {
         if matches!(self.stage, Stage::Idle) || !self.unsent.is_empty() {
-            self.conclude(shared, Err(UsageError::Closed.into()));
+            self.conclude(signals, Err(UsageError::Closed.into()));
         }
     }
 
-    fn admit(&mut self, client: Authenticated, shared: &Shared) {
+    fn admit(&mut self, client: Authenticated, info: &Info, signals: &Signals) {
         let (peer, trusted_until) = client.into_parts();
-        shared.info.0.peer.get_or_init(|| peer);
+        info.0.peer.get_or_init(|| peer);
         self.ticket_terms = Some((self.binding, trusted_until));
-        // A batch that still waits for the first write will carry the identity.
-        if !self.config.options.hold_tickets || shared.sent.bytes.get() > 0 {
-            shared.raise(Signals::TICKETS);
-        }
-        self.conclude(shared, Ok(()));
+        signals.raise(Signal::TICKETS);
+        self.conclude(signals, Ok(()));
     }
 
-    pub(super) fn conclude(&mut self, shared: &Shared, outcome: Result<()>) {
+    pub(super) fn conclude(&mut self, signals: &Signals, outcome: Result<()>) {
         if !matches!(self.stage, Stage::Concluded(_)) {
             self.stage = Stage::Concluded(outcome);
         }
-        shared.take(Signals::AUTHENTICATING);
+        signals.take(Signal::AUTHENTICATING);
         self.waiters.drain(..).for_each(Waker::wake);
     }
 }

@@ -7,23 +7,24 @@ use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::shared::{Shared, Signals};
-use super::{Chore, Control, PostHandshakeAuth, TicketIssuer};
+use super::control::Control;
+use super::key_update::{Followed, KeyUpdate, KeyUpdatePolicy, PeerProgress, Update};
+use super::post_handshake_auth::PostHandshakeAuth;
+use super::shared::Shared;
+use super::signals::Signal;
+use super::tickets::{Chore, TicketIssuer};
 use crate::alert::Alert;
 use crate::error::{Error, Result, UsageError};
 use crate::keys::{ApplicationSecret, Sending};
 use crate::limits::MAX_KEY_UPDATES;
 use crate::lock::lock;
 use crate::record::{ContentType, RecordShape, SealingKey, alert_record};
-use crate::time::Timestamp;
 use crate::wire::HandshakeType;
 
 /// A key is retired this many records early, so that it can finish any handshake message.
 const SPARE_RECORDS: u64 = 1 << 16;
 
-const NEVER_ASKED: u64 = u64::MAX;
-
-/// A KeyUpdate message.
+/// The length of a KeyUpdate message.
 const KEY_UPDATE_LEN: usize = 5;
 
 /// Encrypts what one end sends. It can run on another thread than its [`Receiver`](super::Receiver).
@@ -33,13 +34,9 @@ pub struct Sender {
     key: SealingKey,
     shape: RecordShape,
     issuer: Option<Box<TicketIssuer>>,
-    /// What waits to go out ahead of our next data.
-    deferred: Signals,
-    bytes_under_key: u64,
-    /// It is read only if keys are updated by age.
-    key_made: Timestamp,
-    /// How much had been received when we last asked the peer for an update.
-    received_when_asked: u64,
+    /// The first tickets wait to go out ahead of our first data.
+    holds_tickets: bool,
+    updates: KeyUpdatePolicy,
     is_closed: bool,
     /// Stands for the millions of records that a test has no time to seal.
     #[cfg(test)]
@@ -54,24 +51,19 @@ impl Sender {
         shape: RecordShape,
         issuer: Option<Box<TicketIssuer>>,
     ) -> Self {
-        let mut deferred = Signals::NONE;
-        match &issuer {
-            Some(issuer) if issuer.waits_for_data() => deferred = Signals::TICKETS,
-            Some(_) => shared.raise(Signals::TICKETS),
-            None => {}
+        let holds_tickets = issuer.as_ref().is_some_and(|issuer| issuer.waits_for_data());
+        if issuer.is_some() && !holds_tickets {
+            shared.signals.raise(Signal::TICKETS);
         }
-        let settings = &shared.settings;
-        let key_made = settings.update_after_time.map_or(Timestamp(0), |_| settings.clock.now());
+        let updates = KeyUpdatePolicy::new(shared.settings.clock.now());
         Self {
             control: Control(shared),
             secret,
             key,
             shape,
             issuer,
-            deferred,
-            bytes_under_key: 0,
-            key_made,
-            received_when_asked: NEVER_ASKED,
+            holds_tickets,
+            updates,
             is_closed: false,
             #[cfg(test)]
             records_skipped: 0,
@@ -106,24 +98,12 @@ impl Sender {
     /// Appends whatever this end owes: tickets, KeyUpdates, authentication messages, or the alert
     /// for a failure. Call it only once earlier output has been sent, so that replies coalesce.
     pub fn send_owed(&mut self, out: &mut Vec<u8>) {
-        let mut owed = self.control.0.take(Signals::OWED);
+        let owed = self.control.0.signals.take(Signal::OWED);
         if self.is_closed {
             return;
         }
-        // A run of updates with no data between them would look like a flood to the peer.
-        let is_fresh = self.bytes_under_key == 0 && self.control.0.sent.key_updates.get() > 0;
-        let is_awaiting = self.control.0.is_raised(Signals::AWAITING_UPDATE);
-        let is_theirs_fresh = self.control.0.received.bytes.get() == self.received_when_asked;
-        let unasked = if is_awaiting || is_theirs_fresh {
-            Signals::UPDATE_OURS | Signals::UPDATE_BOTH
-        } else {
-            Signals::UPDATE_OURS
-        };
-        if is_fresh {
-            self.deferred = self.deferred | owed.only(unasked);
-            owed = owed.without(unasked);
-        }
-        let outcome = self.control.check().and_then(|()| self.seal_owed(owed, out));
+        let outcome =
+            self.control.check().and_then(|()| self.seal_owed(owed, Followed::ByNothing, out));
         if let Err(error) = outcome {
             let error = self.control.0.fail(error);
             self.end(error.alert(), out);
@@ -141,9 +121,9 @@ impl Sender {
     /// Takes a write to the session store that sending tickets has left to do.
     pub fn next_chore(&mut self) -> Option<Chore> {
         let chore = self.issuer.as_mut()?.chores.pop();
-        let has_batch_to_come = self.deferred.has(Signals::TICKETS)
-            || self.control.0.is_raised(Signals::TICKETS)
-            || matches!(self.control.0.post_handshake_auth, PostHandshakeAuth::Server(_));
+        let has_batch_to_come = self.holds_tickets
+            || self.control.0.signals.is_raised(Signal::TICKETS)
+            || matches!(self.control.0.auth, PostHandshakeAuth::Server(_));
         if chore.is_none() && !has_batch_to_come {
             self.issuer = None;
         }
@@ -153,9 +133,9 @@ impl Sender {
     fn end(&mut self, alert: Option<Alert>, out: &mut Vec<u8>) {
         self.is_closed = true;
         let shared = &self.control.0;
-        shared.take(Signals::OWED);
-        if let Ok(mut server) = shared.post_handshake_auth.server() {
-            server.output_ended(shared);
+        shared.signals.take(Signal::OWED);
+        if let Ok(mut server) = shared.auth.server() {
+            server.output_ended(&shared.signals);
         }
         if let Some(alert) = alert
             && let Err(error) =
@@ -175,25 +155,23 @@ impl Sender {
         if total == 0 {
             return Ok(0);
         }
-        if self.deferred != Signals::NONE || self.control.owes_records() {
-            let owed = std::mem::replace(&mut self.deferred, Signals::NONE)
-                | self.control.0.take(Signals::OWED.without(Signals::ALERT));
-            self.seal_owed(owed, out)?;
+        if self.holds_tickets || self.updates.is_waiting() || self.control.owes_records() {
+            self.seal_owed(self.control.0.signals.take(Signal::MESSAGES), Followed::ByData, out)?;
         }
         let settings = &self.control.0.settings;
         let byte_limit = settings.update_after_bytes.unwrap_or(u64::MAX);
         if settings
             .update_after_time
-            .is_some_and(|age| settings.clock.now().distance(self.key_made) >= age)
+            .is_some_and(|age| self.updates.is_as_old_as(age, settings.clock.now()))
         {
-            self.update_key(false, out)?;
+            self.update_key(Update::Unrequested, out)?;
         }
 
         let mut slices = data.iter().map(|slice| &**slice).filter(|slice| !slice.is_empty());
         let (mut current, mut taken): (&[u8], usize) = (&[], 0);
         while taken < total {
             let len = self.shape.limit.content_len().min(total - taken);
-            let must_update = self.bytes_under_key >= byte_limit || self.is_key_worn();
+            let must_update = self.updates.has_protected(byte_limit) || self.is_key_worn();
             let mut room = self.key.record_len(len, self.shape);
             if must_update {
                 room += self.key.record_len(KEY_UPDATE_LEN, self.shape);
@@ -202,7 +180,7 @@ impl Sender {
                 break;
             }
             if must_update {
-                self.update_key(false, out)?;
+                self.update_key(Update::Unrequested, out)?;
             }
             if current.is_empty() {
                 current = slices.next().unwrap_or_default();
@@ -221,14 +199,14 @@ impl Sender {
                     },
                 )?,
             }
-            self.bytes_under_key += len as u64;
+            self.updates.data_sealed(len);
             taken += len;
         }
         self.control.0.sent.bytes.add(taken);
         Ok(taken)
     }
 
-    /// Section 5.5.
+    /// Whether the key is near its AEAD limit (section 5.5).
     fn is_key_worn(&self) -> bool {
         let left = self.key.records_left();
         #[cfg(test)]
@@ -236,25 +214,12 @@ impl Sender {
         left < SPARE_RECORDS
     }
 
-    fn seal_owed(&mut self, owed: Signals, out: &mut Vec<u8>) -> Result<()> {
-        // RFC 9846: only one request may be outstanding.
-        let asks =
-            owed.has(Signals::UPDATE_BOTH) && !self.control.0.is_raised(Signals::AWAITING_UPDATE);
-        let wants_update =
-            owed.has(Signals::UPDATE_OURS | Signals::UPDATE_BOTH) || self.is_key_worn();
-        // Section 4.6.3: a reply never asks.
-        if owed.has(Signals::UPDATE_REPLY) || wants_update && !asks {
-            self.update_key(false, out)?;
-        }
-        if asks {
-            self.control.0.raise(Signals::AWAITING_UPDATE);
-            self.received_when_asked = self.control.0.received.bytes.get();
-            self.update_key(true, out)?;
-        }
+    fn seal_owed(&mut self, owed: Signal, followed: Followed, out: &mut Vec<u8>) -> Result<()> {
+        self.seal_key_updates(owed, followed, out)?;
 
         let (shared, mut messages) = (&*self.control.0, Vec::new());
-        let mut ticket_terms = None;
-        match &shared.post_handshake_auth {
+        let (mut ticket_terms, mut peer) = (None, shared.info.0.peer.get());
+        match &shared.auth {
             PostHandshakeAuth::Client(client) => {
                 lock(client).take_answers(&self.secret, &mut messages)?
             }
@@ -262,25 +227,56 @@ impl Sender {
                 let mut server = lock(server);
                 (messages, ticket_terms) =
                     (std::mem::take(&mut server.unsent), server.ticket_terms);
+                // The other half may admit a client at any moment. Its certificate goes only into
+                // tickets that are bound to the trust that admitted it.
+                peer = ticket_terms.and(shared.info.0.peer.get());
             }
             _ => {}
         }
-        if let Some(issuer) = self.issuer.as_mut().filter(|_| owed.has(Signals::TICKETS)) {
+        // A client that authenticates while its tickets are held needs no second batch.
+        let tickets_are_due = if self.holds_tickets {
+            followed == Followed::ByData
+        } else {
+            owed.has(Signal::TICKETS)
+        };
+        if tickets_are_due && let Some(issuer) = &mut self.issuer {
+            self.holds_tickets = false;
             if let Some((binding, trusted_until)) = ticket_terms {
                 issuer.rebind(binding, trusted_until);
             }
-            // The other half may admit a client at any moment. Its certificate goes only into
-            // tickets that are bound to the trust that admitted it.
-            let is_settled = ticket_terms.is_some()
-                || !matches!(shared.post_handshake_auth, PostHandshakeAuth::Server(_));
-            let peer = shared.info.0.peer.get().filter(|_| is_settled);
             shared.sent.tickets.add(issuer.issue(&shared.info, peer, &mut messages)?);
         }
         Ok(self.key.seal_all(ContentType::Handshake, &messages, self.shape, out)?)
     }
 
-    fn update_key(&mut self, asks_peer: bool, out: &mut Vec<u8>) -> Result<()> {
-        let shared = &self.control.0;
+    fn seal_key_updates(
+        &mut self,
+        owed: Signal,
+        followed: Followed,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        if owed.has(Signal::UPDATE_REPLY) {
+            self.updates.peer_asked();
+        }
+        if owed.has(Signal::UPDATE_BOTH) {
+            self.updates.application_asked(KeyUpdate::Both);
+        } else if owed.has(Signal::UPDATE_OURS) {
+            self.updates.application_asked(KeyUpdate::Ours);
+        }
+        let received = &self.control.0.received;
+        let peer =
+            PeerProgress { bytes: received.bytes.get(), key_updates: received.key_updates.get() };
+        while let Some(update) = self.updates.take_due(followed, peer) {
+            self.update_key(update, out)?;
+        }
+        if self.is_key_worn() {
+            self.update_key(Update::Unrequested, out)?;
+        }
+        Ok(())
+    }
+
+    fn update_key(&mut self, update: Update, out: &mut Vec<u8>) -> Result<()> {
+        let (shared, asks_peer) = (&self.control.0, update == Update::Request);
         if shared.sent.key_updates.get() >= MAX_KEY_UPDATES {
             return Err(Error::Internal);
         }
@@ -288,7 +284,8 @@ impl Sender {
             [HandshakeType::KEY_UPDATE.0, 0, 0, 1, asks_peer.into()];
         self.key.seal(ContentType::Handshake, &message, self.shape, out)?;
         self.key = self.secret.update()?;
-        (self.bytes_under_key, self.key_made) = (0, shared.settings.clock.now());
+        self.updates.key_replaced(shared.settings.clock.now());
+        shared.key_updates_invited.add(update.invites());
         #[cfg(test)]
         std::mem::take(&mut self.records_skipped);
         shared.sent.key_updates.add(1);
@@ -308,7 +305,10 @@ fn gather<'a>(
         let (part, after) = current.split_at(len.min(current.len()));
         out.extend_from_slice(part);
         (*current, len) = (after, len - part.len());
-        let Some(next) = (len > 0).then(|| rest.next()).flatten() else { return };
+        if len == 0 {
+            return;
+        }
+        let Some(next) = rest.next() else { return };
         *current = next;
     }
 }
