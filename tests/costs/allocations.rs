@@ -66,18 +66,3 @@ fn a_resumed_handshake_takes_few_allocations() {
     assert!(client.info().resumed());
     assert_at_most("allocations at both ends, resumed", used.count_total, 102);
 }
-
-/// A new timer costs an allocation, which stands here for the lock and the system call too.
-#[test]
-fn a_handshake_takes_over_the_timers_of_the_last() {
-    let rig = Rig::new();
-    let handshake = || rig.measure(rig.connect("localhost", rig.pipe(MIB))).1.count_total;
-    // The session cache grows until it holds its most for one server.
-    for _ in 0..10 {
-        handshake();
-    }
-    let with_spares = handshake();
-    // A timer that is dropped leaves no spare.
-    rig.run(rig.abandon_handshakes());
-    assert_eq!(handshake(), with_spares + 2);
-}

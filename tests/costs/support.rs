@@ -67,14 +67,6 @@ impl Rig {
         (client, server)
     }
 
-    /// Starts a handshake in each role, and drops both while they wait.
-    pub async fn abandon_handshakes(&self) {
-        let ((client, _far), (server, _other)) = (tokio::io::duplex(MIB), tokio::io::duplex(MIB));
-        let (connect, accept) =
-            (self.connector.connect("other", client), self.acceptor.accept(server));
-        assert!(tls13_testkit::poll_once(async { tokio::join!(connect, accept) }).await.is_none());
-    }
-
     pub fn pair(&self) -> (Piped, Piped) {
         self.run(self.connect("localhost", self.pipe(MIB)))
     }

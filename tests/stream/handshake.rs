@@ -32,20 +32,19 @@ async fn the_deadline_is_ten_seconds_unless_it_is_changed() {
     }
 }
 
-/// It takes over the timer of the one that succeeded.
+/// An idle runtime with a paused clock skips ahead to the next timer, so none may be left.
 #[tokio::test(start_paused = true)]
-async fn a_handshake_after_another_has_its_own_whole_deadline() {
-    for (earlier, later) in [(10, 10), (10, 3), (3, 10)] {
-        let [earlier, later] = [earlier, later].map(Duration::from_secs);
-        for role in ROLES {
-            with_timeout(Some(earlier)).with_rustls(role, pipe()).await;
-            sleep(Duration::from_secs(2)).await;
-            let ((near, _silent), start) = (pipe(), Instant::now());
-            let outcome = bounded(with_timeout(Some(later)).ours(role, near)).await;
-            assert!(matches!(error_of(outcome), Error::TimedOut));
-            assert_eq!(start.elapsed(), later);
-        }
-    }
+async fn a_finished_handshake_leaves_no_timer_to_move_a_paused_clock() {
+    let (setup, (near, far), start) = (Setup::new(), pipe(), Instant::now());
+    let _ends =
+        tokio::try_join!(setup.ours(Role::Client, near), setup.ours(Role::Server, far)).unwrap();
+    let (done, idling) = tokio::sync::oneshot::channel();
+    std::thread::spawn(move || {
+        std::thread::sleep(Duration::from_millis(50));
+        done.send(())
+    });
+    idling.await.unwrap();
+    assert_eq!(start.elapsed(), Duration::ZERO);
 }
 
 #[tokio::test(start_paused = true)]

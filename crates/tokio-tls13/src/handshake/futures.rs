@@ -80,10 +80,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Future for Fallible<IO> {
                 (Stage::Finished, _) => polled_after_completion(),
             };
         let error = match stream.poll_last_flight(cx) {
-            Poll::Ready(Ok(())) => {
-                deadline.met();
-                return Poll::Ready(Ok(stream));
-            }
+            Poll::Ready(Ok(())) => return Poll::Ready(Ok(stream)),
             Poll::Ready(Err(error)) => error,
             Poll::Pending if deadline.has_passed(cx) => Error::TimedOut.into(),
             Poll::Pending => {
@@ -98,8 +95,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Future for Fallible<IO> {
 impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
     /// Tickets go out now if the transport takes them, and otherwise with the next read or write.
     pub(super) fn into_server_stream(self) -> Result<TlsStream<IO>, HandshakeError<IO>> {
-        let (mut stream, deadline) = self.into_stream()?;
-        deadline.met();
+        let (mut stream, _) = self.into_stream()?;
         stream.start_sending();
         Ok(stream)
     }

@@ -134,10 +134,7 @@ impl<IO: AsyncRead + Unpin> Future for ReadHello<IO> {
         let mut input = std::mem::take(&mut self.input);
         input.shrink();
         Poll::Ready(match outcome {
-            Ok(hello) => {
-                std::mem::replace(&mut self.deadline, Deadline::Never).met();
-                Ok(Incoming { io, input, hello })
-            }
+            Ok(hello) => Ok(Incoming { io, input, hello }),
             Err(error) => Err(HandshakeError { error, io: Rewound::new(io, input.records()) }),
         })
     }

@@ -1,19 +1,18 @@
 //! Bounds on waiting.
 
-mod timer;
-
 use std::future::Future;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::task::Context;
 use std::time::Duration;
 
-use timer::Timer;
+use tokio::task::coop::unconstrained;
+use tokio::time::Sleep;
 
-/// It starts when it is first checked, so work that never waits sets no timer.
+/// A deadline starts when it is first checked, so work that never waits sets no timer.
 pub(crate) enum Deadline {
     Never,
     After(Duration),
-    Running(Timer),
+    Running(Pin<Box<Sleep>>),
 }
 
 impl Deadline {
@@ -21,20 +20,14 @@ impl Deadline {
         limit.map_or(Self::Never, Self::After)
     }
 
-    /// If not, `cx` is woken when it has.
+    /// Until the deadline has passed, this arranges for `cx` to be woken when it does.
     pub(crate) fn has_passed(&mut self, cx: &mut Context<'_>) -> bool {
         if let Self::After(limit) = *self {
-            *self = Self::Running(Timer::start(limit));
+            *self = Self::Running(Box::pin(tokio::time::sleep(limit)));
         }
-        let Self::Running(timer) = self else { return false };
-        timer.has_fired(cx)
-    }
-
-    /// The work ended in time. This is cheaper than a drop, for the thread's next deadline.
-    pub(crate) fn met(self) {
-        if let Self::Running(timer) = self {
-            timer.make_spare();
-        }
+        let Self::Running(sleep) = self else { return false };
+        // A peer that uses up the task's budget must not hold the deadline off.
+        pin!(unconstrained(sleep.as_mut())).poll(cx).is_ready()
     }
 }
 
