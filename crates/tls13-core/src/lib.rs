@@ -41,6 +41,7 @@ mod server;
 mod session;
 mod time;
 mod traffic;
+mod violation;
 mod wire;
 
 pub use alert::Alert;

@@ -12,11 +12,12 @@ pub use local::{ConfigError, HookError, UsageError};
 pub use negotiation::{Negotiable, NegotiationError};
 pub(crate) use negotiation::{list, quoted};
 pub use protocol::ProtocolError;
-pub(crate) use protocol::Violation;
 
 use crate::alert::Alert;
 use crate::crypto::CryptoError;
 use crate::pki::{CertificateError, LoadError};
+pub(crate) use crate::violation::Violation;
+use crate::wire::TooLong;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -196,6 +197,12 @@ impl From<Error> for io::Error {
 
 impl From<CryptoError> for Error {
     fn from(_: CryptoError) -> Self {
+        Self::Internal
+    }
+}
+
+impl From<TooLong> for Error {
+    fn from(_: TooLong) -> Self {
         Self::Internal
     }
 }

@@ -2,8 +2,8 @@
 
 use super::extensions::{Carrier, Extensions};
 use super::{Extension, ExtensionSet, HandshakeType, OCSP, Parsed, Reader, Writer};
-use crate::error::Violation;
 use crate::limits::MAX_CHAIN_LENGTH;
+use crate::violation::Violation;
 
 /// What is stapled to the leaf (section 4.4.2.1).
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

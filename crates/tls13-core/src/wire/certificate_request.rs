@@ -3,7 +3,7 @@
 use super::client_hello::wants_ocsp;
 use super::extensions::{Carrier, Extensions, all_distinct};
 use super::{Codes, Extension, Parsed, Reader};
-use crate::error::Violation;
+use crate::violation::Violation;
 
 pub(crate) struct CertificateRequest<'a> {
     pub(crate) context: &'a [u8],

@@ -2,8 +2,8 @@
 
 use super::extensions::{Carrier, Extensions, all_distinct};
 use super::{Codes, Extension, ExtensionSet, HandshakeType, Message, OCSP, Parsed, Reader};
-use crate::error::Violation;
 use crate::limits::MAX_PSK_IDENTITIES;
+use crate::violation::Violation;
 
 /// Where a checked field lies in the message. An absent field is empty.
 #[derive(Clone, Copy, Default)]

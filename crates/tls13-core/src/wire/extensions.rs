@@ -1,7 +1,7 @@
 //! Extension blocks, and which extension may appear where (section 4.2).
 
 use super::{Parsed, Reader};
-use crate::error::Violation;
+use crate::violation::Violation;
 
 /// A message that carries extensions.
 #[derive(Clone, Copy)]

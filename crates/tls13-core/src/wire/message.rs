@@ -1,7 +1,7 @@
 //! Handshake message types and framing (section 4).
 
 use super::Parsed;
-use crate::error::Violation;
+use crate::violation::Violation;
 
 pub(crate) const MESSAGE_HEADER_LEN: usize = 4;
 

@@ -24,9 +24,9 @@ pub(crate) use message::{HandshakeType, MESSAGE_HEADER_LEN, Message};
 pub(crate) use new_session_ticket::NewSessionTicket;
 pub(crate) use reader::{Codes, Reader};
 pub(crate) use server_hello::{RETRY_RANDOM, ServerHello, ServerHelloFields};
-pub(crate) use writer::Writer;
+pub(crate) use writer::{TooLong, Writer};
 
-use crate::error::Violation;
+use crate::violation::Violation;
 
 /// What a parser returns.
 pub(crate) type Parsed<T> = Result<T, Violation>;

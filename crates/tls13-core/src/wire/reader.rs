@@ -1,7 +1,7 @@
 //! A cursor over received bytes (section 3). It never allocates and never panics.
 
 use super::Parsed;
-use crate::error::Violation::Malformed;
+use crate::violation::Violation::Malformed;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Reader<'a>(&'a [u8]);

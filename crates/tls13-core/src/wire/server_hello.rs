@@ -3,7 +3,7 @@
 use super::client_hello::key_share;
 use super::extensions::{Carrier, Extensions};
 use super::{Extension, ExtensionSet, HandshakeType, Parsed, Reader, TLS_1_2, TLS_1_3, Writer};
-use crate::error::Violation;
+use crate::violation::Violation;
 
 /// The `random` that marks a HelloRetryRequest.
 pub(crate) const RETRY_RANDOM: [u8; 32] = [

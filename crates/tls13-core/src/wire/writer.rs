@@ -1,9 +1,12 @@
 //! Appends fields, and fills in the lengths of the vectors around them (section 3).
 
 use super::{Extension, ExtensionSet, HandshakeType};
-use crate::error::{Error, Result};
 #[cfg(any(test, fuzzing))]
 use crate::intercept::{self, Site};
+
+/// A vector outgrew its length field.
+#[derive(Debug)]
+pub(crate) struct TooLong;
 
 pub(crate) struct Writer<'a> {
     bytes: &'a mut Vec<u8>,
@@ -16,10 +19,10 @@ impl Writer<'_> {
     pub(crate) fn append<T>(
         bytes: &mut Vec<u8>,
         write: impl FnOnce(&mut Writer<'_>) -> T,
-    ) -> Result<T> {
+    ) -> Result<T, TooLong> {
         let mut writer = Writer { bytes, overflowed: false, extensions: ExtensionSet::EMPTY };
         let value = write(&mut writer);
-        if writer.overflowed { Err(Error::Internal) } else { Ok(value) }
+        if writer.overflowed { Err(TooLong) } else { Ok(value) }
     }
 
     pub(crate) fn len(&self) -> usize {
