@@ -131,7 +131,7 @@ fn parse(message: &Message<'_>) -> crate::error::Result<()> {
 
 fn inspect_hello(hello: &ClientHello) -> Parsed<()> {
     let wire = &hello.wire;
-    black_box((format!("{hello:?}"), wire.split_at_binders(), wire.cookie()));
+    black_box((format!("{hello:?}"), wire.before_binders(), wire.cookie()));
     black_box([
         hello.cipher_suites().count(),
         hello.groups().count(),

@@ -8,7 +8,8 @@ use crate::crypto::{CipherSuite, Secret, SignatureScheme};
 use crate::info::Peer;
 use crate::pki::{CredentialKind, PeerCertificates};
 use crate::record::{
-    ContentType, HEADER_LEN, Header, OpeningKey, Reassembler, RecordLimit, RecordShape, SealingKey,
+    ContentType, HEADER_LEN, Header, OpeningKey, Reassembler, RecordLimit, RecordReader,
+    RecordShape, RecordWriter, SealingKey,
 };
 use crate::session::{EarlyTerms, Purpose, Sealer, Session};
 use crate::time::Timestamp;
@@ -212,10 +213,11 @@ fn messages_survive_any_record_size_and_padding() {
             written(|w| w.message(HandshakeType::FINISHED, |w| w.bytes(&random.bytes(0, 400))))
         };
         let sent: Vec<_> = (0..4).map(|_| message(random)).collect();
-        let (mut sealing, mut wire) = (SealingKey::new(suite, &key, &iv).unwrap(), Vec::new());
+        let (mut sealing, mut wire) =
+            (RecordWriter::new(SealingKey::new(suite, &key, &iv).unwrap()), Vec::new());
         sealing.seal_all(ContentType::Handshake, &sent.concat(), shape, &mut wire).unwrap();
 
-        let mut opening = OpeningKey::new(suite, &key, &iv).unwrap();
+        let mut opening = RecordReader::new(OpeningKey::new(suite, &key, &iv).unwrap());
         let (mut messages, mut received) = (Reassembler::default(), Vec::new());
         while let Some(header) = Header::of_whole_record(&wire).unwrap() {
             let mut record: Vec<_> = wire.drain(..header.record_len).collect();

@@ -18,14 +18,17 @@ pub(crate) fn write_finished(
     Ok(())
 }
 
+/// Proof that the peer's Finished was right. Only [`check_finished`] can make one.
+pub(crate) struct FinishedVerified(());
+
 /// Checks the peer's Finished, and adds it to the transcript.
 pub(crate) fn check_finished(
     key: &FinishedKey<Receiving>,
     transcript: &mut Transcript,
     message: &Message<'_>,
-) -> Result<()> {
+) -> Result<FinishedVerified> {
     let verify_data = message.expect(HandshakeType::FINISHED)?;
     Violation::BadFinished.unless(key.verifies(&transcript.hash(), verify_data))?;
     transcript.add(message.bytes);
-    Ok(())
+    Ok(FinishedVerified(()))
 }

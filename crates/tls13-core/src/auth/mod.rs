@@ -6,7 +6,7 @@ mod own;
 mod peer;
 mod request;
 
-pub(crate) use finished::{check_finished, write_finished};
+pub(crate) use finished::{FinishedVerified, check_finished, write_finished};
 pub(crate) use own::{Presentation, Signature};
 pub(crate) use peer::{Authenticated, Expectation, Presented, Proven};
 pub(crate) use request::{request_certificate, write_requirements};

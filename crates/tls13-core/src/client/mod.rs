@@ -10,11 +10,11 @@ mod wait_server_hello;
 use std::sync::Arc;
 
 use self::offer::Offer;
-use self::wait_server_hello::{FirstHello, WaitServerHello};
+use self::wait_server_hello::WaitServerHello;
 use crate::auth::Presentation;
 use crate::config::{ClientConfig, Trust};
 use crate::error::{Result, UsageError};
-use crate::handshake::{Channel, Handshake, Inbound, Step};
+use crate::handshake::{Channel, EarlyDataPolicy, Handshake, Step, WriteLevel};
 use crate::info::Facts;
 use crate::keys::{FinishedKey, MainSecret, Receiving, SecretLog, Sending, Transcript};
 use crate::pki::{CredentialKind, Identity, ServerName};
@@ -22,7 +22,7 @@ use crate::record::SealingKey;
 use crate::role::Role;
 use crate::session::{Binding, EarlyTerms};
 use crate::time::Timestamp;
-use crate::wire::{ExtensionSet, TLS_1_0, TLS_1_2};
+use crate::wire::ExtensionSet;
 
 /// What stays the same through a handshake, whatever is reloaded meanwhile.
 struct Client {
@@ -37,7 +37,7 @@ struct Client {
 struct Negotiation {
     client: Client,
     offered: ExtensionSet,
-    /// Set if the server chose the key that our early data is under.
+    /// They are set if the server chose the key that our early data is under.
     early_terms: Option<EarlyTerms>,
     facts: Facts,
     trusted_until: Timestamp,
@@ -59,7 +59,7 @@ impl ClientConfig {
     /// # Errors
     /// If `name` is not valid.
     pub fn connect(&self, name: &str, out: &mut Vec<u8>) -> Result<Handshake> {
-        self.start(name, false, out)
+        self.start(name, EarlyDataPolicy::Refuse, out)
     }
 
     /// Like [`connect`](Self::connect), but offers early data if a ticket or key allows it.
@@ -67,49 +67,59 @@ impl ClientConfig {
     /// # Errors
     /// If `name` is not valid.
     pub fn connect_early(&self, name: &str, out: &mut Vec<u8>) -> Result<Handshake> {
-        self.start(name, true, out)
+        self.start(name, EarlyDataPolicy::Allow, out)
     }
 
-    fn start(&self, name: &str, wants_early_data: bool, out: &mut Vec<u8>) -> Result<Handshake> {
-        let name =
-            ServerName::parse(name).ok_or_else(|| UsageError::InvalidServerName(name.into()))?;
-        let (trust, identities) = (self.settings.trust(), self.settings.identities.get());
-        let binding = Self::binding(&name, trust.as_ref(), &identities);
-        let client = Client { config: self.clone(), name, trust, identities, binding };
-        let channel = Channel::new(Inbound::new(Role::Client), self.settings.padding);
-        Handshake::starting(channel, out, |channel| {
-            client.send_first_hello(wants_early_data, channel)
-        })
+    fn start(&self, name: &str, policy: EarlyDataPolicy, out: &mut Vec<u8>) -> Result<Handshake> {
+        let client = Client::new(self, name)?;
+        let channel = Channel::new(Role::Client, self.settings.padding);
+        Handshake::starting(channel, out, |channel| client.send_first_hello(policy, channel))
     }
 }
 
 impl Client {
-    fn send_first_hello(self, wants_early_data: bool, channel: &mut Channel) -> Result<Step> {
-        let mut offer = Offer::new(&self, wants_early_data)?;
-        let hash = offer.likely_hash(&self.config.settings);
-        let mut transcript = Transcript::new(hash);
-        let hello = hello::encode(&self, &mut offer, &mut transcript)?;
-        // Section 5.1 allows this for the first hello, and some middleboxes insist on it.
-        channel.plaintext_version = TLS_1_0;
-        channel.send_now(&hello)?;
-        channel.plaintext_version = TLS_1_2;
-        channel.owes_change_cipher_spec = offer.session_id.is_some();
+    fn new(config: &ClientConfig, name: &str) -> Result<Self> {
+        let name =
+            ServerName::parse(name).ok_or_else(|| UsageError::InvalidServerName(name.into()))?;
+        let (trust, identities) = (config.settings.trust(), config.settings.identities.get());
+        let binding = ClientConfig::binding(&name, trust.as_ref(), &identities);
+        Ok(Self { config: config.clone(), name, trust, identities, binding })
+    }
+
+    /// What we can present, in our identities' order. With none, that is an empty X.509 list.
+    fn own_kinds(&self) -> &'static [CredentialKind] {
+        use CredentialKind::{RawPublicKey, X509};
+        let mut kinds = self.identities.iter().map(Identity::kind);
+        let first = kinds.next().unwrap_or(X509);
+        match (first, kinds.all(|kind| kind == first)) {
+            (X509, true) => &[X509],
+            (X509, false) => &[X509, RawPublicKey],
+            (RawPublicKey, true) => &[RawPublicKey],
+            (RawPublicKey, false) => &[RawPublicKey, X509],
+        }
+    }
+
+    fn send_first_hello(self, policy: EarlyDataPolicy, channel: &mut Channel) -> Result<Step> {
+        let offer = Offer::new(&self, policy)?;
+        let hello = offer.hello(&self)?.encode(None)?;
+        channel.send_first_client_hello(&hello.bytes);
+        if offer.session_id.is_some() {
+            channel.owe_change_cipher_spec();
+        }
 
         let log = SecretLog::new(self.config.settings.key_log.as_ref(), &offer.random);
         if let Some((psk, terms)) = offer.psks.first().zip(offer.early.as_ref()) {
+            let hash = terms.suite.hash().digest(&hello.bytes);
             let (key, exporter) =
-                psk.secret.early_data_keys::<Sending>(terms.suite, &transcript.hash(), &log)?;
-            channel.settle_change_cipher_spec();
-            channel.switch_key(Some(key))?;
-            channel.shape.limit = terms.record_limit;
-            channel.early_allowance = terms.limit as usize;
-            channel.early_exporter = Some(Box::new(exporter));
+                psk.secret.early_data_keys::<Sending>(terms.suite, &hash, &log)?;
+            channel.write_at(WriteLevel::Early(key, terms))?;
+            channel.early_exporter = Some(exporter);
         }
         tracing::debug!(
             psks = offer.psks.len(),
             early_data = offer.early.is_some(),
             "sent ClientHello"
         );
-        Step::wait(WaitServerHello::new(self, offer, FirstHello { hello, hash, transcript }, log))
+        Step::wait(WaitServerHello::new(self, offer, hello, log))
     }
 }

@@ -1,13 +1,13 @@
 //! The parts of a ClientHello that are fresh for each connection.
 
 use super::Client;
-use crate::config::Settings;
+use super::hello::{Hello, PskIdentity};
 use crate::crypto::{HashAlgorithm, KeyShare, random};
 use crate::error::Result;
+use crate::handshake::EarlyDataPolicy;
 use crate::keys::{EarlySecret, PskKind};
 use crate::session::{EarlyTerms, HeldTicket, Psk};
 use crate::time::Timestamp;
-use crate::wire::ExtensionSet;
 
 pub(super) struct Offer {
     pub(super) random: [u8; 32],
@@ -17,8 +17,6 @@ pub(super) struct Offer {
     /// The first key's terms, if early data is offered.
     pub(super) early: Option<EarlyTerms>,
     pub(super) cookie: Option<Vec<u8>>,
-    /// The extensions in the latest hello.
-    pub(super) extensions: ExtensionSet,
 }
 
 pub(super) struct Candidate {
@@ -32,15 +30,22 @@ pub(super) enum Source {
 }
 
 impl Offer {
-    pub(super) fn new(client: &Client, wants_early_data: bool) -> Result<Self> {
+    pub(super) fn new(client: &Client, policy: EarlyDataPolicy) -> Result<Self> {
         let settings = &client.config.settings;
-        // A server without the hybrid then needs no retry.
-        let fallback = settings.groups.iter().find(|group| !group.is_hybrid());
-        let first = settings.groups.first();
-        let groups = first.into_iter().chain(fallback.filter(|_| fallback != first));
-        let shares = groups.map(|&group| KeyShare::generate(group)).collect::<Result<_, _>>()?;
-        let needs_session_id = client.config.options.middlebox_compatibility;
-        let (random, session_id) = (random()?, needs_session_id.then(random).transpose()?);
+        let random = random()?;
+        let session_id = client
+            .config
+            .options
+            .middlebox_compatibility
+            .then(crate::crypto::random)
+            .transpose()?;
+        let mut shares = vec![KeyShare::generate(settings.groups[0])?];
+        // With a classical share too, a server that lacks the hybrid needs no retry.
+        if settings.groups[0].is_hybrid()
+            && let Some(&group) = settings.groups.iter().find(|group| !group.is_hybrid())
+        {
+            shares.push(KeyShare::generate(group)?);
+        }
 
         let ticket = client
             .config
@@ -60,25 +65,38 @@ impl Offer {
         let early = psks.first().and_then(|psk| psk.source.early_terms()).filter(|terms| {
             let alpn_offered =
                 terms.alpn.as_ref().is_none_or(|protocol| settings.alpn.contains(protocol));
-            wants_early_data
+            policy == EarlyDataPolicy::Allow
                 && terms.limit > 0
                 && settings.suites.contains(&terms.suite)
                 && alpn_offered
         });
-        Ok(Self {
-            random,
-            session_id,
-            shares,
-            early: early.cloned(),
-            psks,
-            cookie: None,
-            extensions: ExtensionSet::EMPTY,
-        })
+        Ok(Self { random, session_id, shares, early: early.cloned(), psks, cookie: None })
     }
 
-    /// The hash of the suite that the server will probably choose.
-    pub(super) fn likely_hash(&self, settings: &Settings) -> HashAlgorithm {
-        self.psks.first().map_or(settings.suites[0].hash(), |psk| psk.source.hash())
+    /// The hello that makes this offer, with its tickets' ages as they are now.
+    pub(super) fn hello<'a>(&'a self, client: &'a Client) -> Result<Hello<'a>> {
+        let now = client.config.settings.clock.now();
+        let identity = |Candidate { source, secret }: &'a Candidate| {
+            Ok(PskIdentity {
+                identity: source.identity(),
+                obfuscated_age: source.obfuscated_age(now),
+                hash: source.hash(),
+                binder_key: secret.binder_key(source.kind())?,
+            })
+        };
+        Ok(Hello {
+            config: &client.config,
+            trust: client.trust.as_ref(),
+            own_kinds: client.own_kinds(),
+            server_name: client.name.sni(),
+            alpn: &client.config.settings.alpn,
+            random: self.random,
+            session_id: self.session_id(),
+            shares: &self.shares,
+            cookie: self.cookie.as_deref(),
+            early_data: self.early.is_some(),
+            psks: self.psks.iter().map(identity).collect::<Result<_>>()?,
+        })
     }
 
     pub(super) fn session_id(&self) -> &[u8] {
@@ -94,14 +112,14 @@ impl Source {
         }
     }
 
-    pub(super) fn kind(&self) -> PskKind {
+    fn kind(&self) -> PskKind {
         match self {
             Self::Ticket(_) => PskKind::Resumption,
             Self::External(_) => PskKind::External,
         }
     }
 
-    pub(super) fn identity(&self) -> &[u8] {
+    fn identity(&self) -> &[u8] {
         match self {
             Self::Ticket(held) => &held.ticket,
             Self::External(psk) => &psk.identity,
@@ -109,7 +127,7 @@ impl Source {
     }
 
     /// Section 4.2.11.1.
-    pub(super) fn obfuscated_age(&self, now: Timestamp) -> u32 {
+    fn obfuscated_age(&self, now: Timestamp) -> u32 {
         let Self::Ticket(held) = self else { return 0 };
         (now.since(held.session.issued).as_millis() as u32).wrapping_add(held.session.age_add)
     }

@@ -7,7 +7,7 @@ use super::wait_certificate::WaitCertificate;
 use super::wait_finished::WaitFinished;
 use crate::auth::Expectation;
 use crate::error::{Negotiable, Result, Violation};
-use crate::handshake::{Channel, State, Step};
+use crate::handshake::{Channel, State, Step, WriteLevel};
 use crate::info::{EarlyData, HandshakeMode};
 use crate::pki::CredentialKind;
 use crate::record::RecordLimit;
@@ -21,11 +21,11 @@ impl State for WaitEncryptedExtensions {
         let body = message.expect(HandshakeType::ENCRYPTED_EXTENSIONS)?;
         let answers = EncryptedExtensions::parse(body, negotiation.offered)?;
         negotiation.transcript.add(message.bytes);
-        // First, so that a later alert goes under the key that the server reads.
+        // The key changes first, so that a later alert goes under the key that the server reads.
         if !answers.early_data {
             channel.early_exporter = None;
             if let Some(key) = negotiation.deferred_key.take() {
-                channel.switch_key(Some(key))?;
+                channel.write_at(WriteLevel::Handshake(key))?;
             }
         }
         let settings = Arc::clone(&negotiation.client.config.settings);
@@ -95,7 +95,7 @@ impl Negotiation {
         channel: &mut Channel,
     ) -> Result<(), Violation> {
         let config = &self.client.config;
-        (channel.shape.limit, channel.inbound.limit) =
+        let (write_limit, read_limit) =
             match (answers.record_size_limit, answers.max_fragment_length) {
                 (None, None) => return Ok(()),
                 (Some(limit), None) => {
@@ -106,6 +106,8 @@ impl Negotiation {
                 }
                 _ => return Err(Violation::InvalidRecordSizeLimit),
             };
+        channel.limit_writes(write_limit);
+        channel.limit_reads(read_limit);
         Ok(())
     }
 }

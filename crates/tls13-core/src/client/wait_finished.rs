@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::{Client, Negotiation};
-use crate::auth::{Signature, check_finished, write_finished};
+use crate::auth::{FinishedVerified, Signature, check_finished, write_finished};
 use crate::error::Result;
-use crate::handshake::{Channel, State, Step};
-use crate::info::{HandshakeMode, Info};
+use crate::handshake::{Channel, ReadLevel, State, Step, WriteLevel};
+use crate::info::Info;
 use crate::keys::ApplicationSecrets;
 use crate::role::Role;
 use crate::traffic::{ClientSide, Established, PostHandshakeAuth, TicketCollector, Tickets};
@@ -27,15 +27,14 @@ impl State for WaitFinished {
             presentation,
             ..
         } = &mut *negotiation;
-        check_finished(their_finished, transcript, message)?;
-        message.expect_record_end()?;
+        let verified = check_finished(their_finished, transcript, message)?;
         let secrets = main_secret.application_secrets(Role::Client, &transcript.hash(), log)?;
-        channel.inbound.key = Some(secrets.receiving.record_key()?);
+        channel.read_at(ReadLevel::Application(secrets.receiving.record_key()?))?;
 
         // The key is still deferred only if the server accepted early data.
         if let Some(key) = deferred_key.take() {
             channel.send(transcript, |w| w.message(HandshakeType::END_OF_EARLY_DATA, |_| {}))?;
-            channel.switch_key(Some(key))?;
+            channel.write_at(WriteLevel::Handshake(key))?;
         }
         let signature = match presentation {
             Some(ours) => ours.present(&client.config.settings, transcript, &mut channel.flight)?,
@@ -43,13 +42,18 @@ impl State for WaitFinished {
         };
         Step::after(signature, channel, |signature, channel| {
             signature?.write(&mut negotiation.transcript, &mut channel.flight)?;
-            negotiation.finish(secrets, channel)
+            negotiation.finish(verified, secrets, channel)
         })
     }
 }
 
 impl Negotiation {
-    fn finish(self: Box<Self>, secrets: ApplicationSecrets, channel: &mut Channel) -> Result<Step> {
+    fn finish(
+        self: Box<Self>,
+        verified: FinishedVerified,
+        secrets: ApplicationSecrets,
+        channel: &mut Channel,
+    ) -> Result<Step> {
         let Self {
             client,
             facts,
@@ -62,29 +66,29 @@ impl Negotiation {
         } = *self;
         let Client { config, identities, binding, .. } = client;
         write_finished(&our_finished, &mut transcript, &mut channel.flight)?;
-        channel.switch_key(Some(secrets.sending.record_key()?))?;
+        channel.write_at(WriteLevel::Application(secrets.sending.record_key()?))?;
 
-        // A ticket would outlive the external key that earned it, and hide which key that was.
-        let tickets = match config
-            .session_cache()
-            .filter(|_| !matches!(facts.mode, HandshakeMode::ExternalPsk(_)))
-        {
-            Some(cache) => Tickets::Collect(Box::new(TicketCollector {
-                cache: cache.clone(),
-                secret: main_secret.resumption_secret(&transcript.hash())?,
-                binding,
-                trusted_until,
-                record_limit: channel.shape.limit,
-            })),
-            None => Tickets::Ignore,
-        };
         let info = Info(Arc::new(facts));
+        let tickets = match config.session_cache() {
+            // A ticket would outlive the external key that earned it, and hide which key that was.
+            Some(cache) if info.psk_identity().is_none() => {
+                Tickets::Collect(Box::new(TicketCollector {
+                    cache: cache.clone(),
+                    secret: main_secret.resumption_secret(&transcript.hash())?,
+                    binding,
+                    trusted_until,
+                    record_limit: channel.write_limit(),
+                }))
+            }
+            _ => Tickets::Ignore,
+        };
         let client = config
             .options
             .post_handshake_auth
             .then(|| ClientSide::new(identities, our_kind, transcript));
         let post_handshake_auth = PostHandshakeAuth::of_client(client, &info);
         Ok(Step::Done(Box::new(Established {
+            _peer_finished: verified,
             settings: config.settings,
             info,
             secrets,

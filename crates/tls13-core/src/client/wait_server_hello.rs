@@ -2,16 +2,16 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::hello::EncodedHello;
 use super::offer::{Candidate, Offer, Source};
 use super::wait_encrypted_extensions::WaitEncryptedExtensions;
-use super::{Client, Negotiation, hello};
-use crate::crypto::{CipherSuite, Group, HashAlgorithm, KeyShare, SharedSecret};
+use super::{Client, Negotiation};
+use crate::crypto::{CipherSuite, Group, KeyShare, SharedSecret};
 use crate::error::{Negotiable, Result, Violation};
-use crate::handshake::{Channel, State, Step};
+use crate::handshake::{Channel, ReadLevel, State, Step, WriteLevel};
 use crate::info::{EarlyData, Facts, HandshakeMode};
 use crate::keys::{HandshakeSecret, SecretLog, Transcript};
 use crate::pki::CredentialKind;
-use crate::record::RecordLimit;
 use crate::role::Role;
 use crate::session::PskMode;
 use crate::time::Timestamp;
@@ -24,50 +24,32 @@ pub(super) struct WaitServerHello {
     offer: Offer,
     log: SecretLog,
     early_data: EarlyData,
-    sent: Sent,
+    /// Our latest hello is kept whole, as the server has yet to choose the transcript's hash.
+    hello: EncodedHello,
+    retry: Option<Retry>,
 }
 
-/// The server may yet pick a suite with another hash, so the hello is kept.
-pub(super) struct FirstHello {
-    pub(super) hello: Vec<u8>,
-    pub(super) hash: HashAlgorithm,
-    pub(super) transcript: Transcript,
-}
-
-enum Sent {
-    FirstHello(FirstHello),
-    SecondHello { suite: CipherSuite, transcript: Transcript },
+/// What a HelloRetryRequest has settled.
+struct Retry {
+    suite: CipherSuite,
+    /// It runs to the HelloRetryRequest.
+    transcript: Transcript,
 }
 
 impl State for WaitServerHello {
     fn handle(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
-        // Early data ends here. Until the server is known to read it, an alert goes in the clear.
-        channel.early_allowance = 0;
-        channel.shape.limit = RecordLimit::FULL;
-        let early_key = channel.take_key();
-
-        let hello = ServerHello::parse(message.expect(HandshakeType::SERVER_HELLO)?)?;
-        let retried = matches!(self.sent, Sent::SecondHello { .. });
-        check_version(&hello, retried)?;
-        Violation::UnexpectedMessage.unless(!(retried && hello.is_retry()))?;
-        let fields = hello.fields(self.offer.extensions)?;
-        Violation::SessionIdChanged.unless(fields.session_id == self.offer.session_id())?;
-        let suite =
-            self.client.config.settings.suites.iter().find(|suite| suite.code() == fields.suite);
-        let suite = *suite.ok_or(Violation::SuiteNotOffered)?;
-        message.expect_record_end()?;
-        if hello.is_retry() {
-            return self.retry(suite, &fields, message, channel);
+        channel.stop_early_data();
+        let step = self.read(message, channel);
+        if step.is_err() {
+            // The server may not have our early key, so the alert goes in the clear.
+            channel.write_at(WriteLevel::Plaintext)?;
         }
-        let mut negotiation = self.accept(suite, &fields, message, channel)?;
-        let early_key = early_key.filter(|_| negotiation.early_terms.is_some());
-        channel.switch_key(early_key.or_else(|| negotiation.deferred_key.take()))?;
-        Step::wait(WaitEncryptedExtensions(negotiation))
+        step
     }
 }
 
 /// Sections 4.1.3 and 4.2.1.
-fn check_version(hello: &ServerHello<'_>, retried: bool) -> Result<()> {
+fn check_version(hello: &ServerHello<'_>, retry: Option<&Retry>) -> Result<()> {
     match hello.selected_version {
         Some(TLS_1_3) if hello.legacy_version == TLS_1_2 => Ok(()),
         Some(TLS_1_3) => Err(Negotiable::Version.failed(format!(
@@ -76,7 +58,7 @@ fn check_version(hello: &ServerHello<'_>, retried: bool) -> Result<()> {
         ))),
         None if hello.is_retry() => Err(Violation::MissingSupportedVersions.into()),
         None if hello.marks_downgrade() => Err(Violation::Downgrade.into()),
-        None if !retried => Err(Negotiable::Version.failed(format!(
+        None if retry.is_none() => Err(Negotiable::Version.failed(format!(
             "the server chose {}, but this library speaks only TLS 1.3",
             version_name(hello.legacy_version.min(TLS_1_2))
         ))),
@@ -85,23 +67,41 @@ fn check_version(hello: &ServerHello<'_>, retried: bool) -> Result<()> {
 }
 
 impl WaitServerHello {
-    pub(super) fn new(client: Client, offer: Offer, first: FirstHello, log: SecretLog) -> Self {
-        // EncryptedExtensions may yet accept it.
+    pub(super) fn new(client: Client, offer: Offer, hello: EncodedHello, log: SecretLog) -> Self {
+        // Early data counts as rejected until EncryptedExtensions accepts it.
         let early_data =
             if offer.early.is_some() { EarlyData::Rejected } else { EarlyData::NotOffered };
-        Self { client, offer, log, early_data, sent: Sent::FirstHello(first) }
+        Self { client, offer, log, early_data, hello, retry: None }
     }
 
-    fn retry(
+    fn read(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
+        let hello = ServerHello::parse(message.expect(HandshakeType::SERVER_HELLO)?)?;
+        check_version(&hello, self.retry.as_ref())?;
+        if hello.is_retry() && self.retry.is_some() {
+            return Err(Violation::UnexpectedMessage.into());
+        }
+        let fields = hello.fields(self.hello.extensions)?;
+        Violation::SessionIdChanged.unless(fields.session_id == self.offer.session_id())?;
+        let suite =
+            self.client.config.settings.suites.iter().find(|suite| suite.code() == fields.suite);
+        let suite = *suite.ok_or(Violation::SuiteNotOffered)?;
+        if hello.is_retry() {
+            self.send_second_hello(suite, &fields, message, channel)
+        } else {
+            self.accept(suite, &fields, message, channel)
+        }
+    }
+
+    fn send_second_hello(
         mut self: Box<Self>,
         suite: CipherSuite,
         fields: &ServerHelloFields<'_>,
         message: &Message<'_>,
         channel: &mut Channel,
     ) -> Result<Step> {
-        let Self { client, offer, sent: Sent::FirstHello(first), .. } = &mut *self else {
-            return Err(Violation::UnexpectedMessage.into());
-        };
+        let Self { client, offer, hello, .. } = &mut *self;
+        // No key changes here, but section 5.1 has every ServerHello end its record.
+        message.expect_record_end()?;
         Violation::NeedlessRetry.unless(fields.key_share.is_some() || fields.cookie.is_some())?;
         if let Some((code, _)) = fields.key_share {
             let group = client.config.settings.groups.iter().find(|group| group.code() == code);
@@ -115,14 +115,15 @@ impl WaitServerHello {
         offer.psks.retain(|psk| psk.source.hash() == suite.hash());
 
         let mut transcript =
-            Transcript::after_retry(suite.hash(), &suite.hash().digest(&first.hello));
+            Transcript::after_retry(suite.hash(), &suite.hash().digest(&hello.bytes));
         transcript.add(message.bytes);
-        let second_hello = hello::encode(client, offer, &mut transcript)?;
+        *hello = offer.hello(client)?.encode(Some(&transcript))?;
         channel.early_exporter = None;
-        channel.settle_change_cipher_spec();
-        channel.send_now(&second_hello)?;
+        channel.write_at(WriteLevel::Plaintext)?;
+        channel.send_owed_change_cipher_spec();
+        channel.send_now(&hello.bytes)?;
         tracing::debug!("answered a HelloRetryRequest");
-        self.sent = Sent::SecondHello { suite, transcript };
+        self.retry = Some(Retry { suite, transcript });
         Ok(Step::Wait(self))
     }
 
@@ -132,31 +133,38 @@ impl WaitServerHello {
         fields: &ServerHelloFields<'_>,
         message: &Message<'_>,
         channel: &mut Channel,
-    ) -> Result<Box<Negotiation>> {
-        if let Sent::SecondHello { suite: announced, .. } = self.sent {
-            Violation::SuiteChanged.unless(suite == announced)?;
+    ) -> Result<Step> {
+        if let Some(retry) = &self.retry {
+            Violation::SuiteChanged.unless(suite == retry.suite)?;
         }
         let psk =
             fields.selected_psk.map(|index| self.take_psk(index.into(), suite)).transpose()?;
-        let (group, shared) = self.exchange_keys(fields.key_share, psk.is_some())?.unzip();
-        let Self { client, offer, log, early_data, sent } = *self;
-        let (mut transcript, retried) = match sent {
-            Sent::SecondHello { transcript, .. } => (transcript, true),
-            Sent::FirstHello(first) if first.hash == suite.hash() => (first.transcript, false),
-            Sent::FirstHello(first) => {
-                let mut transcript = Transcript::new(suite.hash());
-                transcript.add(&first.hello);
-                (transcript, false)
-            }
-        };
+        let (group, shared) = self.exchange_keys(fields)?.unzip();
+        let Self { client, offer, log, early_data, hello, retry } = *self;
+        let retried = retry.is_some();
+        let mut transcript =
+            retry.map_or_else(|| Transcript::new(suite.hash()), |retry| retry.transcript);
+        transcript.add(&hello.bytes);
         transcript.add(message.bytes);
 
         let (source, early_secret) = psk.map(|psk| (psk.source, psk.secret)).unzip();
-        let secret =
-            HandshakeSecret::new(suite, early_secret, shared.as_ref().map(SharedSecret::expose))?;
+        let secret = HandshakeSecret::new(
+            suite,
+            early_secret.as_ref(),
+            shared.as_ref().map(SharedSecret::expose),
+        )?;
         let (ours, theirs, main_secret) =
             secret.into_keys(Role::Client, &transcript.hash(), &log)?;
-        channel.inbound.key = Some(theirs.record);
+        channel.read_at(ReadLevel::Handshake(theirs.record))?;
+        let (early_terms, deferred_key) = match offer.early {
+            // EncryptedExtensions may yet accept the early data, so we keep its key for now.
+            Some(terms) if fields.selected_psk == Some(0) => (Some(terms), Some(ours.record)),
+            _ => {
+                channel.write_at(WriteLevel::Handshake(ours.record))?;
+                (None, None)
+            }
+        };
+
         let (mode, peer, trusted_until) = match source {
             Some(Source::Ticket(held)) => {
                 (HandshakeMode::Ticket, held.session.peer, held.session.trusted_until)
@@ -177,10 +185,10 @@ impl WaitServerHello {
             peer: peer.map_or_else(OnceLock::new, OnceLock::from),
         };
         tracing::debug!(%suite, ?group, psk = fields.selected_psk.is_some(), "received ServerHello");
-        Ok(Box::new(Negotiation {
+        Step::wait(WaitEncryptedExtensions(Box::new(Negotiation {
             client,
-            offered: offer.extensions,
-            early_terms: offer.early.filter(|_| fields.selected_psk == Some(0)),
+            offered: hello.extensions,
+            early_terms,
             facts,
             trusted_until,
             transcript,
@@ -188,10 +196,10 @@ impl WaitServerHello {
             main_secret,
             our_finished: ours.finished,
             their_finished: theirs.finished,
-            deferred_key: Some(ours.record),
+            deferred_key,
             our_kind: CredentialKind::X509,
             presentation: None,
-        }))
+        })))
     }
 
     /// Section 4.2.11.
@@ -205,19 +213,19 @@ impl WaitServerHello {
     /// Sections 4.2.8 and 4.2.9.
     fn exchange_keys(
         &mut self,
-        server_share: Option<(u16, &[u8])>,
-        has_psk: bool,
+        fields: &ServerHelloFields<'_>,
     ) -> Result<Option<(Group, SharedSecret)>, Violation> {
-        let mode = if server_share.is_some() {
-            PskMode::WithKeyExchange
-        } else {
-            PskMode::DangerousWithoutKeyExchange
+        let mode = match (fields.key_share, fields.selected_psk) {
+            (None, None) => return Err(Violation::MissingKeyShare),
+            (None, Some(_)) => Some(PskMode::DangerousWithoutKeyExchange),
+            (Some(_), Some(_)) => Some(PskMode::WithKeyExchange),
+            (Some(_), None) => None,
         };
-        Violation::PskModeNotOffered
-            .unless(!has_psk || self.client.config.settings.psk_modes.contains(&mode))?;
-        let Some((code, server_share)) = server_share else {
-            return Violation::MissingKeyShare.unless(has_psk).map(|()| None);
-        };
+        if let Some(mode) = mode {
+            Violation::PskModeNotOffered
+                .unless(self.client.config.settings.psk_modes.contains(&mode))?;
+        }
+        let Some((code, server_share)) = fields.key_share else { return Ok(None) };
         let ours = self.offer.shares.drain(..).find(|share| share.group().code() == code);
         let ours = ours.ok_or(Violation::GroupNotOffered)?;
         Ok(Some((

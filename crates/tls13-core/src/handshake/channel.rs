@@ -1,47 +1,110 @@
-//! The sending side of the record layer during a handshake, and the keys that states install.
+//! The record layer during a handshake. Keys change only through [`Channel::read_at`] and
+//! [`Channel::write_at`].
 
-use super::inbound::Inbound;
+use super::inbound::{Inbound, ReadLevel};
 use crate::alert::Alert;
 use crate::error::{Error, Result};
 use crate::info::Info;
 use crate::keys::{ExporterSecret, Transcript};
 use crate::record::{
-    ContentType, RecordLimit, RecordPadding, RecordShape, SealingKey, alert_record, write_plaintext,
+    ContentType, RecordLimit, RecordPadding, RecordShape, RecordWriter, SealingKey, alert_record,
+    write_plaintext,
 };
-use crate::wire::{TLS_1_2, Writer};
+use crate::role::Role;
+use crate::session::EarlyTerms;
+use crate::traffic::RecordLayer;
+use crate::wire::{TLS_1_0, TLS_1_2, Writer};
+
+/// Data before the client's Finished cannot be preceded by a KeyUpdate. Even in one-byte records,
+/// this much stays within every suite's limit.
+const MAX_EARLY_ANSWER: usize = 1 << 21;
+
+/// What protects the records that we send next.
+pub(crate) enum WriteLevel<'a> {
+    Plaintext,
+    /// A client sends early data within these terms.
+    Early(SealingKey, &'a EarlyTerms),
+    Handshake(SealingKey),
+    Application(SealingKey),
+}
 
 pub(crate) struct Channel {
-    pub(crate) inbound: Inbound,
-    /// Messages that wait to share records.
+    /// These messages wait to share records, until the flight ends or the key changes.
     pub(crate) flight: Vec<u8>,
-    pub(crate) shape: RecordShape,
-    pub(crate) plaintext_version: u16,
-    /// Appendix D.4: one goes out before our next encrypted record.
-    pub(crate) owes_change_cipher_spec: bool,
-    /// How much application data may be sent before the handshake is complete.
-    pub(crate) early_allowance: usize,
+    /// It is kept while early data is offered or accepted.
     pub(crate) early_exporter: Option<Box<ExporterSecret>>,
-    /// Set once a server has accepted early data.
-    pub(crate) early_info: Option<Info>,
-    pub(super) sealing: Option<SealingKey>,
-    /// The caller's buffer, while a call is in progress.
+    /// How much application data may be sent before the handshake is complete.
+    pub(super) early_allowance: usize,
+    /// It is set once a server has accepted early data.
+    pub(super) early_info: Option<Info>,
+    pub(super) inbound: Inbound,
+    /// This is the caller's buffer, while a call is in progress.
     pub(super) out: Vec<u8>,
+    writer: Option<RecordWriter>,
+    shape: RecordShape,
+    owes_change_cipher_spec: bool,
 }
 
 impl Channel {
-    pub(crate) fn new(inbound: Inbound, padding: RecordPadding) -> Self {
+    pub(crate) fn new(role: Role, padding: RecordPadding) -> Self {
         Self {
-            inbound,
             flight: Vec::new(),
-            shape: RecordShape { limit: RecordLimit::FULL, padding },
-            plaintext_version: TLS_1_2,
-            owes_change_cipher_spec: false,
-            early_allowance: 0,
             early_exporter: None,
+            early_allowance: 0,
             early_info: None,
-            sealing: None,
+            inbound: Inbound::new(role),
             out: Vec::new(),
+            writer: None,
+            shape: RecordShape { limit: RecordLimit::FULL, padding },
+            owes_change_cipher_spec: false,
         }
+    }
+
+    /// Opens the peer's next records at `level`. It fails unless the latest message ended its
+    /// record (section 5.1).
+    pub(crate) fn read_at(&mut self, level: ReadLevel) -> Result<()> {
+        Ok(self.inbound.read_at(level)?)
+    }
+
+    /// Sends what is queued at the old level, and what follows at `level`.
+    pub(crate) fn write_at(&mut self, level: WriteLevel<'_>) -> Result<()> {
+        self.flush()?;
+        self.writer = match level {
+            WriteLevel::Plaintext => None,
+            WriteLevel::Early(key, terms) => {
+                self.send_owed_change_cipher_spec();
+                self.shape.limit = terms.record_limit;
+                self.early_allowance = terms.limit as usize;
+                Some(RecordWriter::new(key))
+            }
+            WriteLevel::Handshake(key) | WriteLevel::Application(key) => {
+                Some(RecordWriter::new(key))
+            }
+        };
+        Ok(())
+    }
+
+    pub(crate) fn write_limit(&self) -> RecordLimit {
+        self.shape.limit
+    }
+
+    pub(crate) fn limit_writes(&mut self, limit: RecordLimit) {
+        self.shape.limit = limit;
+    }
+
+    pub(crate) fn limit_reads(&mut self, limit: RecordLimit) {
+        self.inbound.limit = limit;
+    }
+
+    /// A client sends no more early data once the server has answered. The key stays, as
+    /// EndOfEarlyData may need it.
+    pub(crate) fn stop_early_data(&mut self) {
+        (self.early_allowance, self.shape.limit) = (0, RecordLimit::FULL);
+    }
+
+    /// A server that accepted early data may answer it before the client's Finished.
+    pub(crate) fn allow_early_answer(&mut self, info: Info) {
+        (self.early_allowance, self.early_info) = (MAX_EARLY_ANSWER, Some(info));
     }
 
     /// Queues the messages that `write` makes, and adds them to the transcript.
@@ -56,24 +119,29 @@ impl Channel {
         Ok(())
     }
 
-    /// Sends a message that is a whole flight, and is in the transcript already.
+    /// Sends a message that is a whole flight. The caller sees to the transcript.
     pub(crate) fn send_now(&mut self, message: &[u8]) -> Result<()> {
         self.write(ContentType::Handshake, message)
     }
 
-    /// Sends what is queued under the old key, and what follows under `key`.
-    pub(crate) fn switch_key(&mut self, key: Option<SealingKey>) -> Result<()> {
-        self.flush()?;
-        self.sealing = key;
-        Ok(())
+    /// Section 5.1 allows the first hello's records an older version, and some middleboxes insist.
+    pub(crate) fn send_first_client_hello(&mut self, hello: &[u8]) {
+        let max_len = self.shape.limit.content_len();
+        write_plaintext(ContentType::Handshake, TLS_1_0, hello, max_len, &mut self.out);
     }
 
-    /// Goes back to sending in the clear.
-    pub(crate) fn take_key(&mut self) -> Option<SealingKey> {
-        self.sealing.take()
+    /// Has a ChangeCipherSpec go out before our next encrypted record (appendix D.4).
+    pub(crate) fn owe_change_cipher_spec(&mut self) {
+        self.owes_change_cipher_spec = true;
     }
 
-    pub(crate) fn flush(&mut self) -> Result<()> {
+    pub(crate) fn send_owed_change_cipher_spec(&mut self) {
+        if std::mem::take(&mut self.owes_change_cipher_spec) {
+            write_plaintext(ContentType::ChangeCipherSpec, TLS_1_2, &[1], 1, &mut self.out);
+        }
+    }
+
+    pub(super) fn flush(&mut self) -> Result<()> {
         if self.flight.is_empty() {
             return Ok(());
         }
@@ -81,47 +149,50 @@ impl Channel {
         self.write(ContentType::Handshake, &flight)
     }
 
-    pub(crate) fn settle_change_cipher_spec(&mut self) {
-        if std::mem::take(&mut self.owes_change_cipher_spec) {
-            write_plaintext(ContentType::ChangeCipherSpec, TLS_1_2, &[1], 1, &mut self.out);
-        }
-    }
-
-    pub(super) fn send_alert(&mut self, alert: Alert) {
-        if self.write(ContentType::Alert, &alert_record(alert)).is_err() {
-            tracing::debug!(%alert, "could not seal the alert");
-        }
-    }
-
     /// Padding counts against the allowance, as a server that rejects early data cannot tell it
     /// from data (section 4.2.10).
     pub(super) fn send_early(&mut self, data: &[u8]) -> Result<usize> {
         let mut taken = 0;
         while taken < data.len() && self.early_allowance > 0 {
-            self.settle_change_cipher_spec();
             let shape = self.shape.within(self.early_allowance);
             let content = &data[taken..data.len().min(taken + shape.limit.content_len())];
-            let key = self.sealing.as_mut().ok_or(Error::Internal)?;
-            key.seal_all(ContentType::ApplicationData, content, shape, &mut self.out)?;
+            let writer = self.writer.as_mut().ok_or(Error::Internal)?;
+            writer.seal_all(ContentType::ApplicationData, content, shape, &mut self.out)?;
             self.early_allowance -= content.len() + shape.padding_after(content.len());
             taken += content.len();
         }
         Ok(taken)
     }
 
-    fn write(&mut self, kind: ContentType, content: &[u8]) -> Result<()> {
-        if self.sealing.is_some() {
-            self.settle_change_cipher_spec();
+    /// Sends the alert, if there is one, and forgets every secret (section 6).
+    pub(super) fn fail(&mut self, alert: Option<Alert>) {
+        if let Some(alert) = alert
+            && self.write(ContentType::Alert, &alert_record(alert)).is_err()
+        {
+            tracing::debug!(%alert, "could not seal the alert");
         }
-        match &mut self.sealing {
-            Some(key) => key.seal_all(kind, content, self.shape, &mut self.out)?,
-            None => write_plaintext(
-                kind,
-                self.plaintext_version,
-                content,
-                self.shape.limit.content_len(),
-                &mut self.out,
-            ),
+        (self.writer, self.early_exporter) = (None, None);
+        self.inbound.take_reader();
+    }
+
+    /// Hands both directions on to the established connection.
+    pub(super) fn take_record_layer(&mut self) -> Option<RecordLayer> {
+        Some(RecordLayer {
+            writer: self.writer.take()?,
+            shape: self.shape,
+            reader: self.inbound.take_reader()?,
+            limit: self.inbound.limit,
+        })
+    }
+
+    fn write(&mut self, kind: ContentType, content: &[u8]) -> Result<()> {
+        if self.writer.is_some() {
+            self.send_owed_change_cipher_spec();
+        }
+        let Self { writer, shape, out, .. } = self;
+        match writer {
+            Some(writer) => writer.seal_all(kind, content, *shape, out)?,
+            None => write_plaintext(kind, TLS_1_2, content, shape.limit.content_len(), out),
         }
         Ok(())
     }

@@ -5,13 +5,30 @@ use std::ops::Range;
 use crate::error::{Error, Result, Violation};
 use crate::limits::{MAX_CHANGE_CIPHER_SPECS, MAX_EMPTY_RECORDS};
 use crate::record::{
-    AlertReader, ContentType, HEADER_LEN, Header, OpeningKey, Reassembler, RecordLimit, Signal,
+    AlertReader, ContentType, HEADER_LEN, Header, OpeningKey, Reassembler, RecordLimit,
+    RecordReader, Signal,
 };
 use crate::role::Role;
 
+/// What protects the records that we receive next.
+pub(crate) enum ReadLevel {
+    /// A server has read a ClientHello, and has no key for what follows. It skips up to `skip`
+    /// bytes of early data, if the hello announced any (section 4.2.10).
+    AfterClientHello {
+        skip: Option<u32>,
+    },
+    /// A server takes up to `max_bytes` of early data.
+    Early {
+        key: OpeningKey,
+        max_bytes: u32,
+    },
+    Handshake(OpeningKey),
+    Application(OpeningKey),
+}
+
 /// What a server does with a client's early data (section 4.2.10).
 #[derive(Clone, Copy)]
-pub(crate) enum EarlyInput {
+enum EarlyInput {
     None,
     Accept { bytes_left: u32 },
     Skip { bytes_left: u32 },
@@ -24,12 +41,14 @@ pub(super) enum Content {
     EarlyData(Range<usize>),
 }
 
-pub(crate) struct Inbound {
-    pub(crate) key: Option<OpeningKey>,
-    pub(crate) limit: RecordLimit,
-    pub(crate) early: EarlyInput,
+pub(super) struct Inbound {
+    pub(super) limit: RecordLimit,
+    /// Whether more handshake data followed the latest message in its record.
+    pub(super) is_mid_record: bool,
+    reader: Option<RecordReader>,
+    early: EarlyInput,
     /// Section 5 allows ChangeCipherSpec only once a ClientHello has passed.
-    pub(crate) hello_passed: bool,
+    hello_passed: bool,
     /// A client that refuses our ServerHello has no keys for its alert.
     plaintext_alert_allowed: bool,
     is_first_record: bool,
@@ -39,10 +58,11 @@ pub(crate) struct Inbound {
 }
 
 impl Inbound {
-    pub(crate) fn new(role: Role) -> Self {
+    pub(super) fn new(role: Role) -> Self {
         Self {
-            key: None,
             limit: RecordLimit::FULL,
+            is_mid_record: false,
+            reader: None,
             early: EarlyInput::None,
             hello_passed: role == Role::Client,
             plaintext_alert_allowed: role == Role::Server,
@@ -51,6 +71,35 @@ impl Inbound {
             empty_records: 0,
             alerts: AlertReader::default(),
         }
+    }
+
+    pub(super) fn read_at(&mut self, level: ReadLevel) -> Result<(), Violation> {
+        if self.is_mid_record {
+            return Err(Violation::DataAcrossKeyChange);
+        }
+        match level {
+            ReadLevel::AfterClientHello { skip } => {
+                self.hello_passed = true;
+                self.early =
+                    skip.map_or(EarlyInput::None, |bytes_left| EarlyInput::Skip { bytes_left });
+            }
+            ReadLevel::Early { key, max_bytes } => {
+                self.reader = Some(RecordReader::new(key));
+                self.early = EarlyInput::Accept { bytes_left: max_bytes };
+            }
+            ReadLevel::Handshake(key) | ReadLevel::Application(key) => {
+                self.reader = Some(RecordReader::new(key));
+                // Rejected early data may still be on its way, but accepted early data has ended.
+                if let EarlyInput::Accept { .. } = self.early {
+                    self.early = EarlyInput::None;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn take_reader(&mut self) -> Option<RecordReader> {
+        self.reader.take()
     }
 
     pub(super) fn header(&mut self, input: &[u8]) -> Result<Option<Header>> {
@@ -70,9 +119,8 @@ impl Inbound {
         messages: &Reassembler,
     ) -> Result<Content> {
         let Some((kind, len)) = self.unprotect(outer, record)? else {
-            return Ok(Violation::InterleavedRecord
-                .unless(messages.is_empty())
-                .map(|()| Content::Nothing)?);
+            Violation::InterleavedRecord.unless(messages.is_empty())?;
+            return Ok(Content::Nothing);
         };
         let range = HEADER_LEN..HEADER_LEN + len;
         let content = &record[range.clone()];
@@ -115,11 +163,16 @@ impl Inbound {
         if outer != ContentType::ApplicationData {
             let exempt = outer == ContentType::ChangeCipherSpec
                 || outer == ContentType::Alert && self.plaintext_alert_allowed;
-            Violation::PlaintextRecord.unless(self.key.is_none() || exempt)?;
+            Violation::PlaintextRecord.unless(self.reader.is_none() || exempt)?;
             return Ok(Some((outer, body_len)));
         }
-        let opened = match &mut self.key {
-            Some(key) => key.open_in_place(record, self.limit),
+        let limit = match self.early {
+            // The client sent its early data before it knew this handshake's limit.
+            EarlyInput::Accept { .. } => RecordLimit::FULL,
+            EarlyInput::None | EarlyInput::Skip { .. } => self.limit,
+        };
+        let opened = match &mut self.reader {
+            Some(reader) => reader.open_in_place(record, limit),
             None => Err(Violation::UnexpectedApplicationData),
         };
         match (opened, &mut self.early) {
@@ -127,7 +180,7 @@ impl Inbound {
                 Err(Violation::BadRecordMac | Violation::UnexpectedApplicationData),
                 EarlyInput::Skip { bytes_left },
             ) => {
-                // Less the type and the tag; but every record costs something.
+                // The type and the tag do not count, but every record costs something.
                 let cost = body_len.saturating_sub(17).max(1) as u32;
                 *bytes_left =
                     bytes_left.checked_sub(cost).ok_or(Violation::TooMuchSkippedEarlyData)?;

@@ -8,15 +8,15 @@ use std::fmt;
 use std::ops::Range;
 use std::task::{Context, Poll, ready};
 
-pub(crate) use channel::Channel;
-pub(crate) use inbound::{EarlyInput, Inbound};
+pub(crate) use channel::{Channel, WriteLevel};
+pub(crate) use inbound::ReadLevel;
 pub(crate) use step::{State, Step};
 
 use self::inbound::Content;
 use crate::error::{Error, Result, UsageError};
 use crate::info::Info;
 use crate::record::Reassembler;
-use crate::traffic::{Receiver, RecordLayer, Sender};
+use crate::traffic::{Receiver, Sender};
 use crate::wire::Message;
 
 /// Why [`Handshake::advance`] stopped.
@@ -31,6 +31,13 @@ pub enum Status {
     EarlyData(Range<usize>),
     /// Send the output, and call [`Handshake::finish`].
     Complete,
+}
+
+/// Whether the application lets a handshake use early data.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum EarlyDataPolicy {
+    Refuse,
+    Allow,
 }
 
 /// A handshake in progress, from [`ClientConfig::connect`](crate::ClientConfig::connect) or
@@ -54,7 +61,7 @@ impl Handshake {
         }))
     }
 
-    /// For the side that speaks first.
+    /// Runs `start` at once, for the side that speaks first.
     pub(crate) fn starting(
         channel: Channel,
         out: &mut Vec<u8>,
@@ -78,7 +85,7 @@ impl Handshake {
     /// # Errors
     /// If the handshake fails.
     pub fn advance(&mut self, input: &mut [u8], out: &mut Vec<u8>) -> Result<(usize, Status)> {
-        self.0.lend(out, |running| running.advance(input))
+        self.0.with_output(out, |running| running.advance(input))
     }
 
     /// Waits for the hook that [`Status::NeedsHook`] reported, and acts on its answer. Dropping the
@@ -89,7 +96,7 @@ impl Handshake {
     pub fn poll_hook(&mut self, cx: &mut Context<'_>, out: &mut Vec<u8>) -> Poll<Result<()>> {
         let Ok(Step::Pause(hook)) = &mut self.0.step else { return Poll::Ready(Ok(())) };
         let next = ready!(hook.poll(cx));
-        Poll::Ready(self.0.lend(out, |running| {
+        Poll::Ready(self.0.with_output(out, |running| {
             running.step = Ok(next(&mut running.channel)?);
             Ok(())
         }))
@@ -108,7 +115,7 @@ impl Handshake {
     /// # Errors
     /// If the handshake has failed.
     pub fn send_early(&mut self, data: &[u8], out: &mut Vec<u8>) -> Result<usize> {
-        self.0.lend(out, |running| running.channel.send_early(data))
+        self.0.with_output(out, |running| running.channel.send_early(data))
     }
 
     /// On a server that has accepted early data, what was negotiated.
@@ -140,22 +147,17 @@ impl Handshake {
     /// # Errors
     /// Unless [`advance`](Self::advance) has reported [`Status::Complete`].
     pub fn finish(self) -> Result<(Sender, Receiver)> {
-        let Running { channel, step, .. } = *self.0;
-        let Channel { inbound, shape, sealing, early_exporter, .. } = channel;
-        let (Step::Done(established), Some(sealing), Some(opening)) = (step?, sealing, inbound.key)
-        else {
+        let Running { mut channel, step, .. } = *self.0;
+        let (Step::Done(established), Some(records)) = (step?, channel.take_record_layer()) else {
             return Err(UsageError::WrongStage.into());
         };
-        Ok(established.into_halves(
-            RecordLayer { sealing, shape, opening, limit: inbound.limit },
-            early_exporter,
-        ))
+        Ok(established.into_halves(records, channel.early_exporter))
     }
 }
 
 impl Running {
     /// Runs `work` with `out` in the channel. A failure ends the handshake, with its alert.
-    fn lend<T>(
+    fn with_output<T>(
         &mut self,
         out: &mut Vec<u8>,
         work: impl FnOnce(&mut Self) -> Result<T>,
@@ -164,13 +166,8 @@ impl Running {
         std::mem::swap(&mut self.channel.out, out);
         let outcome = work(self);
         if let Err(error) = &outcome {
-            if let Some(alert) = error.alert() {
-                self.channel.send_alert(alert);
-            }
-            // Section 6: a failed connection forgets its secrets.
+            self.channel.fail(error.alert());
             self.step = Err(error.clone());
-            let Channel { sealing, inbound, early_exporter, .. } = &mut self.channel;
-            (*sealing, inbound.key, *early_exporter) = (None, None, None);
         }
         std::mem::swap(&mut self.channel.out, out);
         outcome
@@ -213,6 +210,7 @@ fn handle(step: &mut Result<Step>, message: &Message<'_>, channel: &mut Channel)
     let Ok(Step::Wait(state)) = std::mem::replace(step, Err(Error::Internal)) else {
         return Err(Error::Internal);
     };
+    channel.inbound.is_mid_record = !message.ends_record;
     *step = Ok(state.handle(message, channel).map_err(|error| error.in_message(name))?);
     Ok(())
 }

@@ -25,7 +25,7 @@ impl Step {
         Ok(Self::Wait(Box::new(state)))
     }
 
-    /// Goes on with `next` once `answer` is known. An answer that is ready costs no allocation.
+    /// Continues with `next` once `answer` is known. An answer that is ready costs no allocation.
     pub(crate) fn after<T: Send + 'static>(
         answer: Answer<T>,
         channel: &mut Channel,

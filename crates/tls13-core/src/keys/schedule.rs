@@ -1,4 +1,4 @@
-//! The stages of the key schedule (section 7.1). Each is consumed to make the next.
+//! The stages of the key schedule (section 7.1). Each is made from the one before.
 
 use super::hkdf::{Derived, Expander, zeros};
 use super::traffic::{Direction, HandshakeKeys, record_key};
@@ -34,13 +34,13 @@ impl EarlySecret {
         suite: CipherSuite,
         hello_hash: &Digest,
         log: &SecretLog,
-    ) -> Derived<(D::Key, ExporterSecret)> {
+    ) -> Derived<(D::Key, Box<ExporterSecret>)> {
         let traffic = self.0.derive(b"c e traffic", hello_hash)?;
         log.record("CLIENT_EARLY_TRAFFIC_SECRET", &traffic);
         let key = record_key::<D>(suite, &Expander::new(self.0.hash, &traffic))?;
         let exporter = self.0.derive(b"e exp master", hello_hash)?;
         log.record("EARLY_EXPORTER_SECRET", &exporter);
-        Ok((key, ExporterSecret::new(self.0.hash, exporter)))
+        Ok((key, Box::new(ExporterSecret::new(self.0.hash, exporter))))
     }
 }
 
@@ -53,16 +53,16 @@ impl HandshakeSecret {
     /// The caller has checked that there is a pre-shared key, a key exchange or both.
     pub(crate) fn new(
         suite: CipherSuite,
-        psk: Option<EarlySecret>,
+        psk: Option<&EarlySecret>,
         shared: Option<&[u8]>,
     ) -> Derived<Self> {
         let hash = suite.hash();
-        let early = match psk {
-            Some(early) => early,
-            None if shared.is_some() => EarlySecret::new(hash, zeros(hash))?,
-            None => return Err(CryptoError),
+        let secret = match (psk, shared) {
+            (Some(early), _) => early.0.next_stage(shared.unwrap_or(zeros(hash)))?,
+            (None, Some(shared)) => EarlySecret::new(hash, zeros(hash))?.0.next_stage(shared)?,
+            (None, None) => return Err(CryptoError),
         };
-        Ok(Self { suite, secret: early.0.next_stage(shared.unwrap_or(zeros(hash)))? })
+        Ok(Self { suite, secret })
     }
 
     /// `transcript` runs to the ServerHello.

@@ -9,7 +9,7 @@ mod shape;
 pub(crate) use alerts::{AlertReader, Signal, alert_record};
 pub use frame::MAX_RECORD_LEN;
 pub(crate) use frame::{ContentType, HEADER_LEN, Header, MAX_CONTENT_LEN, write_plaintext};
-pub(crate) use protection::{Inner, OpeningKey, SealingKey};
+pub(crate) use protection::{Inner, OpeningKey, RecordReader, RecordWriter, SealingKey};
 pub(crate) use reassembly::Reassembler;
 pub use shape::RecordPadding;
 pub(crate) use shape::{RecordLimit, RecordShape};

@@ -7,44 +7,62 @@ use crate::crypto::{AeadKey, CipherSuite, CryptoError, NONCE_LEN};
 use crate::error::Violation;
 use crate::wire::TLS_1_2;
 
-/// One direction's key, IV and sequence number.
+/// A write key and its IV (section 7.3).
 struct RecordKey {
     aead: AeadKey,
     iv: Zeroizing<[u8; NONCE_LEN]>,
-    sequence: u64,
     suite: CipherSuite,
 }
 
 impl RecordKey {
     fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
         let iv = Zeroizing::new(iv.try_into().map_err(|_| CryptoError)?);
-        Ok(Self { aead: AeadKey::new(suite, key)?, iv, sequence: 0, suite })
+        Ok(Self { aead: AeadKey::new(suite, key)?, iv, suite })
     }
 
-    fn nonce(&self) -> [u8; NONCE_LEN] {
+    /// Section 5.3.
+    fn nonce(&self, sequence: u64) -> [u8; NONCE_LEN] {
         let mut nonce = *self.iv;
-        for (byte, count) in nonce[NONCE_LEN - 8..].iter_mut().zip(self.sequence.to_be_bytes()) {
+        for (byte, count) in nonce[NONCE_LEN - 8..].iter_mut().zip(sequence.to_be_bytes()) {
             *byte ^= count;
         }
         nonce
     }
 }
 
+/// It can only be given to a [`RecordWriter`], and only once, so no two records share a nonce.
 pub(crate) struct SealingKey(RecordKey);
 
 impl SealingKey {
     pub(crate) fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
         RecordKey::new(suite, key, iv).map(Self)
     }
+}
+
+/// Seals the records of one key, and counts them.
+pub(crate) struct RecordWriter {
+    key: RecordKey,
+    sequence: u64,
+}
+
+impl RecordWriter {
+    pub(crate) fn new(key: SealingKey) -> Self {
+        Self { key: key.0, sequence: 0 }
+    }
+
+    /// The sequence number can only go forward.
+    pub(crate) fn advance(&mut self, records: u64) {
+        self.sequence = self.sequence.saturating_add(records);
+    }
 
     /// How many more records this key may seal.
     pub(crate) fn records_left(&self) -> u64 {
-        self.0.suite.record_limit().saturating_sub(self.0.sequence)
+        self.key.suite.record_limit().saturating_sub(self.sequence)
     }
 
     /// The size on the wire of a record with `content_len` bytes.
     pub(crate) fn record_len(&self, content_len: usize, shape: RecordShape) -> usize {
-        HEADER_LEN + content_len + 1 + shape.padding_after(content_len) + self.0.suite.tag_len()
+        HEADER_LEN + content_len + 1 + shape.padding_after(content_len) + self.key.suite.tag_len()
     }
 
     /// Appends `content` as records.
@@ -111,8 +129,9 @@ impl SealingKey {
         let start = out.len();
         out.extend_from_slice(&header);
         // Nothing of a record that failed to encrypt may reach the wire.
-        encrypt(&self.0.aead, self.0.nonce(), &header, out).inspect_err(|_| out.truncate(start))?;
-        self.0.sequence += 1;
+        encrypt(&self.key.aead, self.key.nonce(self.sequence), &header, out)
+            .inspect_err(|_| out.truncate(start))?;
+        self.advance(1);
         Ok(())
     }
 }
@@ -130,10 +149,28 @@ impl OpeningKey {
     pub(crate) fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
         RecordKey::new(suite, key, iv).map(Self)
     }
+}
+
+/// Opens the records of one key, and counts them.
+pub(crate) struct RecordReader {
+    key: RecordKey,
+    sequence: u64,
+}
+
+impl RecordReader {
+    pub(crate) fn new(key: OpeningKey) -> Self {
+        Self { key: key.0, sequence: 0 }
+    }
+
+    /// The sequence number can only go forward, and may not wrap (section 5.3).
+    pub(crate) fn advance(&mut self, records: u64) -> Result<(), Violation> {
+        self.sequence = self.sequence.checked_add(records).ok_or(Violation::BadRecordMac)?;
+        Ok(())
+    }
 
     /// The room that opening a record of `record_len` bytes takes: content, type and padding.
     pub(crate) fn opened_len(&self, record_len: usize) -> usize {
-        record_len.saturating_sub(HEADER_LEN + self.0.suite.tag_len())
+        record_len.saturating_sub(HEADER_LEN + self.key.suite.tag_len())
     }
 
     /// Decrypts one whole record, leaving its content after the header.
@@ -146,7 +183,7 @@ impl OpeningKey {
         let (header, body) = record.split_at_mut(HEADER_LEN);
         let (text, tag) = body.split_at_mut(opened_len);
         self.check_tag_len(tag)?;
-        let opened = self.0.aead.open_in_place(self.0.nonce(), header, text, tag);
+        let opened = self.key.aead.open_in_place(self.key.nonce(self.sequence), header, text, tag);
         self.accept(opened, text, limit)
     }
 
@@ -160,13 +197,14 @@ impl OpeningKey {
         let (header, body) = record.split_at(HEADER_LEN);
         let (ciphertext, tag) = body.split_at(text.len());
         self.check_tag_len(tag)?;
-        let opened = self.0.aead.open_into(self.0.nonce(), header, ciphertext, tag, text);
+        let opened =
+            self.key.aead.open_into(self.key.nonce(self.sequence), header, ciphertext, tag, text);
         self.accept(opened, text, limit)
     }
 
     /// A record shorter than a tag must not be checked against a shortened one.
     fn check_tag_len(&self, tag: &[u8]) -> Result<(), Violation> {
-        Violation::BadRecordMac.unless(tag.len() == self.0.suite.tag_len())
+        Violation::BadRecordMac.unless(tag.len() == self.key.suite.tag_len())
     }
 
     fn accept(
@@ -176,7 +214,7 @@ impl OpeningKey {
         limit: RecordLimit,
     ) -> Result<Inner, Violation> {
         opened.map_err(|_| Violation::BadRecordMac)?;
-        self.0.sequence = self.0.sequence.checked_add(1).ok_or(Violation::BadRecordMac)?;
+        self.advance(1)?;
         Violation::RecordOverflow.unless(text.len() <= limit.size_limit().into())?;
         let len = text.iter().rposition(|&byte| byte != 0).ok_or(Violation::NoContentType)?;
         Ok(Inner { kind: ContentType::from_code(text[len])?, len })

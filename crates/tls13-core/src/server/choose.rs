@@ -7,6 +7,7 @@ use crate::crypto::{CipherSuite, Group};
 use crate::error::{Error, Negotiable, Result, Violation, list, quoted};
 use crate::hello::ClientHello;
 use crate::pki::CredentialKind;
+use crate::record::RecordLimit;
 use crate::session::PskMode;
 use crate::wire::{Extension, TLS_1_0, TLS_1_2, TLS_1_3, version_name};
 
@@ -65,9 +66,8 @@ pub(super) enum Exchange {
 pub(super) fn exchange(settings: &Settings, hello: &ClientHello) -> Result<Exchange, Violation> {
     let is_listed = |group: &Group| hello.wire.groups().contains(group.code());
     if let Some(group) = settings.groups.iter().find(|group| share(hello, **group).is_some()) {
-        return Violation::KeyShareWithoutGroup
-            .unless(is_listed(group))
-            .map(|()| Exchange::WithShare(*group));
+        Violation::KeyShareWithoutGroup.unless(is_listed(group))?;
+        return Ok(Exchange::WithShare(*group));
     }
     Ok(settings
         .groups
@@ -101,6 +101,19 @@ pub(super) fn psk_mode(
         .iter()
         .copied()
         .find(|&mode| hello.wire.psk_modes().contains(&mode.code()) && is_possible(mode))
+}
+
+/// The limits on records that we write and that we read. `record_size_limit` wins over
+/// `max_fragment_length` (RFC 8449 section 5).
+pub(super) fn record_limits(
+    settings: &Settings,
+    hello: &ClientHello,
+) -> Result<(RecordLimit, RecordLimit), Violation> {
+    match (hello.wire.record_size_limit, hello.wire.max_fragment_length) {
+        (Some(limit), _) => Ok((RecordLimit::from_size_limit(limit)?, settings.record_limit)),
+        (None, Some(code)) => RecordLimit::from_fragment_code(code).map(|limit| (limit, limit)),
+        (None, None) => Ok((RecordLimit::FULL, RecordLimit::FULL)),
+    }
 }
 
 /// RFC 7250 section 4.2.

@@ -3,31 +3,29 @@
 mod choose;
 mod flight;
 mod psk;
+mod request;
 mod retry;
 mod wait_client_hello;
 mod wait_flight2;
 
 use self::wait_client_hello::WaitClientHello;
 use crate::config::ServerConfig;
-use crate::handshake::{Channel, Handshake, Inbound};
+use crate::handshake::{Channel, EarlyDataPolicy, Handshake};
 use crate::role::Role;
 
 impl ServerConfig {
     /// Starts a handshake that waits for a ClientHello. It rejects early data.
     pub fn accept(&self) -> Handshake {
-        self.start(false)
+        self.start(EarlyDataPolicy::Refuse)
     }
 
     /// Like [`accept`](Self::accept), but takes early data if the configuration allows it.
     pub fn accept_early(&self) -> Handshake {
-        self.start(true)
+        self.start(EarlyDataPolicy::Allow)
     }
 
-    fn start(&self, takes_early_data: bool) -> Handshake {
-        let channel = Channel::new(Inbound::new(Role::Server), self.settings.padding);
-        Handshake::waiting(
-            channel,
-            Box::new(WaitClientHello::first(self.clone(), takes_early_data)),
-        )
+    fn start(&self, policy: EarlyDataPolicy) -> Handshake {
+        let channel = Channel::new(Role::Server, self.settings.padding);
+        Handshake::waiting(channel, Box::new(WaitClientHello::first(self.clone(), policy)))
     }
 }

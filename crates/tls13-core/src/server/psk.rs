@@ -71,8 +71,9 @@ impl Search {
 
     async fn ask_hooks(&self, identity: &[u8]) -> Result<Option<Key>> {
         let ServerOptions { store, psk_lookup, .. } = &*self.config.options;
-        if let Some((store, handle)) =
-            store.as_ref().filter(|_| !self.retry_is_coming).zip(Handle::recognise(identity))
+        if !self.retry_is_coming
+            && let Some(store) = store
+            && let Some(handle) = Handle::recognise(identity)
         {
             let key = handle.key(&self.binding);
             match store.take.start(key).await {
@@ -88,10 +89,10 @@ impl Search {
 
     fn open(&self, purpose: Purpose, binding: &[u8], sealed: &[u8]) -> Option<Key> {
         let options = &self.config.options;
-        let text = options
-            .sealer
-            .open(purpose, binding, sealed, self.now)
-            .filter(|_| options.tickets > 0)?;
+        if options.tickets == 0 {
+            return None;
+        }
+        let text = options.sealer.open(purpose, binding, sealed, self.now)?;
         let mut session = Session::parse(&text).ok()?;
         // Otherwise one ticket, forged under a stolen key, could be renewed for ever.
         session.trusted_until = session.trusted_until.min(self.now.plus(MAX_SESSION_LIFETIME));
@@ -123,11 +124,11 @@ impl Key {
 }
 
 impl Found {
-    /// Section 4.2.11.2. It also adds the hello to `transcript`, so that it is hashed only once.
+    /// `earlier` is the transcript before this hello (section 4.2.11.2).
     pub(super) fn check_binder(
         self,
         hello: &ClientHello,
-        transcript: &mut Transcript,
+        earlier: &Transcript,
     ) -> Result<Accepted> {
         let Self { index, key, suite } = self;
         let (kind, psk) = match &key {
@@ -136,12 +137,10 @@ impl Found {
         };
         let secret = EarlySecret::new(suite.hash(), psk)?;
         let binder = hello.wire.psks().nth(index).ok_or(Error::Internal)?.binder;
-        let (signed_part, binders) = hello.wire.split_at_binders();
-        transcript.add(signed_part);
-        let signed = transcript.hash();
-        transcript.add(binders);
+        let mut signed = earlier.clone();
+        signed.add(hello.wire.before_binders());
         Violation::BadBinder
-            .unless(secret.binder_key::<Receiving>(kind)?.verifies(&signed, binder))?;
+            .unless(secret.binder_key::<Receiving>(kind)?.verifies(&signed.hash(), binder))?;
         Ok(Accepted { index, key, secret })
     }
 }
@@ -155,15 +154,15 @@ impl Accepted {
         suite: CipherSuite,
         alpn: Option<&Arc<[u8]>>,
     ) -> Option<ReplayCheck> {
-        let terms = self.key.early_terms().filter(|_| self.index == 0)?;
+        let terms = self.key.early_terms()?;
         // A ticket from a more generous server may bring more than we are prepared to take.
         let within_limit = (1..=config.options.early_data_limit).contains(&terms.limit);
-        let offered = hello
-            .wire
-            .psks()
-            .next()
-            .filter(|_| within_limit && terms.suite == suite && terms.alpn.as_ref() == alpn)?;
-        // Read afresh: a hook may have taken a while.
+        // Section 4.2.10 allows early data only under the first key, and on that key's terms.
+        if self.index != 0 || !within_limit || terms.suite != suite || terms.alpn.as_ref() != alpn {
+            return None;
+        }
+        let offered = hello.wire.psks().next()?;
+        // The clock is read afresh, as a hook may have taken a while.
         let now = config.settings.clock.now();
         match &self.key {
             Key::External(psk) => {

@@ -10,7 +10,7 @@ use crate::session::Purpose;
 use crate::time::Timestamp;
 use crate::wire::{Extension, Parsed, RETRY_RANDOM, Reader, ServerHelloFields, Writer};
 
-/// All that is needed to go on from the second hello.
+/// All that is needed to continue from the second hello.
 pub(super) struct Retry {
     pub(super) suite: CipherSuite,
     pub(super) group: Group,
@@ -54,7 +54,9 @@ impl Retry {
     /// Checks the second hello (section 4.1.2), and gives the transcript that comes before it.
     pub(super) fn resume(&self, hello: &ClientHello, cookie: Option<&[u8]>) -> Result<Transcript> {
         let wire = &hello.wire;
-        Violation::EarlyDataAfterRetry.unless(!wire.extensions.contains(Extension::EarlyData))?;
+        if wire.extensions.contains(Extension::EarlyData) {
+            return Err(Violation::EarlyDataAfterRetry.into());
+        }
         Violation::RetryChanged.unless(
             constants(hello) == self.constants && wire.suites().contains(self.suite.code()),
         )?;
@@ -65,8 +67,8 @@ impl Retry {
         Ok(transcript)
     }
 
-    pub(super) fn seal(&self, config: &ServerConfig, now: Timestamp) -> Result<Vec<u8>> {
-        let mut state = Vec::new();
+    pub(super) fn seal(&self, config: &ServerConfig) -> Result<Vec<u8>> {
+        let (now, mut state) = (config.settings.clock.now(), Vec::new());
         Writer::append(&mut state, |w| {
             w.u64(now.0);
             w.codes([self.suite.code(), self.group.code()]);

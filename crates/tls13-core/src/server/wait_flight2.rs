@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::auth::{Expectation, Presented, check_finished};
 use crate::config::{ClientAuth, ServerConfig};
 use crate::error::{Negotiable, Result, Violation};
-use crate::handshake::{Channel, EarlyInput, State, Step};
+use crate::handshake::{Channel, ReadLevel, State, Step};
 use crate::info::{EarlyData, Info};
 use crate::keys::{ApplicationSecrets, FinishedKey, MainSecret, Receiving, Transcript};
 use crate::pki::CredentialKind;
@@ -26,24 +26,25 @@ pub(super) struct Negotiation {
     pub(super) secrets: ApplicationSecrets,
     pub(super) their_finished: FinishedKey<Receiving>,
     pub(super) client_kind: CredentialKind,
+    pub(super) read_limit: RecordLimit,
     /// Whether the client could use a ticket of ours.
     pub(super) can_resume: bool,
     pub(super) offers_post_handshake_auth: bool,
 }
 
 impl Negotiation {
-    /// `key` and `limit` are for the client's handshake records.
-    pub(super) fn await_flight(
+    /// `key` is for the client's handshake records.
+    pub(super) fn await_client_flight(
         self: Box<Self>,
         key: OpeningKey,
-        limit: RecordLimit,
         expectation: Option<Expectation>,
         channel: &mut Channel,
     ) -> Result<Step> {
         if self.info.early_data() == EarlyData::Accepted {
-            return Step::wait(WaitEndOfEarlyData { negotiation: self, key, limit });
+            channel.allow_early_answer(self.info.clone());
+            return Step::wait(WaitEndOfEarlyData { negotiation: self, key });
         }
-        (channel.inbound.key, channel.inbound.limit) = (Some(key), limit);
+        channel.read_at(ReadLevel::Handshake(key))?;
         match expectation {
             Some(expectation) => Step::wait(WaitCertificate { negotiation: self, expectation }),
             None => Step::wait(WaitFinished(self)),
@@ -54,18 +55,15 @@ impl Negotiation {
 struct WaitEndOfEarlyData {
     negotiation: Box<Negotiation>,
     key: OpeningKey,
-    limit: RecordLimit,
 }
 
 impl State for WaitEndOfEarlyData {
     fn handle(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
-        let Self { mut negotiation, key, limit } = *self;
+        let Self { mut negotiation, key } = *self;
         Violation::Malformed
             .unless(message.expect(HandshakeType::END_OF_EARLY_DATA)?.is_empty())?;
-        message.expect_record_end()?;
         negotiation.transcript.add(message.bytes);
-        (channel.inbound.key, channel.inbound.limit) = (Some(key), limit);
-        channel.inbound.early = EarlyInput::None;
+        channel.read_at(ReadLevel::Handshake(key))?;
         Step::wait(WaitFinished(negotiation))
     }
 }
@@ -112,9 +110,8 @@ struct WaitFinished(Box<Negotiation>);
 impl State for WaitFinished {
     fn handle(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
         let Negotiation { config, info, mut transcript, secrets, .. } = *self.0;
-        check_finished(&self.0.their_finished, &mut transcript, message)?;
-        message.expect_record_end()?;
-        channel.inbound.key = Some(secrets.receiving.record_key()?);
+        let verified = check_finished(&self.0.their_finished, &mut transcript, message)?;
+        channel.read_at(ReadLevel::Application(secrets.receiving.record_key()?))?;
 
         // A ticket would outlive the external key that earned it, and hide which key that was.
         let issues =
@@ -127,7 +124,7 @@ impl State for WaitFinished {
                 secret,
                 binding,
                 trusted_until,
-                channel.inbound.limit,
+                self.0.read_limit,
             );
             Tickets::Issue(Box::new(issuer))
         } else {
@@ -142,6 +139,7 @@ impl State for WaitFinished {
         let post_handshake_auth =
             PostHandshakeAuth::of_server(server, self.0.offers_post_handshake_auth, &info);
         Ok(Step::Done(Box::new(Established {
+            _peer_finished: verified,
             settings,
             info,
             secrets,

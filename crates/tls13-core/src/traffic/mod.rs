@@ -23,13 +23,16 @@ pub use tickets::Chore;
 pub(crate) use tickets::{TicketCollector, TicketIssuer, Tickets};
 
 use self::shared::Shared;
+use crate::auth::FinishedVerified;
 use crate::config::Settings;
 use crate::info::Info;
 use crate::keys::{ApplicationSecrets, ExporterSecret};
-use crate::record::{OpeningKey, RecordLimit, RecordShape, SealingKey};
+use crate::record::{RecordLimit, RecordReader, RecordShape, RecordWriter};
 
 /// All that is left of a handshake.
 pub(crate) struct Established {
+    /// No connection is established without this proof.
+    pub(crate) _peer_finished: FinishedVerified,
     pub(crate) settings: Arc<Settings>,
     pub(crate) info: Info,
     pub(crate) secrets: ApplicationSecrets,
@@ -39,9 +42,9 @@ pub(crate) struct Established {
 
 /// The first application keys, which may have been used already.
 pub(crate) struct RecordLayer {
-    pub(crate) sealing: SealingKey,
+    pub(crate) writer: RecordWriter,
     pub(crate) shape: RecordShape,
-    pub(crate) opening: OpeningKey,
+    pub(crate) reader: RecordReader,
     pub(crate) limit: RecordLimit,
 }
 
@@ -51,7 +54,7 @@ impl Established {
         records: RecordLayer,
         early_exporter: Option<Box<ExporterSecret>>,
     ) -> (Sender, Receiver) {
-        let Self { settings, info, secrets, tickets, post_handshake_auth } = self;
+        let Self { settings, info, secrets, tickets, post_handshake_auth, .. } = self;
         tracing::debug!(?info, "handshake complete");
         let shared = Arc::new(Shared {
             settings,
@@ -72,10 +75,10 @@ impl Established {
         let sender = Sender::new(
             Arc::clone(&shared),
             secrets.sending,
-            records.sealing,
+            records.writer,
             records.shape,
             issuer,
         );
-        (sender, Receiver::new(shared, secrets.receiving, records.opening, records.limit, tickets))
+        (sender, Receiver::new(shared, secrets.receiving, records.reader, records.limit, tickets))
     }
 }

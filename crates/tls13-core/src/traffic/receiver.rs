@@ -9,7 +9,7 @@ use super::shared::Shared;
 use super::tickets::Tickets;
 use crate::error::{Error, Result, UsageError, Violation};
 use crate::keys::{ApplicationSecret, Receiving};
-use crate::record::{ContentType, HEADER_LEN, Header, Inner, OpeningKey, RecordLimit, Signal};
+use crate::record::{ContentType, HEADER_LEN, Header, Inner, RecordLimit, RecordReader, Signal};
 
 /// What a record held.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -29,7 +29,7 @@ pub enum Received {
 pub struct Receiver {
     shared: Arc<Shared>,
     secret: ApplicationSecret<Receiving>,
-    key: OpeningKey,
+    pub(super) reader: RecordReader,
     limit: RecordLimit,
     messages: PostHandshakeMessages,
     is_closed: bool,
@@ -39,12 +39,12 @@ impl Receiver {
     pub(super) fn new(
         shared: Arc<Shared>,
         secret: ApplicationSecret<Receiving>,
-        key: OpeningKey,
+        reader: RecordReader,
         limit: RecordLimit,
         tickets: Tickets,
     ) -> Self {
         let messages = PostHandshakeMessages::new(tickets);
-        Self { shared, secret, key, limit, messages, is_closed: false }
+        Self { shared, secret, reader, limit, messages, is_closed: false }
     }
 
     /// The length of the record at the start of `input`, once all of it is there.
@@ -66,7 +66,7 @@ impl Receiver {
 
     /// The room that [`open_into`](Self::open_into) needs for a record of `record_len` bytes.
     pub fn opened_len(&self, record_len: usize) -> usize {
-        self.key.opened_len(record_len)
+        self.reader.opened_len(record_len)
     }
 
     /// Decrypts exactly one record where it lies.
@@ -75,7 +75,7 @@ impl Receiver {
     /// If the record is refused, or `record` is not exactly one.
     pub fn open_in_place(&mut self, record: &mut [u8]) -> Result<Received> {
         self.expect_one(record)?;
-        let opened = self.key.open_in_place(record, self.limit);
+        let opened = self.reader.open_in_place(record, self.limit);
         self.accept(opened, record, HEADER_LEN)
     }
 
@@ -87,7 +87,7 @@ impl Receiver {
     pub fn open_into(&mut self, record: &[u8], text: &mut [u8]) -> Result<Received> {
         self.expect_one(record)?;
         let text = text.get_mut(..self.opened_len(record.len())).ok_or(UsageError::WrongStage)?;
-        let opened = self.key.open_into(record, text, self.limit);
+        let opened = self.reader.open_into(record, text, self.limit);
         let received = self.accept(opened, text, 0);
         match &received {
             Ok(Received::Data(data)) => text[data.end] = 0,
@@ -170,7 +170,7 @@ impl Receiver {
             }
             ContentType::Handshake => {
                 if messages.receive(content, &self.secret, shared, now)? == NextKey::Updated {
-                    self.key = self.secret.update()?;
+                    self.reader = RecordReader::new(self.secret.update()?);
                 }
             }
         }

@@ -154,9 +154,9 @@ impl ParsedHello {
         &self.message
     }
 
-    /// What the binders sign, and then their list with its length (section 4.2.11.2).
-    pub(crate) fn split_at_binders(&self) -> (&[u8], &[u8]) {
-        self.message.split_at((self.psk_binders.start as usize).saturating_sub(2))
+    /// What the binders sign: all before their list and its length (section 4.2.11.2).
+    pub(crate) fn before_binders(&self) -> &[u8] {
+        &self.message[..(self.psk_binders.start as usize).saturating_sub(2)]
     }
 
     pub(crate) fn session_id(&self) -> &[u8] {

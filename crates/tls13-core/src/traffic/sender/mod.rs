@@ -18,7 +18,7 @@ use crate::error::{Error, Result, UsageError};
 use crate::keys::{ApplicationSecret, Sending};
 use crate::limits::MAX_KEY_UPDATES;
 use crate::lock::lock;
-use crate::record::{ContentType, RecordShape, SealingKey, alert_record};
+use crate::record::{ContentType, RecordShape, RecordWriter, alert_record};
 use crate::wire::HandshakeType;
 
 /// A key is retired this many records early, so that it can finish any handshake message.
@@ -31,23 +31,20 @@ const KEY_UPDATE_LEN: usize = 5;
 pub struct Sender {
     control: Control,
     secret: ApplicationSecret<Sending>,
-    key: SealingKey,
+    writer: RecordWriter,
     shape: RecordShape,
     issuer: Option<Box<TicketIssuer>>,
     /// The first tickets wait to go out ahead of our first data.
     holds_tickets: bool,
     updates: KeyUpdatePolicy,
     is_closed: bool,
-    /// Stands for the millions of records that a test has no time to seal.
-    #[cfg(test)]
-    records_skipped: u64,
 }
 
 impl Sender {
     pub(super) fn new(
         shared: Arc<Shared>,
         secret: ApplicationSecret<Sending>,
-        key: SealingKey,
+        writer: RecordWriter,
         shape: RecordShape,
         issuer: Option<Box<TicketIssuer>>,
     ) -> Self {
@@ -59,14 +56,12 @@ impl Sender {
         Self {
             control: Control(shared),
             secret,
-            key,
+            writer,
             shape,
             issuer,
             holds_tickets,
             updates,
             is_closed: false,
-            #[cfg(test)]
-            records_skipped: 0,
         }
     }
 
@@ -139,7 +134,7 @@ impl Sender {
         }
         if let Some(alert) = alert
             && let Err(error) =
-                self.key.seal(ContentType::Alert, &alert_record(alert), self.shape, out)
+                self.writer.seal(ContentType::Alert, &alert_record(alert), self.shape, out)
         {
             shared.fail(error.into());
         }
@@ -172,9 +167,9 @@ impl Sender {
         while taken < total {
             let len = self.shape.limit.content_len().min(total - taken);
             let must_update = self.updates.has_protected(byte_limit) || self.is_key_worn();
-            let mut room = self.key.record_len(len, self.shape);
+            let mut room = self.writer.record_len(len, self.shape);
             if must_update {
-                room += self.key.record_len(KEY_UPDATE_LEN, self.shape);
+                room += self.writer.record_len(KEY_UPDATE_LEN, self.shape);
             }
             if taken > 0 && out.len() + room > max_out_len {
                 break;
@@ -187,9 +182,9 @@ impl Sender {
             }
             match current.split_off(..len) {
                 Some(content) => {
-                    self.key.seal(ContentType::ApplicationData, content, self.shape, out)?
+                    self.writer.seal(ContentType::ApplicationData, content, self.shape, out)?
                 }
-                None => self.key.seal_gathered(
+                None => self.writer.seal_gathered(
                     ContentType::ApplicationData,
                     len,
                     self.shape,
@@ -208,10 +203,7 @@ impl Sender {
 
     /// Whether the key is near its AEAD limit (section 5.5).
     fn is_key_worn(&self) -> bool {
-        let left = self.key.records_left();
-        #[cfg(test)]
-        let left = left.saturating_sub(self.records_skipped);
-        left < SPARE_RECORDS
+        self.writer.records_left() < SPARE_RECORDS
     }
 
     fn seal_owed(&mut self, owed: Signal, followed: Followed, out: &mut Vec<u8>) -> Result<()> {
@@ -246,7 +238,7 @@ impl Sender {
             }
             shared.sent.tickets.add(issuer.issue(&shared.info, peer, &mut messages)?);
         }
-        Ok(self.key.seal_all(ContentType::Handshake, &messages, self.shape, out)?)
+        Ok(self.writer.seal_all(ContentType::Handshake, &messages, self.shape, out)?)
     }
 
     fn seal_key_updates(
@@ -282,12 +274,10 @@ impl Sender {
         }
         let message: [u8; KEY_UPDATE_LEN] =
             [HandshakeType::KEY_UPDATE.0, 0, 0, 1, asks_peer.into()];
-        self.key.seal(ContentType::Handshake, &message, self.shape, out)?;
-        self.key = self.secret.update()?;
+        self.writer.seal(ContentType::Handshake, &message, self.shape, out)?;
+        self.writer = RecordWriter::new(self.secret.update()?);
         self.updates.key_replaced(shared.settings.clock.now());
         shared.key_updates_invited.add(update.invites());
-        #[cfg(test)]
-        std::mem::take(&mut self.records_skipped);
         shared.sent.key_updates.add(1);
         tracing::trace!(asks_peer, "sent KeyUpdate");
         Ok(())

@@ -12,10 +12,12 @@ fn nearly_worn(records: u64) -> (Sender, Receiver) {
     client.advance(&mut to_client, &mut to_server).unwrap();
     server.advance(&mut to_server, &mut Vec::new()).unwrap();
 
-    let (mut sender, receiver) = (client.finish().unwrap().0, server.finish().unwrap().1);
+    let (mut sender, mut receiver) = (client.finish().unwrap().0, server.finish().unwrap().1);
     // Section 5.5 allows AES-GCM 2^24.5 records.
-    assert!(sender.key.records_left() < 23_726_566);
-    sender.records_skipped = sender.key.records_left() - SPARE_RECORDS + 1 - records;
+    assert!(sender.writer.records_left() < 23_726_566);
+    let skipped = sender.writer.records_left() - SPARE_RECORDS + 1 - records;
+    sender.writer.advance(skipped);
+    receiver.reader.advance(skipped).unwrap();
     (sender, receiver)
 }
 
