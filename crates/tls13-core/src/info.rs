@@ -26,7 +26,7 @@ pub(crate) struct Peer {
     pub(crate) scheme: SignatureScheme,
 }
 
-/// What the keys rest on.
+/// How the server is authenticated (section 2).
 #[derive(Clone)]
 pub(crate) enum HandshakeMode {
     Certificate,
@@ -42,7 +42,7 @@ pub(crate) struct Facts {
     pub(crate) mode: HandshakeMode,
     pub(crate) retried: bool,
     pub(crate) early_data: EarlyData,
-    /// Post-handshake authentication fills it late.
+    /// Post-handshake authentication may fill it later.
     pub(crate) peer: OnceLock<Peer>,
 }
 

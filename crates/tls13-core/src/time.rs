@@ -11,7 +11,7 @@ impl Timestamp {
     /// The end of the year 9999: X.509's "no expiry", and within every platform's `SystemTime`.
     pub(crate) const NEVER: Self = Self(253_402_300_799_000);
 
-    /// For the start of an age that must not be overstated. `From` rounds down.
+    /// This suits the start of an age that must not be overstated. `From` rounds down.
     pub(crate) fn rounded_up(time: SystemTime) -> Self {
         let almost_one = Duration::from_nanos(999_999);
         Self(

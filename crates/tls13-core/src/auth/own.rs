@@ -17,7 +17,7 @@ use crate::wire::{
 /// What we will present, and in what form.
 pub(crate) struct Presentation {
     role: Role,
-    /// `None` if a client declines.
+    /// It is `None` if a client declines.
     choice: Option<(Identity, SignatureScheme)>,
     context: Box<[u8]>,
     with_ocsp: bool,
@@ -115,15 +115,17 @@ impl Presentation {
 
     fn write_certificate(&self, settings: &Settings, messages: &mut Vec<u8>) -> Result<()> {
         let identity = self.choice.as_ref().map(|(identity, _)| identity);
+        let mut staples = Staples::default();
+        if self.with_ocsp {
+            staples.ocsp = identity.and_then(Identity::ocsp_response);
+        }
+        if self.with_timestamps {
+            staples.timestamps = identity.and_then(Identity::signed_certificate_timestamps);
+        }
         let message = CertificateMessage {
             context: &self.context,
             entries: identity.into_iter().flat_map(Identity::entries).collect(),
-            staples: Staples {
-                ocsp: identity.filter(|_| self.with_ocsp).and_then(Identity::ocsp_response),
-                timestamps: identity
-                    .filter(|_| self.with_timestamps)
-                    .and_then(Identity::signed_certificate_timestamps),
-            },
+            staples,
         };
         let start = messages.len();
         Writer::append(messages, |w| {

@@ -26,7 +26,7 @@ use crate::wire::{
 pub(crate) struct Expectation {
     pub(crate) settings: Arc<Settings>,
     pub(crate) trust: Trust,
-    /// `None` if the peer is a client.
+    /// It is `None` if the peer is a client.
     pub(crate) server_name: Option<ServerName>,
     pub(crate) kind: CredentialKind,
     pub(crate) context: Box<[u8]>,
@@ -34,7 +34,7 @@ pub(crate) struct Expectation {
 }
 
 impl Expectation {
-    /// `None` if the list is empty.
+    /// Gives `None` if the peer's list is empty.
     pub(crate) fn read_certificate(
         self,
         message: &Message<'_>,
@@ -58,7 +58,7 @@ impl Expectation {
         Ok(Some(Presented { key: PeerKey::of(&certificates)?, certificates, expectation: self }))
     }
 
-    /// RFC 8879 section 4.
+    /// Gives the Certificate's body, decompressed if need be (RFC 8879 section 4).
     fn expand<'a>(&self, message: &Message<'a>) -> Result<Cow<'a, [u8]>, Violation> {
         let offered = &self.settings.compression;
         if message.kind != HandshakeType::COMPRESSED_CERTIFICATE || offered.is_empty() {

@@ -10,7 +10,7 @@ use crate::limits::MAX_AUTHORITIES_LEN;
 use crate::pki::CredentialKind;
 use crate::wire::{Extension, HandshakeType, Writer};
 
-/// The extensions that both messages share.
+/// Writes the extensions that both messages share.
 pub(crate) fn write_requirements(settings: &Settings, trust: Option<&Trust>, w: &mut Writer<'_>) {
     for (extension, schemes) in [
         (Extension::SignatureAlgorithms, &settings.schemes),
@@ -27,11 +27,12 @@ pub(crate) fn write_requirements(settings: &Settings, trust: Option<&Trust>, w: 
         let codes = settings.compression.iter().map(|algorithm| algorithm.code());
         w.extension(Extension::CompressCertificate, |w| w.nest8(|w| w.codes(codes)));
     }
-    let names =
-        || trust.filter(|_| settings.send_authorities).into_iter().flat_map(Trust::authorities);
-    if (1..=MAX_AUTHORITIES_LEN).contains(&names().map(|name| 2 + name.len()).sum()) {
+    if settings.send_authorities
+        && let Some(trust) = trust
+        && (1..=MAX_AUTHORITIES_LEN).contains(&trust.authorities().map(|name| 2 + name.len()).sum())
+    {
         w.extension(Extension::CertificateAuthorities, |w| {
-            w.nest16(|w| names().for_each(|name| w.vec16(name)))
+            w.nest16(|w| trust.authorities().for_each(|name| w.vec16(name)))
         });
     }
 }

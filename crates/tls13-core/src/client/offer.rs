@@ -126,7 +126,7 @@ impl Source {
         }
     }
 
-    /// Section 4.2.11.1.
+    /// An external key has no age (section 4.2.11.1).
     fn obfuscated_age(&self, now: Timestamp) -> u32 {
         let Self::Ticket(held) = self else { return 0 };
         (now.since(held.session.issued).as_millis() as u32).wrapping_add(held.session.age_add)

@@ -68,7 +68,7 @@ impl State for WaitEncryptedExtensions {
     }
 }
 
-/// RFC 7250 section 4.2.
+/// Gives the server's choice, which is X.509 if it states none (RFC 7250 section 4.2).
 fn chosen_kind(code: Option<u8>, offered: &[CredentialKind]) -> Result<CredentialKind, Violation> {
     let Some(code) = code else { return Ok(CredentialKind::X509) };
     offered
@@ -79,7 +79,7 @@ fn chosen_kind(code: Option<u8>, offered: &[CredentialKind]) -> Result<Credentia
 }
 
 impl Negotiation {
-    /// Section 4.2.10.
+    /// The server may accept early data only on the terms that it was sent under (section 4.2.10).
     fn accept_early_data(&mut self) -> Result<(), Violation> {
         let terms = self.early_terms.as_ref().ok_or(Violation::EarlyDataWithoutFirstPsk)?;
         Violation::EarlyDataSuiteChanged.unless(terms.suite == self.facts.suite)?;
@@ -88,7 +88,7 @@ impl Negotiation {
         Ok(())
     }
 
-    /// RFC 6066 section 4, and RFC 8449 sections 4 and 5.
+    /// The server may answer only one of the two extensions (RFC 6066 section 4, RFC 8449 section 5).
     fn apply_record_limits(
         &self,
         answers: &EncryptedExtensions<'_>,

@@ -48,7 +48,7 @@ impl State for WaitServerHello {
     }
 }
 
-/// Sections 4.1.3 and 4.2.1.
+/// The server must choose TLS 1.3, and show no sign of a downgrade (sections 4.1.3 and 4.2.1).
 fn check_version(hello: &ServerHello<'_>, retry: Option<&Retry>) -> Result<()> {
     match hello.selected_version {
         Some(TLS_1_3) if hello.legacy_version == TLS_1_2 => Ok(()),
@@ -202,7 +202,7 @@ impl WaitServerHello {
         })))
     }
 
-    /// Section 4.2.11.
+    /// The server must choose a key that we offered, and a suite with its hash (section 4.2.11).
     fn take_psk(&mut self, index: usize, suite: CipherSuite) -> Result<Candidate, Violation> {
         Violation::PskNotOffered.unless(index < self.offer.psks.len())?;
         let psk = self.offer.psks.swap_remove(index);
@@ -210,7 +210,7 @@ impl WaitServerHello {
         Ok(psk)
     }
 
-    /// Sections 4.2.8 and 4.2.9.
+    /// Only a pre-shared key in `psk_ke` mode may go without a key exchange (sections 4.2.8 and 4.2.9).
     fn exchange_keys(
         &mut self,
         fields: &ServerHelloFields<'_>,

@@ -31,7 +31,7 @@ impl Direction for Receiving {
     }
 }
 
-/// Section 7.3.
+/// Derives the write key and its IV (section 7.3).
 pub(super) fn record_key<D: Direction>(suite: CipherSuite, secret: &Expander) -> Derived<D::Key> {
     let key = secret.expand(b"key", &[], suite.key_len())?;
     let iv = secret.expand(b"iv", &[], NONCE_LEN)?;
@@ -96,7 +96,7 @@ impl<D: Direction> ApplicationSecret<D> {
         self.record_key()
     }
 
-    /// For post-handshake authentication (section 4.4).
+    /// Post-handshake authentication uses this key (section 4.4).
     pub(crate) fn finished_key(&self) -> Derived<FinishedKey<D>> {
         FinishedKey::new(&self.expander())
     }

@@ -27,8 +27,11 @@ impl AlertReader {
     /// `mid_message` says that a handshake message is incomplete. An error alert is still reported
     /// then, as it explains more than the interruption does.
     pub(crate) fn read(&mut self, content: &[u8], mid_message: bool) -> Result<Signal> {
-        Violation::EmptyControlRecord.unless(!content.is_empty())?;
-        let &[level, code] = content else { return Err(Violation::MalformedAlert.into()) };
+        let (level, code) = match *content {
+            [level, code] => (level, code),
+            [] => return Err(Violation::EmptyControlRecord.into()),
+            _ => return Err(Violation::MalformedAlert.into()),
+        };
         Violation::UnknownAlertLevel.unless(matches!(level, WARNING | FATAL))?;
         // The description alone decides the severity.
         let signal = match Alert::from_code(code) {
@@ -39,7 +42,9 @@ impl AlertReader {
             }
             alert => return Err(Error::AlertReceived(alert)),
         };
-        Violation::InterleavedRecord.unless(!mid_message)?;
+        if mid_message {
+            return Err(Violation::InterleavedRecord.into());
+        }
         Ok(signal)
     }
 }

@@ -4,7 +4,7 @@ use crate::error::Violation;
 use crate::limits::{MAX_CERTIFICATE_MESSAGE, MAX_HANDSHAKE_MESSAGE};
 use crate::wire::{HandshakeType, MESSAGE_HEADER_LEN, Message, Reader};
 
-/// Grows only by bytes that have arrived, to at most one message and one record.
+/// The buffer grows only by bytes that have arrived, to at most one message and one record.
 #[derive(Default)]
 pub(crate) struct Reassembler {
     buffer: Vec<u8>,
@@ -18,7 +18,9 @@ impl Reassembler {
 
     /// Adds a record's content. Every whole message must have been taken.
     pub(crate) fn push(&mut self, fragment: &[u8]) -> Result<(), Violation> {
-        Violation::EmptyControlRecord.unless(!fragment.is_empty())?;
+        if fragment.is_empty() {
+            return Err(Violation::EmptyControlRecord);
+        }
         self.buffer.drain(..std::mem::take(&mut self.taken));
         self.buffer.extend_from_slice(fragment);
         Ok(())

@@ -23,7 +23,7 @@ pub(crate) struct RecordLimit(u16);
 impl RecordLimit {
     pub(crate) const FULL: Self = Self(MAX_CONTENT_LEN as u16);
 
-    /// From a `record_size_limit`, which counts the content type too.
+    /// Reads a `record_size_limit`, which counts the content type too.
     pub(crate) fn from_size_limit(limit: u16) -> Result<Self, Violation> {
         Violation::InvalidRecordSizeLimit.unless(limit >= 64)?;
         Ok(Self((limit - 1).min(Self::FULL.0)))
@@ -33,7 +33,7 @@ impl RecordLimit {
         self.0 + 1
     }
 
-    /// From a `max_fragment_length` code.
+    /// Reads a `max_fragment_length` code.
     pub(crate) fn from_fragment_code(code: u8) -> Result<Self, Violation> {
         Violation::InvalidRecordSizeLimit.unless((1..=4).contains(&code))?;
         Ok(Self(256 << code))
@@ -52,7 +52,7 @@ pub(crate) struct RecordShape {
 }
 
 impl RecordShape {
-    /// The same, for a record whose content and padding may take at most `budget` bytes.
+    /// Narrows the shape for a record whose content and padding may take at most `budget` bytes.
     pub(crate) fn within(self, budget: usize) -> Self {
         Self { limit: RecordLimit(budget.min(self.limit.content_len()) as u16), ..self }
     }

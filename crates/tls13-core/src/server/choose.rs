@@ -11,7 +11,7 @@ use crate::record::RecordLimit;
 use crate::session::PskMode;
 use crate::wire::{Extension, TLS_1_0, TLS_1_2, TLS_1_3, version_name};
 
-/// Section 4.2.1.
+/// The client must list TLS 1.3 in `supported_versions` (section 4.2.1).
 pub(super) fn check_version(hello: &ClientHello) -> Result<()> {
     if !hello.offers_tls13() {
         let known = hello.versions().filter(|version| (TLS_1_0 - 1..TLS_1_3).contains(version));
@@ -41,7 +41,7 @@ pub(super) fn suites(settings: &Settings, hello: &ClientHello) -> Result<Vec<Cip
     Ok(common)
 }
 
-/// RFC 7301 section 3.2.
+/// Our order decides, and two lists with nothing in common are an error (RFC 7301 section 3.2).
 pub(super) fn alpn(settings: &Settings, hello: &ClientHello) -> Result<Option<Arc<[u8]>>> {
     if settings.alpn.is_empty() || hello.alpn().next().is_none() {
         return Ok(None);
@@ -89,7 +89,7 @@ pub(super) fn no_common_group(settings: &Settings, hello: &ClientHello) -> Error
     Negotiable::Group.failed(format!("the client offers the groups {theirs}, and we allow {ours}"))
 }
 
-/// Section 4.2.9. Without a mode, no key is accepted and no ticket is issued.
+/// Without a common mode, no key is accepted and no ticket is issued (section 4.2.9).
 pub(super) fn psk_mode(
     settings: &Settings,
     hello: &ClientHello,
@@ -116,7 +116,7 @@ pub(super) fn record_limits(
     }
 }
 
-/// RFC 7250 section 4.2.
+/// Chooses the type of the client's certificate, in the client's order (RFC 7250 section 4.2).
 pub(super) fn client_kind(settings: &Settings, hello: &ClientHello) -> Result<CredentialKind> {
     let (theirs, ours) =
         (CredentialKind::listed(hello.wire.client_certificate_types()), settings.accepted_kinds());

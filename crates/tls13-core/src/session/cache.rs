@@ -109,7 +109,10 @@ impl SessionCache {
         }
         let (body, checksum) = saved.split_last_chunk::<32>().ok_or_else(damaged)?;
         let intact = constant_time_eq(&sha256([body]), checksum);
-        let entries = body.get(MAGIC.len() + 1..).filter(|_| intact).ok_or_else(damaged)?;
+        if !intact {
+            return Err(damaged());
+        }
+        let entries = body.get(MAGIC.len() + 1..).ok_or_else(damaged)?;
         Reader::count(entries, saved_entry).map_err(|_| damaged())?;
         for (binding, ticket, session) in Reader::items(entries, saved_entry) {
             let is_held = lock(&self.0).holds(binding, ticket);

@@ -33,7 +33,7 @@ impl PskMode {
 /// What early data under a key must keep to (section 4.2.10).
 #[derive(Clone)]
 pub(crate) struct EarlyTerms {
-    /// Zero allows none.
+    /// A limit of zero allows no early data.
     pub(crate) limit: u32,
     pub(crate) suite: CipherSuite,
     pub(crate) alpn: Option<Arc<[u8]>>,
@@ -49,7 +49,7 @@ pub struct Psk {
     pub(crate) identity: Arc<[u8]>,
     pub(crate) secret: Arc<Zeroizing<Vec<u8>>>,
     pub(crate) hash: HashAlgorithm,
-    /// With the time before which no client had the key.
+    /// The terms come with the time before which no client had the key.
     pub(crate) early: Option<(EarlyTerms, Timestamp)>,
 }
 

@@ -27,7 +27,7 @@ const X509_PEER: u8 = 1;
 const RAW_KEY_PEER: u8 = 2;
 
 impl Session {
-    /// An upper bound, so that a buffer never grows and leaves a copy of the key behind.
+    /// Gives an upper bound, so that a buffer never grows and leaves a copy of the key behind.
     pub(crate) fn max_encoded_len(&self) -> usize {
         let peer_len = self.peer.as_ref().map_or(0, |Peer { certificates, .. }| {
             let staples =
@@ -63,7 +63,7 @@ impl Session {
         w.vec24(certificates.signed_certificate_timestamps().unwrap_or_default());
     }
 
-    /// Also fails for a suite or a scheme that this build lacks.
+    /// It also fails for a suite or a scheme that this build lacks.
     pub(crate) fn parse(bytes: &[u8]) -> Parsed<Self> {
         Reader::whole(bytes, |r| {
             let suite = CipherSuite::from_code(r.u16()?).ok_or(Malformed)?;

@@ -62,7 +62,7 @@ impl Handle {
     }
 
     pub(crate) fn recognise(ticket: &[u8]) -> Option<Self> {
-        ticket.try_into().ok().filter(|_| ticket.starts_with(&Self::PREFIX)).map(Self)
+        ticket.try_into().ok().map(Self).filter(|handle| handle.0.starts_with(&Self::PREFIX))
     }
 
     /// The key in the store, which is also what its value is bound to.

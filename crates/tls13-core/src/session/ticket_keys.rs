@@ -79,7 +79,7 @@ impl TicketKeys {
         });
         let none = || LoadError::new(LoadErrorKind::NoKey, "expected a ticket key, but found none");
         let sealing = keys.next().ok_or_else(none)??;
-        // Sized so that growing never leaves a copy behind.
+        // The list is sized so that growing never leaves a copy behind.
         let mut others = Vec::with_capacity(count - 1);
         for key in keys {
             others.push(key?);

@@ -137,9 +137,8 @@ impl ParsedHello {
             (false, true) => return Err(Violation::MissingSupportedGroups),
             _ => {}
         }
-        let groups = || self.key_shares().map(|(group, _)| group);
         Violation::RepeatedKeyShare
-            .unless(groups().nth(1).is_none() || all_distinct(groups().collect()))
+            .unless(all_distinct(self.key_shares().map(|(group, _)| group).collect()))
     }
 
     fn get(&self, span: Span) -> &[u8] {

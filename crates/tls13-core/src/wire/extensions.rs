@@ -118,8 +118,8 @@ impl<'a> Extensions<'a> {
             reader.vec16()?;
             last = Extension::from_code(code);
             match last {
+                Some(known) if present.contains(known) => return Err(Violation::RepeatedExtension),
                 Some(known) => {
-                    Violation::RepeatedExtension.unless(!present.contains(known))?;
                     present = present.with(known);
                     starts[known as usize] = start;
                 }
@@ -127,15 +127,17 @@ impl<'a> Extensions<'a> {
             }
         }
         let has_unknown = !unknown.is_empty();
-        Violation::RepeatedExtension.unless(!has_unknown || all_distinct(unknown))?;
+        Violation::RepeatedExtension.unless(all_distinct(unknown))?;
         Ok(Self { block, starts, present, last, has_unknown })
     }
 
     /// Checks a block of responses, which may only answer what was `offered`.
     pub(super) fn check_responses(&self, carrier: Carrier, offered: ExtensionSet) -> Parsed<()> {
         self.present.check_placement(carrier)?;
-        Violation::UnsolicitedExtension
-            .unless(!self.has_unknown && self.present.0 & !offered.0 == 0)
+        if self.has_unknown || self.present.0 & !offered.0 != 0 {
+            return Err(Violation::UnsolicitedExtension);
+        }
+        Ok(())
     }
 
     /// Parses the whole body of `extension`, if it is present.
@@ -157,7 +159,7 @@ impl<'a> Extensions<'a> {
     }
 }
 
-/// Sorts, because comparing every pair would be quadratic in what the peer sent.
+/// It sorts, because comparing every pair would be quadratic in what the peer sent.
 pub(super) fn all_distinct<T: Ord>(mut items: Vec<T>) -> bool {
     items.sort_unstable();
     items.windows(2).all(|pair| pair[0] != pair[1])

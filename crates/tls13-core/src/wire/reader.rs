@@ -134,7 +134,7 @@ impl<'a> Reader<'a> {
 }
 
 fn filled(bytes: &[u8]) -> Parsed<&[u8]> {
-    Malformed.unless(!bytes.is_empty()).map(|()| bytes)
+    if bytes.is_empty() { Err(Malformed) } else { Ok(bytes) }
 }
 
 /// A list of 16-bit code points, known or not.
