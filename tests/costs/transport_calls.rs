@@ -62,7 +62,8 @@ fn record_sized_writes_take_a_call_each_and_are_read_in_eights() {
     assert_at_most("writes", sender.writes, 64);
     // The writer's turns do not hold a whole number of batches.
     assert_at_most("reads", receiver.reads, 9);
-    assert_at_most("calls of any kind", sender.polls + receiver.polls, 82);
+    // Each write also looks for input. With none ready, a Tokio socket makes no system call.
+    assert_at_most("calls of any kind", sender.polls + receiver.polls, 82 + 64);
 }
 
 #[test]

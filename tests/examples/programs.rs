@@ -35,6 +35,11 @@ async fn echo_gets_its_line_back() {
 }
 
 #[tokio::test]
+async fn framed_gets_each_frame_back() {
+    assert_eq!(lines_of("framed").await, ["one", "two", "three"]);
+}
+
+#[tokio::test]
 async fn mutual_tls_greets_one_client_and_refuses_the_other() {
     let lines = lines_of("mutual_tls").await;
     assert_eq!(lines[0], "client: hello, billing");

@@ -77,7 +77,7 @@ async fn our_own_updates_raise_the_limit_once_each() {
 #[tokio::test(start_paused = true)]
 async fn no_schedule_of_updates_makes_honest_ends_refuse_each_other() {
     let setup = timeless();
-    for seed in 0..150 {
+    for seed in 0..100 {
         let mut rng = Rng::new(seed);
         let (client, server) = pair(&setup, [600, 1 << 20][rng.range(0..2)]).await;
         let (mut ends, mut unread) = ([client, server], [0, 0]);

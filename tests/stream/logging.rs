@@ -41,7 +41,8 @@ async fn each_handshake_has_a_span_and_events_with_no_secret_in_them() {
     let _second = tracing::Dispatch::new(tracing::subscriber::NoSubscriber::new());
     let (log, keys) = (Text::default(), Text::default());
     let (writer, key_writer) = (log.clone(), keys.clone());
-    let subscriber = tracing_subscriber::fmt().with_max_level(tracing::Level::TRACE);
+    let subscriber =
+        tracing_subscriber::fmt().with_ansi(false).with_max_level(tracing::Level::TRACE);
     let _default =
         tracing::subscriber::set_default(subscriber.with_writer(move || writer.clone()).finish());
 

@@ -17,4 +17,5 @@ mod split;
 mod support;
 mod tickets;
 mod transports;
+mod uploads;
 mod writes;

@@ -1,123 +1,13 @@
 //! Tickets move without the application's help, and never get in its way.
 
-use std::io::ErrorKind;
-use std::sync::Arc;
-use std::time::Duration;
-
 use tls13_testkit::scripted::{Message, kind};
-use tls13_testkit::transport::{Direction, Io, pipe, tap, tcp_pair};
-use tls13_testkit::{assert_pattern, bounded, pattern};
+use tls13_testkit::transport::{Direction, pipe, tap, tcp_pair};
+use tls13_testkit::{bounded, pattern};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, duplex};
-use tokio::net::TcpStream;
-use tokio::sync::oneshot;
-use tokio::time::Instant;
 
 use crate::support::*;
 
 const UPLOAD: usize = 3_000_000;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Ending {
-    Shutdown,
-    Flush,
-}
-
-/// The server is slow to start reading, so most of the upload is still in the client's socket when
-/// that closes. Unread tickets would make the close a reset.
-async fn upload_without_reading(to_rustls: bool, ending: Ending) {
-    let (setup, (near, far)) = (Arc::new(Setup::new()), tcp_pair().await);
-    let (accepted, tickets_sent) = oneshot::channel();
-    let (closed, client_gone) = oneshot::channel::<()>();
-    let client_setup = Arc::clone(&setup);
-    let client = tokio::spawn(async move {
-        let mut tls = client_setup.ours(Role::Client, near).await.unwrap();
-        tickets_sent.await.unwrap();
-        tls.write_all(&pattern(UPLOAD)).await.unwrap();
-        match ending {
-            Ending::Shutdown => tls.shutdown().await.unwrap(),
-            Ending::Flush => tls.flush().await.unwrap(),
-        }
-        drop((tls, closed));
-    });
-
-    let mut server = accept(&setup, to_rustls, far).await;
-    accepted.send(()).unwrap();
-    // Where the sockets cannot hold the whole upload, the client needs us to read.
-    drop(tokio::time::timeout(Duration::from_millis(300), client_gone).await);
-    let mut data = Vec::new();
-    let end = bounded(server.read_to_end(&mut data)).await.map(drop).map_err(|error| error.kind());
-    assert_eq!(data.len(), UPLOAD, "{ending:?} ended in {end:?}");
-    assert_pattern(0, &data);
-    assert_eq!(end.err(), (ending == Ending::Flush).then_some(ErrorKind::UnexpectedEof));
-    client.await.unwrap();
-}
-
-async fn accept(setup: &Setup, with_rustls: bool, io: TcpStream) -> Box<dyn Io> {
-    if with_rustls {
-        Box::new(setup.rustls(Role::Client, io).await)
-    } else {
-        Box::new(setup.ours(Role::Server, io).await.unwrap())
-    }
-}
-
-async fn upload_every_way() {
-    for to_rustls in [false, true] {
-        upload_without_reading(to_rustls, Ending::Shutdown).await;
-        upload_without_reading(to_rustls, Ending::Flush).await;
-    }
-}
-
-#[tokio::test]
-async fn an_upload_that_closes_without_reading_arrives_whole_on_one_thread() {
-    upload_every_way().await;
-}
-
-#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-async fn an_upload_that_closes_without_reading_arrives_whole_on_many_threads() {
-    upload_every_way().await;
-}
-
-#[tokio::test]
-async fn an_upload_that_never_yields_collects_its_tickets_before_it_closes() {
-    for ending in [Ending::Shutdown, Ending::Flush] {
-        let (setup, (near, far)) = (Setup::new(), tcp_pair().await);
-        // Tickets are written last, so the runtime has not yet seen the socket become readable.
-        let (mut tls, _server) = setup.with_rustls(Role::Client, (near, far)).await;
-        tls.write_all(&pattern(65_536)).await.unwrap();
-        match ending {
-            Ending::Shutdown => tls.shutdown().await.unwrap(),
-            Ending::Flush => tls.flush().await.unwrap(),
-        }
-        assert!(tls.control().counters().tickets_received > 0, "{ending:?}");
-    }
-}
-
-#[tokio::test(start_paused = true)]
-async fn the_end_of_an_unanswered_upload_pauses_briefly_for_tickets() {
-    let ms = Duration::from_millis;
-    for (ticket_after, pause) in [(ms(5), ms(5)), (ms(5000), ms(20))] {
-        let (mut tls, mut peer, _) = Setup::new().watched(Role::Client).await;
-        tls.write_all(&pattern(100_000)).await.unwrap();
-        let start = Instant::now();
-        let closing = async { tls.shutdown().await.map(|()| start.elapsed()) };
-        let (paused, _) = tokio::join!(closing, async {
-            tokio::time::sleep(ticket_after).await;
-            peer.send_ticket().await
-        });
-        assert_eq!(paused.unwrap(), pause);
-    }
-}
-
-#[tokio::test(start_paused = true)]
-async fn flushes_to_a_server_without_tickets_pause_only_as_the_upload_doubles() {
-    let (mut tls, _peer, _) = Setup::new().watched(Role::Client).await;
-    let start = Instant::now();
-    for _ in 0..512 {
-        tls.write_all(&[0; 1024]).await.unwrap();
-        tls.flush().await.unwrap();
-    }
-    assert_eq!(start.elapsed(), Duration::from_millis(4));
-}
 
 #[tokio::test(start_paused = true)]
 async fn a_client_that_only_writes_flushes_or_shuts_down_collects_tickets() {

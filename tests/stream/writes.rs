@@ -1,13 +1,15 @@
 //! Cancellation, back-pressure, vectored writes and the caller's buffers.
 
+use std::future::poll_fn;
 use std::io::IoSlice;
+use std::pin::Pin;
 
 use bytes::{Buf, Bytes, BytesMut};
 use futures_util::{SinkExt, StreamExt};
 use tls13_testkit::scripted::{Message, content};
 use tls13_testkit::transport::{Direction, pipe};
 use tls13_testkit::{assert_pattern, bounded, pattern, poll_once};
-use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio::task::coop;
 use tokio_util::codec::{Framed, LengthDelimitedCodec};
 
@@ -124,6 +126,18 @@ async fn one_transport_read_brings_many_records_into_a_bytes_mut() {
     assert_eq!(tls.read_buf(&mut data).await.unwrap(), 60_000);
     assert_pattern(0, &data);
     assert_eq!(wire.counts().reads, reads + 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_read_into_spare_capacity_touches_only_the_room_that_its_records_need() {
+    let (mut tls, mut peer, _) = Setup::new().watched(Role::Client).await;
+    peer.send_data(pattern(1000)).await;
+    let mut data = BytesMut::with_capacity(1 << 20);
+    let mut spare = ReadBuf::uninit(data.spare_capacity_mut());
+    poll_fn(|cx| Pin::new(&mut tls).poll_read(cx, &mut spare)).await.unwrap();
+    assert_eq!(spare.filled(), pattern(1000));
+    // The last byte held the record's content type, so the cipher wrote here directly.
+    assert_eq!(spare.initialized().len(), 1001);
 }
 
 #[tokio::test(start_paused = true)]

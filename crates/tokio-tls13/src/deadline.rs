@@ -33,15 +33,33 @@ impl Deadline {
 
 /// A few turns of the runtime. Tokio learns that a socket is readable only between turns, so bytes
 /// that have arrived can look as if they had not.
-pub(crate) struct Patience(u8);
+pub(crate) struct Turns(u8);
 
-impl Patience {
-    pub(crate) const FULL: Self = Self(3);
+impl Turns {
+    pub(crate) const FEW: Self = Self(3);
 
-    /// If a turn is left, `cx` is woken after it.
-    pub(crate) fn wait_a_turn(&mut self, cx: &mut Context<'_>) -> bool {
+    /// Says whether a turn was left. If one was, `cx` is woken after it.
+    pub(crate) fn wait(&mut self, cx: &mut Context<'_>) -> bool {
         let Some(left) = self.0.checked_sub(1) else { return false };
         self.0 = left;
         pin!(tokio::task::yield_now()).poll(cx).is_pending()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::task::Poll;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn each_turn_wakes_the_task_and_they_run_out() {
+        let (mut turns, mut polls) = (Turns::FEW, 0);
+        std::future::poll_fn(|cx| {
+            polls += 1;
+            if turns.wait(cx) { Poll::Pending } else { Poll::Ready(()) }
+        })
+        .await;
+        assert_eq!(polls, Turns::FEW.0 + 1);
     }
 }

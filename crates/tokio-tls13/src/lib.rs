@@ -26,6 +26,8 @@ mod incoming;
 mod listener;
 mod sticky;
 mod stream;
+mod sync;
+mod timeouts;
 mod watch;
 
 pub use acceptor::{AcceptorBuilder, TlsAcceptor};

@@ -15,11 +15,13 @@
 //! ```
 
 mod awkward;
+mod delay;
 mod tap;
 
 use std::net::Ipv4Addr;
 
 pub use awkward::{Awkward, NotSend, choppy, chunked, not_send, slow_flush};
+pub use delay::delayed;
 pub use tap::{Counts, Direction, Discard, Tap, Tapped, endless, tap};
 use tokio::io::{AsyncRead, AsyncWrite, DuplexStream};
 use tokio::net::{TcpListener, TcpStream};

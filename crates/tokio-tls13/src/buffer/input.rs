@@ -5,17 +5,21 @@ use std::ops::Range;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
+use bytes::BytesMut;
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::task::coop;
 
-use super::pool::{Buffer, LARGE, SMALL};
+use super::pool::{Buffer, LARGE};
+
+/// So few bytes are moved to a buffer of their own size before a wait.
+const SMALL: usize = 2048;
 
 /// Unread plaintext is moved only for this much room, so that small reads do not each move it.
 const WORTH_MOVING: usize = 4096;
 
 #[derive(Default)]
 pub(crate) struct Input {
-    buffer: Buffer,
+    buffer: Buffer<BytesMut>,
     plaintext: Range<usize>,
     /// Where the records start. They run to the buffer's end.
     cursor: usize,
@@ -58,10 +62,6 @@ impl Input {
         self.consume(len);
     }
 
-    pub(crate) fn is_released(&self) -> bool {
-        self.buffer.capacity() == 0
-    }
-
     pub(crate) fn discard_records(&mut self) {
         self.cursor = self.buffer.len();
     }
@@ -73,9 +73,7 @@ impl Input {
         cx: &mut Context<'_>,
         max_len: usize,
     ) -> Poll<io::Result<Filled>> {
-        if self.is_released() {
-            self.buffer.acquire();
-        } else if !self.make_room(max_len) {
+        if !self.make_room(max_len) {
             return Poll::Ready(Ok(Filled::NoRoom));
         }
         let read = tokio_util::io::poll_read_buf(Pin::new(io), cx, &mut *self.buffer);
@@ -102,36 +100,30 @@ impl Input {
     fn make_room(&mut self, max_len: usize) -> bool {
         let slack = self.buffer.len() - self.held();
         if self.buffer.capacity() < LARGE {
-            self.move_into(Buffer::large());
+            self.move_into(LARGE);
         } else if slack > 0 && (self.plaintext.is_empty() || slack >= WORTH_MOVING) {
             self.compact();
         }
         let len = self.buffer.len();
         if len == self.buffer.capacity() && len < max_len {
-            self.buffer.reserve_exact(len.min(max_len - len));
+            self.move_into(max_len.min(2 * len));
         }
-        len < self.buffer.capacity()
+        self.buffer.len() < self.buffer.capacity()
     }
 
     /// Gives the buffer back if nothing is held.
     pub(crate) fn release_if_empty(&mut self) {
         if self.held() == 0 {
-            self.release();
+            *self = Self::default();
         }
     }
 
     /// Holds as little memory as it can, for a wait that may be long.
     pub(crate) fn shrink(&mut self) {
-        match self.held() {
-            0 => self.release(),
-            1..=SMALL if self.buffer.capacity() > SMALL => self.move_into(Buffer::small()),
-            _ => {}
+        let held = self.held();
+        if held <= SMALL && held < self.buffer.capacity() {
+            self.move_into(held);
         }
-    }
-
-    fn release(&mut self) {
-        self.buffer.release();
-        (self.plaintext, self.cursor) = (0..0, 0);
     }
 
     fn held(&self) -> usize {
@@ -146,12 +138,11 @@ impl Input {
         (self.plaintext, self.cursor) = (0..unread, unread);
     }
 
-    fn move_into(&mut self, mut buffer: Buffer) {
-        let unread = self.plaintext.len();
-        if self.held() > 0 {
-            buffer.extend_from_slice(self.plaintext());
-            buffer.extend_from_slice(self.records());
-        }
+    fn move_into(&mut self, capacity: usize) {
+        let (mut buffer, unread) =
+            (Buffer::<BytesMut>::with_capacity(capacity), self.plaintext.len());
+        buffer.extend_from_slice(self.plaintext());
+        buffer.extend_from_slice(self.records());
         *self = Self { buffer, plaintext: 0..unread, cursor: unread };
     }
 }

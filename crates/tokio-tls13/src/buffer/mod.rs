@@ -6,4 +6,4 @@ mod pool;
 
 pub(crate) use input::{Filled, Input};
 pub(crate) use output::Output;
-pub(crate) use pool::{Buffer, LARGE};
+pub(crate) use pool::LARGE;

@@ -6,11 +6,11 @@ use std::task::{Context, Poll, ready};
 
 use tokio::io::AsyncWrite;
 
-use super::pool::Buffer;
+use super::pool::{Buffer, LARGE};
 
 #[derive(Default)]
 pub(crate) struct Output {
-    buffer: Buffer,
+    buffer: Buffer<Vec<u8>>,
     sent: usize,
     /// The transport may be holding bytes of ours.
     needs_flush: bool,
@@ -32,10 +32,12 @@ impl Output {
 
     /// Lends the buffer to `append`.
     pub(crate) fn append<T>(&mut self, append: impl FnOnce(&mut Vec<u8>) -> T) -> T {
-        self.buffer.acquire();
+        if self.buffer.is_empty() {
+            self.buffer = Buffer::with_capacity(LARGE);
+        }
         let outcome = append(&mut self.buffer);
         if self.buffer.is_empty() {
-            self.buffer.release();
+            self.buffer = Buffer::default();
         }
         outcome
     }
@@ -54,7 +56,7 @@ impl Output {
             }
             self.needs_flush = true;
             if self.sent >= self.buffer.len() {
-                self.buffer.release();
+                self.buffer = Buffer::default();
                 self.sent = 0;
             }
         }

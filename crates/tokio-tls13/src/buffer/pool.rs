@@ -5,113 +5,90 @@
 
 use std::cell::RefCell;
 use std::ops::{Deref, DerefMut};
+use std::thread::LocalKey;
+
+use bytes::BytesMut;
 
 /// Eight full records, so that bulk transfers neither split a record nor call the transport often.
 pub(crate) const LARGE: usize = 8 * (16_384 + 22);
 
-/// For the few bytes that a stalled connection holds.
-pub(super) const SMALL: usize = 2048;
-
-const MAX_POOLED: usize = 8;
+/// A thread keeps so many buffers of each kind.
+const MAX_POOLED: usize = 4;
 
 const _: () = assert!(LARGE >= 2 * tls13_core::MAX_RECORD_LEN);
 
-thread_local! {
-    /// One large buffer in front of the pool, which is all that most calls need.
-    static LATEST: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
-    static LARGE_BUFFERS: RefCell<Vec<Vec<u8>>> = const { RefCell::new(Vec::new()) };
-    static SMALL_BUFFERS: RefCell<Vec<Vec<u8>>> = const { RefCell::new(Vec::new()) };
+/// A kind of memory that has a pool.
+pub(super) trait Storage: Default + 'static {
+    fn pool() -> &'static LocalKey<RefCell<Vec<Self>>>;
+    fn with_capacity(capacity: usize) -> Self;
+    /// Empties the buffer, and gives its capacity.
+    fn recycle(&mut self) -> usize;
 }
 
-/// It starts with no memory, and returns what it has on drop.
-#[derive(Default)]
-pub(crate) struct Buffer(Vec<u8>);
-
-impl Buffer {
-    pub(super) fn large() -> Self {
-        let pooled = LARGE_BUFFERS.try_with(|pool| pool.borrow_mut().pop());
-        Self(pooled.ok().flatten().unwrap_or_else(|| Vec::with_capacity(LARGE)))
-    }
-
-    pub(crate) fn copy_of(bytes: &[u8]) -> Self {
-        let mut buffer = match bytes.len() {
-            0 => Self::default(),
-            1..=SMALL => Self::small(),
-            _ => Self::large(),
-        };
-        buffer.extend_from_slice(bytes);
-        buffer
-    }
-
-    pub(super) fn small() -> Self {
-        let pooled = SMALL_BUFFERS.try_with(|pool| pool.borrow_mut().pop());
-        Self(pooled.ok().flatten().unwrap_or_else(|| Vec::with_capacity(SMALL)))
-    }
-
-    /// Makes it large, if it has no memory.
-    pub(super) fn acquire(&mut self) {
-        if self.0.capacity() == 0 {
-            self.swap_with_latest();
-        }
-        if self.0.capacity() == 0 {
-            *self = Self::large();
-        }
-    }
-
-    /// Leaves it with no memory.
-    pub(super) fn release(&mut self) {
-        if self.0.capacity() == LARGE {
-            self.0.clear();
-            self.swap_with_latest();
-        }
-        if self.0.capacity() > 0 {
-            self.replace_with_nothing();
-        }
-    }
-
-    fn replace_with_nothing(&mut self) {
-        *self = Self::default();
-    }
-
-    fn swap_with_latest(&mut self) {
-        let _ = LATEST.try_with(|latest| std::mem::swap(&mut *latest.borrow_mut(), &mut self.0));
-    }
-
-    fn return_to_pool(&mut self) {
-        let pool = match self.0.capacity() {
-            LARGE => &LARGE_BUFFERS,
-            SMALL => &SMALL_BUFFERS,
-            _ => return,
-        };
-        self.0.clear();
-        // While the thread is ending there is no pool, and the memory is freed.
-        let _ = pool.try_with(|pool| {
-            let mut pool = pool.borrow_mut();
-            if pool.len() < MAX_POOLED {
-                pool.push(std::mem::take(&mut self.0));
+macro_rules! storage {
+    ($type:ty) => {
+        impl Storage for $type {
+            fn pool() -> &'static LocalKey<RefCell<Vec<Self>>> {
+                thread_local!(static POOL: RefCell<Vec<$type>> = const { RefCell::new(Vec::new()) });
+                &POOL
             }
-        });
+
+            fn with_capacity(capacity: usize) -> Self {
+                Self::with_capacity(capacity)
+            }
+
+            fn recycle(&mut self) -> usize {
+                self.clear();
+                self.capacity()
+            }
+        }
+    };
+}
+
+storage!(BytesMut);
+// The cipher can append only to a `Vec` without zeroing the room first.
+storage!(Vec<u8>);
+
+/// A buffer starts with no memory, and returns a large one to the pool on drop.
+#[derive(Default)]
+pub(super) struct Buffer<S: Storage>(S);
+
+impl<S: Storage> Buffer<S> {
+    /// Only a capacity of [`LARGE`] comes from the pool.
+    pub(super) fn with_capacity(capacity: usize) -> Self {
+        if capacity == LARGE
+            && let Ok(Some(pooled)) = S::pool().try_with(|pool| pool.borrow_mut().pop())
+        {
+            return Self(pooled);
+        }
+        Self(S::with_capacity(capacity))
     }
 }
 
-impl Drop for Buffer {
+impl<S: Storage> Drop for Buffer<S> {
     fn drop(&mut self) {
-        if self.0.capacity() > 0 {
-            self.return_to_pool();
+        if self.0.recycle() == LARGE {
+            // While the thread is ending there is no pool, and the memory is freed.
+            let _ = S::pool().try_with(|pool| {
+                let mut pool = pool.borrow_mut();
+                if pool.len() < MAX_POOLED {
+                    pool.push(std::mem::take(&mut self.0));
+                }
+            });
         }
     }
 }
 
-impl Deref for Buffer {
-    type Target = Vec<u8>;
+impl<S: Storage> Deref for Buffer<S> {
+    type Target = S;
 
-    fn deref(&self) -> &Vec<u8> {
+    fn deref(&self) -> &S {
         &self.0
     }
 }
 
-impl DerefMut for Buffer {
-    fn deref_mut(&mut self) -> &mut Vec<u8> {
+impl<S: Storage> DerefMut for Buffer<S> {
+    fn deref_mut(&mut self) -> &mut S {
         &mut self.0
     }
 }

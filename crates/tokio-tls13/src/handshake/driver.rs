@@ -7,11 +7,12 @@ use std::time::Duration;
 use tls13_core::{ClientConfig, Error, Handshake, ServerConfig, Status};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::task::coop;
+use tokio::time::Instant;
 use tracing::Span;
 
-use super::HandshakeError;
+use super::error::HandshakeError;
 use crate::buffer::{Filled, Input, LARGE, Output};
-use crate::deadline::{Deadline, Patience};
+use crate::deadline::{Deadline, Turns};
 use crate::sticky::StickyError;
 use crate::stream::TlsStream;
 
@@ -21,7 +22,7 @@ const ALERT_TIMEOUT: Duration = Duration::from_secs(1);
 /// Early data is sealed in pieces that leave room in the buffer for the handshake's own records.
 pub(super) const MAX_EARLY_WRITE: usize = LARGE / 8;
 
-/// How far to go.
+/// How far a poll takes the handshake.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Goal {
     /// Until a server has accepted early data, or else the end.
@@ -39,12 +40,13 @@ pub(crate) struct Driver<IO> {
     span: Span,
     deadline: Deadline,
     health: Health,
+    started: Instant,
 }
 
 enum Health {
     Good,
-    /// The peer's alert, if it sent one, explains more.
-    CannotWrite(io::Error, Patience),
+    /// A write has failed. The peer's alert, if it sent one, explains more.
+    CannotWrite(io::Error, Turns),
     /// Our alert is on its way.
     Alerting(Error),
     Failed(StickyError),
@@ -69,6 +71,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
             span,
             deadline,
             health: Health::Good,
+            started: Instant::now(),
         }
     }
 
@@ -89,6 +92,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
                 span,
                 deadline,
                 health: Health::Good,
+                started: Instant::now(),
             }),
             Err(error) => Err(HandshakeError { error: error.into(), io }),
         }
@@ -136,7 +140,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
         if let Health::Good = self.health {
             match self.output.poll_flush(&mut self.io, cx) {
                 Poll::Ready(Ok(())) => return Poll::Ready(Ok(())),
-                Poll::Ready(Err(error)) => self.health = Health::CannotWrite(error, Patience::FULL),
+                Poll::Ready(Err(error)) => self.health = Health::CannotWrite(error, Turns::FEW),
                 Poll::Pending => {}
             }
         }
@@ -169,11 +173,14 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
         Ok(self.output.append(|out| self.handshake.send_early(data, out))?)
     }
 
-    /// Call it once [`Goal::Completion`] has been reached. The deadline has yet to cover the last flight.
+    /// Gives the stream once [`Goal::Completion`] has been reached, with the deadline that has yet
+    /// to cover the last flight.
     pub(super) fn into_stream(self) -> Result<(TlsStream<IO>, Deadline), HandshakeError<IO>> {
-        let Self { io, handshake, input, output, span, deadline, .. } = self;
+        let Self { io, handshake, input, output, span, deadline, started, .. } = self;
+        // A client's handshake takes at least one round trip, so this never understates it.
+        let round_trip = started.elapsed();
         match span.in_scope(|| handshake.finish()) {
-            Ok(halves) => Ok((TlsStream::new(io, halves, input, output), deadline)),
+            Ok(halves) => Ok((TlsStream::new(io, halves, input, output, round_trip), deadline)),
             Err(error) => Err(HandshakeError { error: error.into(), io }),
         }
     }
@@ -209,12 +216,12 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
         }
     }
 
-    /// Never waits: the peer may be writing too, and need us to read first.
+    /// Sends what the transport takes. It never waits: the peer may be writing too, and need us to read first.
     fn send(&mut self, cx: &mut Context<'_>) {
         if let Health::Good = self.health
             && let Poll::Ready(Err(error)) = self.output.poll_flush(&mut self.io, cx)
         {
-            self.health = Health::CannotWrite(error, Patience::FULL);
+            self.health = Health::CannotWrite(error, Turns::FEW);
         }
     }
 
@@ -231,10 +238,10 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
             }
             Poll::Ready(Err(error)) => Poll::Ready(Err(Stop::Transport(error))),
             Poll::Pending => {
-                let Health::CannotWrite(error, patience) = &mut self.health else {
+                let Health::CannotWrite(error, turns) = &mut self.health else {
                     return Poll::Pending;
                 };
-                if patience.wait_a_turn(cx) {
+                if turns.wait(cx) {
                     return Poll::Pending;
                 }
                 Poll::Ready(Err(Stop::Transport(std::mem::replace(error, error.kind().into()))))

@@ -4,19 +4,21 @@ use std::fmt;
 use std::future::poll_fn;
 use std::io::{self, IoSlice};
 use std::pin::Pin;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
+use bytes::{Buf, Bytes};
 use tls13_core::Info;
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncWrite, ReadBuf};
 use tokio::task::AbortHandle;
 
-use super::wakers::Party;
-use super::{Control, TlsStream};
-use crate::buffer::Buffer;
+use super::control::Control;
+use super::waiters::Party;
+use super::whole::{TlsStream, close_gracefully};
+use crate::sync::{Mutex, lock};
 
-/// `None` once the handle has been dropped, so that the transport closes at once.
+/// The stream is taken out once the handle has been dropped, so that the transport closes at once.
 type Served<IO> = Mutex<Option<TlsStream<IO>>>;
 
 /// A [`TlsStream`] with a Tokio task behind it, from [`into_background`](TlsStream::into_background).
@@ -25,12 +27,7 @@ pub struct BackgroundStream<IO> {
     control: Control,
     task: AbortHandle,
     /// What `poll_fill_buf` has lent out, which cannot stay behind the lock.
-    lent: Buffer,
-    consumed: usize,
-}
-
-fn lock<IO>(stream: &Served<IO>) -> MutexGuard<'_, Option<TlsStream<IO>>> {
-    stream.lock().unwrap_or_else(PoisonError::into_inner)
+    lent: Bytes,
 }
 
 impl<IO: AsyncRead + AsyncWrite + Unpin + Send + 'static> TlsStream<IO> {
@@ -43,21 +40,15 @@ impl<IO: AsyncRead + AsyncWrite + Unpin + Send + 'static> TlsStream<IO> {
     pub fn into_background(self) -> BackgroundStream<IO> {
         let control = self.control().clone();
         let stream = Arc::new(Mutex::new(Some(self)));
-        let (served, mut waker) = (Arc::clone(&stream), None);
+        let served = Arc::clone(&stream);
         let task = tokio::spawn(poll_fn(move |cx| {
             let mut served = lock(&served);
             let Some(stream) = served.as_mut() else { return Poll::Ready(()) };
-            stream.link.control.wakers.park(Party::Keeper, cx.waker(), &mut waker);
+            stream.link.control.waiters.wait(Party::BackgroundTask, cx.waker());
             stream.engine().serve();
             Poll::Pending
         }));
-        BackgroundStream {
-            stream,
-            control,
-            task: task.abort_handle(),
-            lent: Buffer::default(),
-            consumed: 0,
-        }
+        BackgroundStream { stream, control, task: task.abort_handle(), lent: Bytes::new() }
     }
 }
 
@@ -86,13 +77,14 @@ impl<IO> BackgroundStream<IO> {
     where
         IO: Unpin,
     {
-        let outcome = match lock(&self.stream).as_mut() {
-            Some(stream) => operation(Pin::new(stream)),
-            None => Poll::Ready(Err(io::ErrorKind::NotConnected.into())),
+        let mut served = lock(&self.stream);
+        let Some(stream) = served.as_mut() else {
+            return Poll::Ready(Err(io::ErrorKind::NotConnected.into()));
         };
-        // Unless the transport will wake the task, it must look for itself.
-        if outcome.is_ready() && !self.control.wakers.is_read_armed() {
-            self.control.wakers.wake_if_parked(Party::Keeper);
+        let outcome = operation(Pin::new(stream));
+        if outcome.is_ready() && !stream.read.is_watching_transport() {
+            drop(served);
+            self.control.waiters.wake_party(Party::BackgroundTask);
         }
         outcome
     }
@@ -104,7 +96,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> BackgroundStream<IO> {
     /// # Errors
     /// As there.
     pub async fn close_gracefully(&mut self, limit: Duration) -> io::Result<()> {
-        super::close_gracefully(self, limit).await
+        close_gracefully(self, limit).await
     }
 }
 
@@ -125,9 +117,8 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncRead for BackgroundStream<IO> {
         if self.lent.is_empty() {
             return self.with(|stream| stream.poll_read(cx, buf));
         }
-        let unread = &self.lent[self.consumed..];
-        let len = unread.len().min(buf.remaining());
-        buf.put_slice(&unread[..len]);
+        let len = self.lent.len().min(buf.remaining());
+        buf.put_slice(&self.lent[..len]);
         self.consume(len);
         Poll::Ready(Ok(()))
     }
@@ -138,18 +129,19 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncBufRead for BackgroundStream<IO> {
         let this = self.get_mut();
         if this.lent.is_empty() {
             this.lent = ready!(this.with(|mut stream| {
-                let copy = Buffer::copy_of(ready!(stream.as_mut().poll_fill_buf(cx))?);
+                let copy = Bytes::copy_from_slice(ready!(stream.as_mut().poll_fill_buf(cx))?);
                 stream.consume(copy.len());
                 Poll::Ready(Ok(copy))
             }))?;
         }
-        Poll::Ready(Ok(&this.lent[this.consumed..]))
+        Poll::Ready(Ok(&this.lent))
     }
 
     fn consume(mut self: Pin<&mut Self>, amount: usize) {
-        self.consumed = self.consumed.saturating_add(amount);
-        if self.consumed >= self.lent.len() {
-            (self.lent, self.consumed) = (Buffer::default(), 0);
+        if amount < self.lent.len() {
+            self.lent.advance(amount);
+        } else {
+            self.lent = Bytes::new();
         }
     }
 }

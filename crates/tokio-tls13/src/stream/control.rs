@@ -8,8 +8,9 @@ use std::task::{Context, Poll};
 
 use tls13_core::{Counters, Error, Info, KeyUpdate, PeerCertificates};
 
-use super::wakers::Wakers;
+use super::waiters::Waiters;
 use crate::deadline::Deadline;
+use crate::timeouts::hook_timeout;
 
 /// A handle that still reaches a connection after its stream has been given away, to hyper for one.
 ///
@@ -18,7 +19,7 @@ use crate::deadline::Deadline;
 #[derive(Clone)]
 pub struct Control {
     pub(super) core: tls13_core::Control,
-    pub(super) wakers: Arc<Wakers>,
+    pub(super) waiters: Arc<Waiters>,
 }
 
 impl Control {
@@ -38,7 +39,7 @@ impl Control {
     /// yet is replaced only when there is some.
     pub fn request_key_update(&self, which: KeyUpdate) {
         self.core.request_key_update(which);
-        self.wakers.wake_everyone();
+        self.waiters.wake_all();
     }
 
     /// Fills `output` with keying material that the peer can derive too (section 7.5).
@@ -87,14 +88,14 @@ impl Control {
         self.authenticate(|_| {}).await
     }
 
-    /// `drive` is called before each look at the outcome.
+    /// Asks for the client's certificate, and calls `drive` before each look at the outcome.
     pub(super) async fn authenticate(
         &self,
         mut drive: impl FnMut(&mut Context<'_>),
     ) -> io::Result<Option<PeerCertificates>> {
         self.core.request_client_certificate()?;
-        self.wakers.wake_everyone();
-        let mut deadline = Deadline::new(self.core.handshake_timeout());
+        self.waiters.wake_all();
+        let mut deadline = Deadline::new(hook_timeout(&self.core));
         let outcome = poll_fn(|cx| {
             drive(cx);
             match self.core.poll_client_certificate(cx) {

@@ -5,55 +5,67 @@ use std::io;
 use std::ops::Deref;
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{Ordering, fence};
 use std::task::{Context, Poll, Waker, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::task::coop;
 
-use super::Control;
-use super::held::Held;
-use super::linger::{Occasion, is_unanswered_upload};
-use super::read_side::ReadSide;
-use super::wakers::{Party, Wakers};
-use super::write_side::WriteSide;
+use super::access::Access;
+use super::control::Control;
+use super::linger::is_unanswered_upload;
+use super::read_credit::ReadCredit;
+use super::read_side::{Progress, ReadSide};
+use super::waiters::{Party, Waiters};
+use super::write_debt::WriteDebt;
+use super::write_side::{Flush, WriteSide};
 
-/// Of Tokio's 128 units, so a writer yields every 256 KiB or so. Other tasks then wait less, and a
-/// reader on this machine finds the bytes still in the processor's cache.
-const BYTES_PER_BUDGET_UNIT: usize = 2048;
-
-/// What both directions use without a lock.
+/// What both directions use without locking a side.
 pub(super) struct Link {
     pub(super) control: Control,
-    pub(super) proxy: Waker,
+    /// The waker that the transport and the hooks get. It wakes every party that is waiting.
+    waker: Waker,
+    read_credit: ReadCredit,
+    write_debt: WriteDebt,
 }
 
 impl Link {
     pub(super) fn new(core: tls13_core::Control) -> Self {
-        let wakers = Arc::<Wakers>::default();
-        Self { proxy: Waker::from(Arc::clone(&wakers)), control: Control { core, wakers } }
+        let waiters = Arc::<Waiters>::default();
+        Self {
+            waker: Waker::from(Arc::clone(&waiters)),
+            control: Control { core, waiters },
+            read_credit: ReadCredit::default(),
+            write_debt: WriteDebt::default(),
+        }
     }
 
-    /// Whether no other task needs to hear of input, so that the proxy can be left out.
-    fn is_reader_alone(&self) -> bool {
-        let Control { core, wakers } = &self.control;
-        !wakers.is_parked(Party::Writer)
-            && !wakers.is_parked(Party::Keeper)
-            && !core.is_authenticating()
+    fn context(&self) -> Context<'_> {
+        Context::from_waker(&self.waker)
     }
 
-    /// While a client's certificate is awaited, a task stays parked even when its call is done: it
-    /// may be the only one that can read the answer.
-    fn release(&self, party: Party) {
+    /// While a client's certificate is awaited, a party goes on waiting after its call has
+    /// returned: it may be the only one that can read the answer.
+    fn call_returns(&self, party: Party) {
         if !self.control.core.is_authenticating() {
-            self.control.wakers.unpark(party);
+            self.control.waiters.stop_waiting(party);
+        }
+    }
+
+    fn poll_hooks(&self) {
+        let core = &self.control.core;
+        // Only a new failure wakes anyone: a client's signer may still be at work after an old one.
+        if core.is_authenticating() && core.check().is_ok() {
+            core.poll_hooks(&mut self.context());
+            if core.check().is_err() {
+                self.waker.wake_by_ref();
+            }
         }
     }
 }
 
 impl Drop for Link {
     fn drop(&mut self) {
-        self.control.wakers.forget_everyone();
+        self.control.waiters.clear();
     }
 }
 
@@ -65,13 +77,13 @@ pub(super) struct Engine<'a, IO, R, W> {
     pub(super) link: &'a Link,
 }
 
-impl<'a, IO, R, W> Engine<'a, IO, R, W>
+impl<IO, R, W> Engine<'_, IO, R, W>
 where
     IO: AsyncRead + AsyncWrite + Unpin,
-    R: Held<Part = ReadSide>,
-    W: Held<Part = WriteSide>,
+    R: Access<Side = ReadSide>,
+    W: Access<Side = WriteSide>,
 {
-    /// Without a `buf`, the data stays in the read side.
+    /// Reads into `buf`. Without one, the data stays in the read side.
     pub(super) fn poll_read(
         &mut self,
         cx: &mut Context<'_>,
@@ -80,30 +92,22 @@ where
         if buf.as_ref().is_some_and(|buf| buf.remaining() == 0) {
             return Poll::Ready(Ok(()));
         }
-        let (link, wakers) = (self.link, self.wakers());
-        let outcome = {
-            let mut read = self.read.lock();
-            wakers.park(Party::Reader, cx.waker(), &mut read.waker);
-            let is_alone = link.is_reader_alone();
-            let waker = if is_alone { cx.waker() } else { &link.proxy };
-            let outcome =
-                read.poll_read(&mut self.io, &mut Context::from_waker(waker), wakers, buf);
-            if is_alone {
-                // Whoever comes to wait next must give the transport the proxy again.
-                wakers.set_read_armed(false);
-            }
-            outcome
-        };
-        wakers.note_read();
+        let (link, Control { core, waiters }) = (self.link, &self.link.control);
+        waiters.wait(Party::Reader, cx.waker());
+        let outcome = self.read.lock().poll_read(&mut self.io, &mut link.context(), buf);
+        link.read_credit.renew();
         if outcome.is_ready() {
-            self.link.release(Party::Reader);
+            link.call_returns(Party::Reader);
         }
-        if matches!(outcome, Poll::Ready(Err(_))) && self.link.control.core.check().is_err() {
-            wakers.wake_once(Party::Writer);
+        if matches!(outcome, Poll::Ready(Err(_))) && core.check().is_err() {
+            waiters.wake_party(Party::Writer);
         }
-        self.poll_hooks();
-        // A reader that is about to wait may be waiting for a reply to what is still unsent.
-        self.serve_writes(!matches!(outcome, Poll::Ready(Ok(()))));
+        link.poll_hooks();
+        self.serve_writes(match outcome {
+            Poll::Ready(Ok(())) => Flush::OwnRecords,
+            // A reader that is about to wait may be waiting for a reply to what is still unsent.
+            Poll::Pending | Poll::Ready(Err(_)) => Flush::Everything,
+        });
         outcome
     }
 
@@ -112,207 +116,161 @@ where
         cx: &mut Context<'_>,
         data: &[impl Deref<Target = [u8]>],
     ) -> Poll<io::Result<usize>> {
-        let wakers = self.wakers();
-        // The next write pays, so that a flush or a read after the last still has some budget.
-        spend_budget(cx, wakers.take_write_debt());
+        let link = self.link;
+        link.write_debt.pay(cx);
         let budget = ready!(coop::poll_proceed(cx));
-        self.catch_up();
-        let outcome = self.writing(cx, |write, io, proxy| {
-            // A waiting reader would have flushed this, had it come second.
-            let flush = wakers.is_parked(Party::Reader) || wakers.is_parked(Party::Keeper);
-            write.poll_write(io, proxy, data, flush)
-        });
-        if outcome.is_ready() {
-            budget.made_progress();
-        }
-        if let Poll::Ready(Ok(len)) = outcome {
-            wakers.set_write_debt(u8::try_from(len / BYTES_PER_BUDGET_UNIT).unwrap_or(u8::MAX));
-        }
-        outcome
+        self.read_ahead_unless_reading();
+        let outcome = ready!(self.poll_write_side(cx, |write, io, cx| {
+            // A reader that comes after this finds the side locked or the data in it, and flushes.
+            let is_reply_awaited = link.control.waiters.is_reply_awaited();
+            let flush = if is_reply_awaited { Flush::Everything } else { Flush::OwnRecords };
+            write.poll_write(io, cx, data, flush)
+        }));
+        budget.made_progress();
+        Poll::Ready(outcome.inspect(|&len| link.write_debt.charge(len)))
     }
 
     pub(super) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.catch_up();
+        self.read_ahead_unless_reading();
         ready!(self.poll_flush_only(cx))?;
-        let counters = self.link.control.core.counters();
-        if is_unanswered_upload(counters) {
-            return self.poll_linger(cx, Occasion::flush(counters.bytes_sent));
+        // A flush may be the last call before a drop.
+        if is_unanswered_upload(self.link.control.core.counters()) {
+            ready!(self.poll_turns_for_tickets(cx));
         }
         Poll::Ready(Ok(()))
     }
 
-    /// Reads ahead only if it has to wait.
+    /// Flushes, and reads ahead only if it has to wait.
     pub(super) fn poll_flush_only(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.writing(cx, |write, io, proxy| write.poll_flush(io, proxy))
+        self.poll_write_side(cx, |write, io, cx| write.poll_flush(io, cx))
     }
 
     pub(super) fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         // Closing a socket with unread bytes resets it, which discards what it had yet to send.
-        self.read_ahead(false);
-        ready!(self.writing(cx, |write, io, proxy| write.poll_shutdown(io, proxy)))?;
-        if self.may_get_tickets() && self.write.lock().patience.wait_a_turn(cx) {
-            return Poll::Pending;
-        }
-        if is_unanswered_upload(self.link.control.core.counters()) {
-            return self.poll_linger(cx, Occasion::SHUTDOWN);
-        }
-        Poll::Ready(Ok(()))
+        self.read_ahead();
+        ready!(self.poll_write_side(cx, |write, io, cx| write.poll_shutdown(io, cx)))?;
+        ready!(self.poll_turns_for_tickets(cx));
+        self.poll_linger(cx)
     }
 
-    /// Anything from the peer ends the pause.
-    fn poll_linger(&mut self, cx: &mut Context<'_>, occasion: Occasion) -> Poll<io::Result<()>> {
-        let (link, core) = (self.link, &self.link.control.core);
-        // With no deadline set, the runtime may have no timer.
-        if core.handshake_timeout().is_none() || !self.may_get_tickets() {
-            return Poll::Ready(Ok(()));
-        }
-        let is_over = {
-            let mut write = self.write.lock();
-            link.control.wakers.park(Party::Writer, cx.waker(), &mut write.waker);
-            write.linger.is_over(cx, occasion)
-        };
-        if !is_over {
-            self.serve();
-            if core.check().is_ok()
-                && is_unanswered_upload(core.counters())
-                && self.may_get_tickets()
-            {
-                return Poll::Pending;
-            }
-        }
-        link.release(Party::Writer);
-        Poll::Ready(core.check().map_err(io::Error::from))
-    }
-
-    /// If the other half is reading, it collects them.
-    fn may_get_tickets(&mut self) -> bool {
-        self.read.try_lock(false).is_some_and(|read| read.may_get_tickets())
-    }
-
-    /// Does the background work of both directions, and has the parked tasks woken for more.
+    /// Does the background work of both directions, for a party that is about to sleep.
     pub(super) fn serve(&mut self) {
-        self.read_ahead(true);
-        self.serve_writes(true);
+        self.read_ahead();
+        self.serve_writes(Flush::Everything);
     }
 
-    /// `idle` says that the caller will do no more for now, so everything must be flushed.
-    pub(super) fn serve_writes(&mut self, idle: bool) {
-        let (wakers, mut proxy) = (self.wakers(), self.proxy());
-        let Some(mut write) = self.write.try_lock(idle) else { return };
-        if write.has_work(idle) && write.serve(&mut self.io, &mut proxy, idle) {
-            drop(write);
-            wakers.wake_if_parked(Party::Writer);
+    /// Sends what it can on the writer's behalf.
+    pub(super) fn serve_writes(&mut self, flush: Flush) {
+        let Some(mut write) = self.write.try_lock() else { return };
+        if write.has_work(flush)
+            && write.poll_send(&mut self.io, &mut self.link.context(), flush).is_ready()
+        {
+            self.link.control.waiters.wake_party(Party::Writer);
         }
     }
 
-    fn writing<T>(
+    /// Runs a writer's `operation`, and does a waiting writer's duties if that has to wait.
+    fn poll_write_side<T>(
         &mut self,
         cx: &mut Context<'_>,
         mut operation: impl FnMut(&mut WriteSide, &mut IO, &mut Context<'_>) -> Poll<io::Result<T>>,
     ) -> Poll<io::Result<T>> {
-        let (link, mut proxy) = (self.link, self.proxy());
-        let outcome = {
-            let mut write = self.write.lock();
-            link.control.wakers.park(Party::Writer, cx.waker(), &mut write.waker);
-            // It sends one buffer or two, and must not leave them behind for want of budget.
-            let sending = poll_fn(|proxy| operation(&mut write, &mut self.io, proxy));
-            pin!(coop::unconstrained(sending)).poll(&mut proxy)
-        };
+        let link = self.link;
+        link.control.waiters.wait(Party::Writer, cx.waker());
+        // An operation sends one buffer or two, and must not leave them behind for want of budget.
+        let sending = poll_fn(|cx| operation(&mut self.write.lock(), &mut self.io, cx));
+        let outcome = pin!(coop::unconstrained(sending)).poll(&mut link.context());
         let outcome = match outcome {
             Poll::Ready(Ok(value)) => Ok(value),
-            Poll::Ready(Err(error)) => Err(ready!(self.poll_blame(cx, error))),
+            Poll::Ready(Err(error)) => Err(ready!(self.poll_cause(cx, error))),
             Poll::Pending => {
                 // The peer may be stuck in turn, on tickets that we have not read.
-                self.read_ahead(true);
-                let Err(error) = link.control.core.check() else { return Poll::Pending };
-                self.serve_writes(true);
-                Err(error.into())
+                self.read_ahead();
+                match self.write.lock().check(&mut self.io, &mut link.context()) {
+                    Ok(()) => return Poll::Pending,
+                    Err(error) => Err(error.into()),
+                }
             }
         };
-        link.release(Party::Writer);
+        link.call_returns(Party::Writer);
         Poll::Ready(outcome)
     }
 
-    /// A peer that refuses us sends an alert and leaves. The alert says more than a broken pipe.
-    fn poll_blame(&mut self, cx: &mut Context<'_>, error: io::Error) -> Poll<io::Error> {
+    /// Looks for the cause of a failed write. A peer that refuses us sends an alert and leaves, and
+    /// the alert says more than a broken pipe.
+    fn poll_cause(&mut self, cx: &mut Context<'_>, error: io::Error) -> Poll<io::Error> {
         if error.get_ref().is_some_and(|inner| inner.is::<tls13_core::Error>()) {
             return Poll::Ready(error);
         }
-        let (wakers, mut proxy) = (self.wakers(), self.proxy());
-        wakers.set_read_armed(false);
-        let (progressed, has_ended) = {
+        let has_ended = {
             let mut read = self.read.lock();
-            (read.read_ahead(&mut self.io, &mut proxy, wakers, false), read.has_ended())
+            Self::read_ahead_on(&mut read, &mut self.io, self.link);
+            read.has_ended()
         };
-        if progressed {
-            wakers.wake_if_parked(Party::Reader);
-        }
         if let Err(failure) = self.link.control.core.check() {
             return Poll::Ready(failure.into());
         }
         let mut write = self.write.lock();
-        if has_ended || !write.patience.wait_a_turn(cx) {
+        if has_ended || !write.alert_turns.wait(cx) {
             return Poll::Ready(error);
         }
         write.break_off(error);
         Poll::Pending
     }
 
-    /// Reads ahead, unless the application is reading for itself.
-    fn catch_up(&mut self) {
-        let wakers = self.wakers();
-        if !wakers.spend_read_credit() && !wakers.is_read_armed()
-            || self.link.control.core.is_authenticating()
+    /// Yields, so that the next poll can see tickets that are already in the kernel.
+    fn poll_turns_for_tickets(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        if self.may_get_tickets() && self.write.lock().ticket_turns.wait(cx) {
+            return Poll::Pending;
+        }
+        Poll::Ready(())
+    }
+
+    /// Pauses at the end of an unanswered upload, until anything comes from the peer.
+    fn poll_linger(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let (link, Control { core, waiters }) = (self.link, &self.link.control);
+        if !is_unanswered_upload(core.counters()) {
+            return Poll::Ready(Ok(()));
+        }
+        waiters.wait(Party::Writer, cx.waker());
+        self.read_ahead();
+        if core.check().is_ok()
+            && is_unanswered_upload(core.counters())
+            && self.may_get_tickets()
+            && !self.write.lock().linger.is_over(cx)
         {
-            self.read_ahead(false);
+            return Poll::Pending;
+        }
+        link.call_returns(Party::Writer);
+        Poll::Ready(core.check().map_err(io::Error::from))
+    }
+
+    /// This waits for the read side, as a reader that holds it now may be about to stop.
+    fn may_get_tickets(&mut self) -> bool {
+        self.read.lock().may_get_tickets()
+    }
+
+    fn read_ahead_unless_reading(&mut self) {
+        if !self.link.read_credit.spend() || self.link.control.core.is_authenticating() {
+            self.read_ahead();
         }
     }
 
-    /// `idle` says that the caller will wait, and needs a wake when there is more to read.
-    fn read_ahead(&mut self, idle: bool) {
-        let (wakers, mut proxy) = (self.wakers(), self.proxy());
-        let is_authenticating = self.link.control.core.is_authenticating();
-        if idle {
-            // With the fence in the proxy: either it sees us parked, or we see the read disarmed.
-            fence(Ordering::SeqCst);
+    /// Handles what has arrived on the reader's behalf, and keeps its data.
+    fn read_ahead(&mut self) {
+        if let Some(mut read) = self.read.try_lock() {
+            Self::read_ahead_on(&mut read, &mut self.io, self.link);
         }
-        let read = self.read.try_lock(idle || is_authenticating);
-        if read.is_some_and(|mut read| {
-            read.read_ahead(&mut self.io, &mut proxy, wakers, is_authenticating)
-        }) {
-            wakers.wake_if_parked(Party::Reader);
-            if self.link.control.core.check().is_err() {
-                wakers.wake_if_parked(Party::Writer);
-            }
-        }
-        self.poll_hooks();
+        self.link.poll_hooks();
     }
 
-    fn poll_hooks(&mut self) {
-        let core = &self.link.control.core;
-        // Only a new failure wakes anyone: a client's signer may still be at work after an old one.
-        if core.is_authenticating() && core.check().is_ok() {
-            core.poll_hooks(&mut self.proxy());
+    fn read_ahead_on(read: &mut ReadSide, io: &mut IO, link: &Link) {
+        let Control { core, waiters } = &link.control;
+        if read.read_ahead(io, &mut link.context(), core) == Progress::Made {
+            waiters.wake_party(Party::Reader);
             if core.check().is_err() {
-                self.link.proxy.wake_by_ref();
+                waiters.wake_party(Party::Writer);
             }
-        }
-    }
-
-    fn wakers(&self) -> &'a Wakers {
-        &self.link.control.wakers
-    }
-
-    fn proxy(&self) -> Context<'a> {
-        Context::from_waker(&self.link.proxy)
-    }
-}
-
-/// Takes up to `units` from the task's budget, without waiting.
-fn spend_budget(cx: &mut Context<'_>, units: u8) {
-    for _ in (0..units).take_while(|_| coop::has_budget_remaining()) {
-        if let Poll::Ready(unit) = coop::poll_proceed(cx) {
-            unit.made_progress();
         }
     }
 }

@@ -1,20 +1,31 @@
-//! A short pause at the end of an upload, for tickets that are about to arrive.
+//! The pause at the end of an upload, for tickets that are on their way.
 //!
-//! Closing a socket with unread bytes resets it, which discards what it had yet to send. Tickets
-//! that are in the kernel stay hidden until Tokio's driver runs, and on a busy runtime only a timer
-//! proves that it has.
+//! TCP resets a connection when bytes reach a closed socket, and discards what that socket had yet
+//! to send. A server sends its tickets a round trip after the client's handshake has ended.
 
 use std::future::Future;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
+use std::sync::mpsc;
 use std::task::Context;
 use std::time::Duration;
 
 use tls13_core::Counters;
 use tokio::runtime::Handle;
-use tokio::time::Sleep;
+use tokio::task::coop::unconstrained;
 
-/// Less than this has usually left the socket by the time that it closes.
-const MIN_UPLOAD: u64 = 64 * 1024;
+use crate::timeouts::Timer;
+
+/// Less than this fits TCP's initial window (RFC 6928), so it has left before any ticket can come.
+const MIN_UPLOAD: u64 = 8 * 1024;
+
+/// One round trip brings the tickets, and two more allow for a lost packet.
+const ROUND_TRIPS: u32 = 3;
+
+/// The server needs time to make its tickets, however near it is.
+const MARGIN: Duration = Duration::from_millis(20);
+
+/// This covers three round trips to a geostationary satellite.
+const MAX_PAUSE: Duration = Duration::from_secs(2);
 
 /// Whether much has been sent, and nothing heard.
 pub(super) fn is_unanswered_upload(counters: Counters) -> bool {
@@ -23,36 +34,71 @@ pub(super) fn is_unanswered_upload(counters: Counters) -> bool {
         && counters.bytes_sent >= MIN_UPLOAD
 }
 
-/// A reason to pause. Each is used once, and only if it outranks all before it.
-#[derive(Clone, Copy)]
-pub(super) struct Occasion {
-    rank: u8,
-    pause: Duration,
-}
-
-impl Occasion {
-    pub(super) const SHUTDOWN: Self = Self { rank: u8::MAX, pause: Duration::from_millis(20) };
-
-    /// Only when the upload has doubled, so that a server without tickets does not slow it.
-    pub(super) fn flush(bytes_sent: u64) -> Self {
-        Self { rank: bytes_sent.max(1).ilog2() as u8, pause: Duration::from_millis(1) }
-    }
-}
-
-#[derive(Default)]
-pub(super) struct Linger {
-    rank: u8,
-    timer: Option<Pin<Box<Sleep>>>,
+/// A stream pauses at most once.
+pub(super) enum Linger {
+    NotStarted(Duration, Timer),
+    Running(Pin<Box<dyn Future<Output = ()> + Send + Sync>>),
+    Over,
 }
 
 impl Linger {
-    /// If not, `cx` is woken when it is.
-    pub(super) fn is_over(&mut self, cx: &mut Context<'_>, occasion: Occasion) -> bool {
-        if occasion.rank > self.rank && Handle::try_current().is_ok() {
-            self.rank = occasion.rank;
-            self.timer = Some(Box::pin(tokio::time::sleep(occasion.pause)));
+    pub(super) fn new(round_trip: Duration, timer: Timer) -> Self {
+        Self::NotStarted(MAX_PAUSE.min(round_trip.min(MAX_PAUSE) * ROUND_TRIPS + MARGIN), timer)
+    }
+
+    /// Starts the pause. Until it is over, this arranges for `cx` to be woken when it is.
+    pub(super) fn is_over(&mut self, cx: &mut Context<'_>) -> bool {
+        if let Self::NotStarted(pause, timer) = *self {
+            *self = match (Handle::try_current(), timer) {
+                (Ok(_), Timer::Present) => Self::Running(Box::pin(tokio::time::sleep(pause))),
+                (Ok(runtime), Timer::Unknown) => Self::Running(Box::pin(block_for(runtime, pause))),
+                (Err(_), _) => Self::Over,
+            };
         }
-        self.timer.take_if(|timer| timer.as_mut().poll(cx).is_ready());
-        self.timer.is_none()
+        if let Self::Running(pause) = self
+            && pin!(unconstrained(pause)).poll(cx).is_ready()
+        {
+            *self = Self::Over;
+        }
+        matches!(self, Self::Over)
+    }
+}
+
+/// Sleeps without the runtime's timer. Dropping the future frees the thread.
+async fn block_for(runtime: Handle, pause: Duration) {
+    let (_alive, dropped) = mpsc::channel::<()>();
+    let _ = runtime.spawn_blocking(move || dropped.recv_timeout(pause)).await;
+}
+
+#[cfg(test)]
+mod tests {
+    use std::future::poll_fn;
+    use std::task::Poll;
+
+    use tokio::time::Instant;
+
+    use super::*;
+
+    async fn length(linger: &mut Linger) -> Duration {
+        let start = Instant::now();
+        poll_fn(|cx| if linger.is_over(cx) { Poll::Ready(()) } else { Poll::Pending }).await;
+        start.elapsed()
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn the_pause_follows_the_round_trip_up_to_a_bound_and_comes_once() {
+        for (round_trip, pause) in [(0, 20), (100, 320), (600, 1820), (u64::MAX, 2000)] {
+            let mut linger = Linger::new(Duration::from_millis(round_trip), Timer::Present);
+            assert_eq!(length(&mut linger).await, Duration::from_millis(pause));
+            assert_eq!(length(&mut linger).await, Duration::ZERO);
+        }
+    }
+
+    #[test]
+    fn a_runtime_without_a_timer_pauses_too() {
+        let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+        assert!(
+            runtime.block_on(length(&mut Linger::new(Duration::ZERO, Timer::Unknown))) >= MARGIN
+        );
     }
 }

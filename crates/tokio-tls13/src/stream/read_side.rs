@@ -1,13 +1,12 @@
 //! From the transport to the application.
 
 use std::io;
-use std::task::{Context, Poll, Waker, ready};
+use std::task::{Context, Poll, ready};
 
-use tls13_core::{Error, Received, Receiver};
+use tls13_core::{Control, Error, Received, Receiver};
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::task::coop;
 
-use super::wakers::Wakers;
 use crate::buffer::{Filled, Input, LARGE};
 
 /// How much data is kept for the application while a client's certificate is awaited behind it.
@@ -19,25 +18,37 @@ const MAX_READ_AHEAD_WORK: usize = 2 * LARGE;
 pub(super) struct ReadSide {
     receiver: Receiver,
     pub(super) input: Input,
-    /// It is reported once the plaintext before it has been read.
+    /// The end is reported once the plaintext before it has been read.
     end: Option<End>,
-    pub(super) waker: Option<Waker>,
+    is_watching_transport: bool,
+}
+
+/// Whether reading ahead found anything that a waiting party should hear of.
+#[derive(PartialEq)]
+pub(super) enum Progress {
+    Made,
+    None,
 }
 
 enum End {
     Clean,
     Truncated,
-    /// It is reported once, as the transport would have.
+    /// This error is reported once, as the transport would have.
     Transport(Box<io::Error>),
 }
 
 impl ReadSide {
     pub(super) fn new(receiver: Receiver, input: Input) -> Self {
-        Self { receiver, input, end: None, waker: None }
+        Self { receiver, input, end: None, is_watching_transport: false }
     }
 
     pub(super) fn has_ended(&self) -> bool {
         self.end.is_some()
+    }
+
+    /// Whether the transport's last read was `Pending`, so that it will wake us when more comes.
+    pub(super) fn is_watching_transport(&self) -> bool {
+        self.is_watching_transport
     }
 
     pub(super) fn may_get_tickets(&self) -> bool {
@@ -50,17 +61,9 @@ impl ReadSide {
         &mut self,
         io: &mut (impl AsyncRead + Unpin),
         cx: &mut Context<'_>,
-        wakers: &Wakers,
         mut buf: Option<&mut ReadBuf<'_>>,
     ) -> Poll<io::Result<()>> {
         loop {
-            // With nothing buffered there is nothing to open. A failure is reported below.
-            if self.input.is_released()
-                && self.end.is_none()
-                && self.receiver.record_len(&[]).is_ok()
-            {
-                ready!(self.poll_fill(io, cx, wakers, LARGE));
-            }
             let budget = ready!(coop::poll_proceed(cx));
             let has_data = match &mut buf {
                 Some(buf) => self.deliver(buf),
@@ -75,51 +78,52 @@ impl ReadSide {
                 budget.made_progress();
                 return Poll::Ready(self.report_end());
             }
-            ready!(self.poll_fill(io, cx, wakers, LARGE));
+            ready!(self.poll_fill(io, cx, LARGE));
             budget.made_progress();
         }
     }
 
-    /// Handles what has arrived, keeping its data, and says whether anything had.
+    /// Handles what has arrived, and keeps its data.
     pub(super) fn read_ahead(
         &mut self,
         io: &mut (impl AsyncRead + Unpin),
         cx: &mut Context<'_>,
-        wakers: &Wakers,
-        is_authenticating: bool,
-    ) -> bool {
+        connection: &Control,
+    ) -> Progress {
+        let is_authenticating = connection.is_authenticating();
         let max_len = if is_authenticating { MAX_BACKLOG_BEFORE_CERTIFICATE } else { LARGE };
-        let (mut progressed, mut work) = (false, 0);
+        let (mut progress, mut work) = (Progress::None, 0);
         while self.end.is_none() {
-            let waiting = self.input.records().len();
             match self.open_in_place() {
-                Ok(true) => progressed = true,
-                // The failure is with the receiver. It is news only the first time.
-                Err(_) => {
-                    self.input.discard_records();
-                    progressed |= waiting > 0;
-                    break;
-                }
-                Ok(false) if wakers.is_read_armed() => break,
+                Ok(true) => {}
+                // The receiver keeps the failure. It is news only while its record is still here.
+                Err(_) if self.input.records().is_empty() => break,
+                Err(_) => self.input.discard_records(),
                 Ok(false) if work >= MAX_READ_AHEAD_WORK => {
                     cx.waker().wake_by_ref();
                     break;
                 }
-                Ok(false) => match self.poll_fill_fairly(io, cx, wakers, max_len) {
-                    Poll::Pending => break,
-                    Poll::Ready(Filled::NoRoom) => {
-                        if is_authenticating {
-                            self.receiver.report_backlog();
+                Ok(false) => {
+                    // The transport may not spend the task's budget itself.
+                    let Poll::Ready(budget) = coop::poll_proceed(cx) else { break };
+                    match self.poll_fill(io, cx, max_len) {
+                        Poll::Pending => break,
+                        Poll::Ready(Filled::NoRoom) => {
+                            if is_authenticating {
+                                self.receiver.report_backlog();
+                            }
+                            break;
                         }
-                        break;
+                        Poll::Ready(Filled::Bytes(len)) => work += len,
+                        Poll::Ready(Filled::Eof) => {}
                     }
-                    Poll::Ready(Filled::Bytes(len)) => (progressed, work) = (true, work + len),
-                    Poll::Ready(Filled::Eof) => progressed = true,
-                },
+                    budget.made_progress();
+                }
             }
+            progress = Progress::Made;
         }
         self.input.shrink();
-        progressed
+        progress
     }
 
     /// Says whether there was data. A failure behind data is left for the next call.
@@ -178,34 +182,16 @@ impl ReadSide {
         Ok(())
     }
 
-    /// Spends the task's budget, as the transport may not.
-    fn poll_fill_fairly(
-        &mut self,
-        io: &mut (impl AsyncRead + Unpin),
-        cx: &mut Context<'_>,
-        wakers: &Wakers,
-        max_len: usize,
-    ) -> Poll<Filled> {
-        let budget = ready!(coop::poll_proceed(cx));
-        let filled = ready!(self.poll_fill(io, cx, wakers, max_len));
-        if let Filled::Bytes(_) = filled {
-            budget.made_progress();
-        }
-        Poll::Ready(filled)
-    }
-
-    /// Call it only when no whole record waits. An error counts as an end.
+    /// Reads from the transport, once no whole record waits. An error counts as an end.
     fn poll_fill(
         &mut self,
         io: &mut (impl AsyncRead + Unpin),
         cx: &mut Context<'_>,
-        wakers: &Wakers,
         max_len: usize,
     ) -> Poll<Filled> {
-        wakers.set_read_armed(true);
-        let filled = ready!(self.input.poll_fill(io, cx, max_len));
-        wakers.set_read_armed(false);
-        match filled {
+        let filled = self.input.poll_fill(io, cx, max_len);
+        self.is_watching_transport = filled.is_pending();
+        match ready!(filled) {
             Ok(Filled::Eof) => {
                 let mid_record = !self.input.records().is_empty();
                 let end =

@@ -3,33 +3,38 @@
 use std::fmt;
 use std::io::{self, IoSlice};
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
+use super::access::{SharedSide, SharedTransport};
+use super::control::Control;
 use super::engine::{Engine, Link};
-use super::held::{Contended, Shared};
 use super::read_side::ReadSide;
+use super::waiters::Party;
+use super::whole::TlsStream;
 use super::write_side::WriteSide;
-use super::{Control, TlsStream};
+use crate::sync::Mutex;
 
 struct Parts<IO> {
-    io: Contended<IO>,
-    read: Contended<ReadSide>,
-    write: Contended<WriteSide>,
+    io: Mutex<IO>,
+    read: Mutex<ReadSide>,
+    write: Mutex<WriteSide>,
     link: Link,
 }
 
 impl<IO> Parts<IO> {
-    fn engine(&self) -> Engine<'_, Shared<'_, IO>, Shared<'_, ReadSide>, Shared<'_, WriteSide>> {
-        let Self { io, read, write, link } = self;
-        let proxy = &link.proxy;
+    fn engine(
+        &self,
+    ) -> Engine<'_, SharedTransport<'_, IO>, SharedSide<'_, ReadSide>, SharedSide<'_, WriteSide>>
+    {
+        let waiters = &*self.link.control.waiters;
         Engine {
-            io: Shared(io, proxy),
-            read: Shared(read, proxy),
-            write: Shared(write, proxy),
-            link,
+            io: SharedTransport(&self.io),
+            read: SharedSide { side: &self.read, waiters, guest: Party::Writer },
+            write: SharedSide { side: &self.write, waiters, guest: Party::Reader },
+            link: &self.link,
         }
     }
 }
@@ -51,9 +56,9 @@ impl<IO> TlsStream<IO> {
     pub fn into_split(self) -> (ReadHalf<IO>, WriteHalf<IO>) {
         let Self { io, read, write, link } = self;
         let parts = Arc::new(Parts {
-            io: Contended::new(io),
-            read: Contended::new(read),
-            write: Contended::new(write),
+            io: Mutex::new(io),
+            read: Mutex::new(read),
+            write: Mutex::new(write),
             link,
         });
         (ReadHalf(Arc::clone(&parts)), WriteHalf(parts))
@@ -78,9 +83,9 @@ impl<IO> ReadHalf<IO> {
         let Parts { io, read, write, link } =
             Arc::into_inner(self.0).expect("only the two halves hold the parts");
         Ok(TlsStream {
-            io: io.into_inner(),
-            read: read.into_inner(),
-            write: write.into_inner(),
+            io: io.into_inner().unwrap_or_else(PoisonError::into_inner),
+            read: read.into_inner().unwrap_or_else(PoisonError::into_inner),
+            write: write.into_inner().unwrap_or_else(PoisonError::into_inner),
             link,
         })
     }

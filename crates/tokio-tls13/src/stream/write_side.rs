@@ -12,8 +12,9 @@ use tokio::runtime::Handle;
 
 use super::linger::Linger;
 use crate::buffer::{LARGE, Output};
-use crate::deadline::Patience;
+use crate::deadline::Turns;
 use crate::sticky::StickyError;
+use crate::timeouts::hook_timeout;
 
 /// Records are sealed only into an empty buffer, which bounds the memory under back-pressure.
 pub(super) struct WriteSide {
@@ -21,13 +22,23 @@ pub(super) struct WriteSide {
     output: Output,
     data: Data,
     stage: Stage,
-    /// Records that the application did not write, and so will not flush.
+    /// There are records that the application did not write, and so will not flush.
     flush_owed: bool,
     /// The transport's write error. Reads go on.
     broken: Option<StickyError>,
-    pub(super) patience: Patience,
+    /// A failed write waits these turns for the peer's alert.
+    pub(super) alert_turns: Turns,
+    /// A client that may be about to close waits these turns for tickets that have arrived.
+    pub(super) ticket_turns: Turns,
     pub(super) linger: Linger,
-    pub(super) waker: Option<Waker>,
+}
+
+/// What the transport is flushed for, once it has taken the output.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Flush {
+    /// Only tickets, KeyUpdates and the like. The application flushes its own data.
+    OwnRecords,
+    Everything,
 }
 
 /// How far the application's latest data has got.
@@ -47,7 +58,7 @@ enum Stage {
 
 impl WriteSide {
     /// What the handshake left in `output` counts as data: the connection is no good without it.
-    pub(super) fn new(sender: Sender, output: Output) -> Self {
+    pub(super) fn new(sender: Sender, output: Output, linger: Linger) -> Self {
         let data = match (output.is_empty(), output.needs_flush()) {
             (false, _) => Data::InOutput,
             (true, true) => Data::InTransport,
@@ -60,27 +71,21 @@ impl WriteSide {
             stage: Stage::Open,
             flush_owed: false,
             broken: None,
-            patience: Patience::FULL,
-            linger: Linger::default(),
-            waker: None,
+            alert_turns: Turns::FEW,
+            ticket_turns: Turns::FEW,
+            linger,
         }
     }
 
-    /// Whether [`serve`](Self::serve) would do anything.
-    pub(super) fn has_work(&self, flush: bool) -> bool {
+    /// Whether [`poll_send`](Self::poll_send) would do anything.
+    pub(super) fn has_work(&self, flush: Flush) -> bool {
         !self.output.is_empty()
             || self.sender.control().owes_records()
-            || self.output.needs_flush() && (flush || self.flush_owed)
+            || self.output.needs_flush() && self.flushes(flush)
     }
 
-    /// Sends what it can without waiting, and says whether that was everything.
-    pub(super) fn serve(
-        &mut self,
-        io: &mut (impl AsyncWrite + Unpin),
-        cx: &mut Context<'_>,
-        flush: bool,
-    ) -> bool {
-        self.poll_send(io, cx, flush).is_ready()
+    fn flushes(&self, flush: Flush) -> bool {
+        flush == Flush::Everything || self.flush_owed
     }
 
     pub(super) fn poll_write(
@@ -88,7 +93,7 @@ impl WriteSide {
         io: &mut (impl AsyncWrite + Unpin),
         cx: &mut Context<'_>,
         data: &[impl Deref<Target = [u8]>],
-        flush: bool,
+        flush: Flush,
     ) -> Poll<io::Result<usize>> {
         self.check(io, cx)?;
         if self.stage != Stage::Open {
@@ -96,9 +101,7 @@ impl WriteSide {
                 Error::Usage(tls13_core::UsageError::WriteAfterShutdown).into()
             ));
         }
-        if !self.output.is_empty() {
-            ready!(self.poll_drain(io, cx));
-        }
+        ready!(self.poll_drain(io, cx));
         self.report_broken()?;
         self.flush_owed |= self.sender.control().owes_records();
         let taken = self.output.append(|out| self.sender.send(data, LARGE, out))?;
@@ -107,7 +110,7 @@ impl WriteSide {
             self.data = Data::InOutput;
         }
         // The data is taken either way: whichever direction is polled next sends the rest.
-        self.serve(io, cx, flush);
+        let _sent = self.poll_send(io, cx, flush);
         Poll::Ready(self.report_broken().map(|()| taken))
     }
 
@@ -117,10 +120,10 @@ impl WriteSide {
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
         self.check(io, cx)?;
-        if self.data == Data::Flushed && !self.has_work(true) {
+        if self.data == Data::Flushed && !self.has_work(Flush::Everything) {
             return Poll::Ready(Ok(()));
         }
-        ready!(self.poll_send(io, cx, true));
+        ready!(self.poll_send(io, cx, Flush::Everything));
         // The other half may have just received an alert, which discards the output.
         self.sender.control().check()?;
         // A ticket that could not be sent is no loss to the application.
@@ -142,7 +145,7 @@ impl WriteSide {
         if self.stage == Stage::Open {
             self.stage = Stage::Closing;
             self.output.append(|out| self.sender.close(out));
-            ready!(self.poll_send(io, cx, true));
+            ready!(self.poll_send(io, cx, Flush::Everything));
         }
         if self.stage == Stage::Closing {
             // All the data has gone, so a peer that has already left is no failure.
@@ -155,13 +158,13 @@ impl WriteSide {
     }
 
     /// After a fatal error, tries to send its alert, and fails.
-    fn check(
+    pub(super) fn check(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),
         cx: &mut Context<'_>,
     ) -> Result<(), Error> {
         self.sender.control().check().inspect_err(|_| {
-            self.serve(io, cx, true);
+            let _sent = self.poll_send(io, cx, Flush::Everything);
         })
     }
 
@@ -169,18 +172,22 @@ impl WriteSide {
         self.broken.as_mut().map_or(Ok(()), |error| Err(error.report()))
     }
 
-    /// Ready once nothing more can be sent. An error is kept in `broken`.
-    fn poll_send(
+    /// Sends the output and what is owed. It is ready once nothing more can be sent, and keeps an
+    /// error in `broken`.
+    pub(super) fn poll_send(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),
         cx: &mut Context<'_>,
-        flush: bool,
+        flush: Flush,
     ) -> Poll<()> {
         ready!(self.poll_drain(io, cx));
         if self.sender.control().owes_records() {
-            ready!(self.poll_send_owed(io, cx));
+            self.flush_owed = true;
+            self.output.append(|out| self.sender.send_owed(out));
+            self.run_chores();
+            ready!(self.poll_drain(io, cx));
         }
-        if (flush || self.flush_owed) && self.broken.is_none() {
+        if self.flushes(flush) && self.broken.is_none() {
             match ready!(self.output.poll_flush(io, cx)) {
                 Ok(()) if self.data == Data::InTransport => self.data = Data::Flushed,
                 Ok(()) => {}
@@ -197,23 +204,12 @@ impl WriteSide {
         Poll::Ready(())
     }
 
-    fn poll_send_owed(
-        &mut self,
-        io: &mut (impl AsyncWrite + Unpin),
-        cx: &mut Context<'_>,
-    ) -> Poll<()> {
-        self.flush_owed = true;
-        self.output.append(|out| self.sender.send_owed(out));
-        self.run_chores();
-        self.poll_drain(io, cx)
-    }
-
     fn poll_drain(&mut self, io: &mut (impl AsyncWrite + Unpin), cx: &mut Context<'_>) -> Poll<()> {
         // Section 6: nothing is sent once a fatal alert has been received.
         if self.broken.is_some()
             || matches!(self.sender.control().check(), Err(Error::AlertReceived(_)))
         {
-            self.discard_output();
+            self.output = Output::default();
             return Poll::Ready(());
         }
         match ready!(self.output.poll_drain(io, cx)) {
@@ -226,12 +222,8 @@ impl WriteSide {
 
     /// Gives up writing, and keeps `error` for the calls that follow.
     pub(super) fn break_off(&mut self, error: io::Error) {
-        self.discard_output();
-        self.broken = Some(StickyError::new(error));
-    }
-
-    fn discard_output(&mut self) {
         self.output = Output::default();
+        self.broken = Some(StickyError::new(error));
     }
 
     fn run_chores(&mut self) {
@@ -245,7 +237,7 @@ impl WriteSide {
         if Pin::new(&mut chore).poll(&mut Context::from_waker(Waker::noop())).is_ready() {
             return;
         }
-        match (Handle::try_current(), self.sender.control().handshake_timeout()) {
+        match (Handle::try_current(), hook_timeout(self.sender.control())) {
             (Ok(runtime), Some(limit)) => drop(runtime.spawn(tokio::time::timeout(limit, chore))),
             (Ok(runtime), None) => drop(runtime.spawn(chore)),
             (Err(_), _) => tracing::warn!("a session was not stored, as there is no Tokio runtime"),

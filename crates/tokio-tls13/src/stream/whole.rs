@@ -1,0 +1,221 @@
+//! A stream that one owner holds, which needs no lock on its parts.
+
+use std::fmt;
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use tls13_core::{Error, Info, PeerCertificates, Receiver, Sender};
+use tokio::io::{AsyncBufRead, AsyncRead, AsyncWrite, ReadBuf};
+
+use super::control::Control;
+use super::engine::{Engine, Link};
+use super::linger::Linger;
+use super::read_side::ReadSide;
+use super::waiters::Party;
+use super::write_side::{Flush, WriteSide};
+use crate::buffer::{Input, Output};
+use crate::deadline::Deadline;
+use crate::timeouts::Timer;
+
+/// A TLS 1.3 connection over `IO`, for a client or a server.
+///
+/// - Whichever direction is polled also drives the other: a read sends what earlier writes left
+///   behind, and a write collects tickets and answers key updates.
+/// - Reads and writes are cancel-safe. Under back-pressure it holds about 128 KiB each way, and
+///   while idle no buffer at all.
+/// - `shutdown` sends `close_notify` and leaves reading open. Call it, or `flush`, before dropping
+///   the stream: a drop sends nothing, and the peer then sees a truncation.
+/// - An end without `close_notify` gives all the data, and then [`io::ErrorKind::UnexpectedEof`].
+pub struct TlsStream<IO> {
+    pub(super) io: IO,
+    pub(super) read: ReadSide,
+    pub(super) write: WriteSide,
+    pub(super) link: Link,
+}
+
+impl<IO> TlsStream<IO> {
+    pub(crate) fn new(
+        io: IO,
+        (sender, receiver): (Sender, Receiver),
+        mut input: Input,
+        output: Output,
+        round_trip: Duration,
+    ) -> Self {
+        input.shrink();
+        let linger = Linger::new(round_trip, Timer::of(sender.control()));
+        let link = Link::new(sender.control().clone());
+        Self {
+            io,
+            read: ReadSide::new(receiver, input),
+            write: WriteSide::new(sender, output, linger),
+            link,
+        }
+    }
+
+    /// What the handshake negotiated.
+    pub fn info(&self) -> &Info {
+        self.link.control.info()
+    }
+
+    /// The handle for key updates and counters. Clone it to keep it past the stream.
+    pub fn control(&self) -> &Control {
+        &self.link.control
+    }
+
+    /// Fills `output` with keying material that the peer can derive too (section 7.5).
+    ///
+    /// # Errors
+    /// If `label` is not 1 to 249 bytes, `output` is over 255 hash lengths, or the connection has
+    /// failed.
+    pub fn export_keying_material(
+        &self,
+        label: &[u8],
+        context: &[u8],
+        output: &mut [u8],
+    ) -> io::Result<()> {
+        self.link.control.export_keying_material(label, context, output)
+    }
+
+    /// The transport.
+    pub fn get_ref(&self) -> &IO {
+        &self.io
+    }
+
+    /// The transport. Reading or writing it breaks the connection.
+    pub fn get_mut(&mut self) -> &mut IO {
+        &mut self.io
+    }
+
+    /// Drops the connection, with whatever it has buffered either way, and gives the transport.
+    pub fn into_inner(self) -> IO {
+        self.io
+    }
+
+    pub(super) fn engine(&mut self) -> Engine<'_, &mut IO, &mut ReadSide, &mut WriteSide> {
+        let Self { io, read, write, link } = self;
+        Engine { io, read, write, link }
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> TlsStream<IO> {
+    /// Shuts down, and waits up to `limit` for the peer's `close_notify`, which shows that it is
+    /// done. Data that is unread, or arrives meanwhile, is discarded.
+    ///
+    /// # Errors
+    /// If data went unsent, the peer leaves without `close_notify`, or `limit` passes.
+    pub async fn close_gracefully(&mut self, limit: Duration) -> io::Result<()> {
+        close_gracefully(self, limit).await
+    }
+
+    /// Like [`Control::request_client_certificate`], and drives this stream meanwhile.
+    ///
+    /// # Errors
+    /// As there.
+    pub async fn request_client_certificate(&mut self) -> io::Result<Option<PeerCertificates>> {
+        let control = self.link.control.clone();
+        let outcome = control.authenticate(|cx| {
+            control.waiters.wait(Party::Reader, cx.waker());
+            self.engine().serve();
+        });
+        outcome.await.inspect(|_| control.waiters.stop_waiting(Party::Reader))
+    }
+
+    /// Sends what the handshake left, without waiting.
+    pub(crate) fn start_sending(&mut self) {
+        self.engine().serve_writes(Flush::Everything);
+    }
+
+    /// Sends what the handshake left.
+    pub(crate) fn poll_last_flight(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.engine().poll_flush_only(cx)
+    }
+}
+
+pub(super) async fn close_gracefully(
+    stream: &mut (impl AsyncBufRead + AsyncWrite + Unpin),
+    limit: Duration,
+) -> io::Result<()> {
+    let mut deadline = Deadline::new(Some(limit));
+    let mut stream = Pin::new(stream);
+    std::future::poll_fn(|cx| {
+        // Reading goes on during the shutdown, or two ends with full buffers would wait for each other.
+        let shutdown = stream.as_mut().poll_shutdown(cx)?;
+        while let Poll::Ready(unread) = stream.as_mut().poll_fill_buf(cx)?.map(<[u8]>::len) {
+            match (unread, shutdown) {
+                (0, Poll::Ready(())) => return Poll::Ready(Ok(())),
+                (0, Poll::Pending) => break,
+                _ => stream.as_mut().consume(unread),
+            }
+        }
+        if deadline.has_passed(cx) {
+            Poll::Ready(Err(Error::TimedOut.into()))
+        } else {
+            Poll::Pending
+        }
+    })
+    .await
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncRead for TlsStream<IO> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        self.get_mut().engine().poll_read(cx, Some(buf))
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncBufRead for TlsStream<IO> {
+    fn poll_fill_buf(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
+        let this = self.get_mut();
+        ready!(this.engine().poll_read(cx, None))?;
+        Poll::Ready(Ok(this.read.input.plaintext()))
+    }
+
+    fn consume(mut self: Pin<&mut Self>, amount: usize) {
+        self.read.input.consume(amount);
+        self.read.input.release_if_empty();
+    }
+}
+
+impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncWrite for TlsStream<IO> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.get_mut().engine().poll_write(cx, &[buf])
+    }
+
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bufs: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        self.get_mut().engine().poll_write(cx, bufs)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.get_mut().engine().poll_flush(cx)
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.get_mut().engine().poll_shutdown(cx)
+    }
+}
+
+impl<IO: fmt::Debug> fmt::Debug for TlsStream<IO> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TlsStream")
+            .field("io", &self.io)
+            .field("info", self.info())
+            .finish_non_exhaustive()
+    }
+}

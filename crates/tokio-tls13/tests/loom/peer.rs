@@ -1,0 +1,196 @@
+//! A transport with an echo server behind it, which acts within the transport's own calls.
+//!
+//! It is as unhelpful as the I/O traits allow. It keeps one waker for each direction, holds writes
+//! until a flush, and delays a wake past the next poll, which may cancel it.
+
+use std::io;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
+use std::time::Duration;
+
+use loom::sync::Mutex;
+use tls13_core::{
+    ClientConfig, HashAlgorithm, KeyUpdate, Psk, PskMode, Received, Receiver, Sender, ServerConfig,
+};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+
+use crate::stream::TlsStream;
+
+#[derive(Clone)]
+pub struct Peer(Arc<Mutex<Wire>>);
+
+pub struct Transport(Peer);
+
+struct Wire {
+    sender: Sender,
+    receiver: Receiver,
+    to_stream: Vec<u8>,
+    unflushed: Vec<u8>,
+    writes: Writes,
+    /// This byte is sent once the stream has updated its key.
+    after_update: Option<u8>,
+    read_waker: Option<Waker>,
+    write_waker: Option<Waker>,
+}
+
+#[derive(PartialEq)]
+enum Writes {
+    Free,
+    Blocked,
+    /// The peer reads again once all that it sent has been taken.
+    BlockedUntilRead,
+    /// The peer has been through that, and blocks no more.
+    FreeForGood,
+}
+
+impl Peer {
+    pub fn connect() -> (TlsStream<Transport>, Self) {
+        let key = Psk::new("model", [7; 32], HashAlgorithm::Sha256).unwrap();
+        let modes = [PskMode::DangerousWithoutKeyExchange];
+        let (mut to_server, mut to_client) = (Vec::new(), Vec::new());
+        let server = ServerConfig::builder().psk(key.clone()).psk_modes(modes);
+        let client = ClientConfig::builder().psk(key).psk_modes(modes);
+        let client = client.groups([tls13_core::Group::X25519]).build().unwrap();
+        let mut server = server.build().unwrap().accept();
+        let mut client = client.connect("model.test", &mut to_server).unwrap();
+        server.advance(&mut std::mem::take(&mut to_server), &mut to_client).unwrap();
+        client.advance(&mut to_client, &mut to_server).unwrap();
+        server.advance(&mut to_server, &mut Vec::new()).unwrap();
+
+        let (sender, receiver) = client.finish().unwrap();
+        let peer = Self(Arc::new(Mutex::new(Wire {
+            sender,
+            receiver,
+            to_stream: Vec::new(),
+            unflushed: Vec::new(),
+            writes: Writes::Free,
+            after_update: None,
+            read_waker: None,
+            write_waker: None,
+        })));
+        let (io, halves) = (Transport(peer.clone()), server.finish().unwrap());
+        (TlsStream::new(io, halves, Default::default(), Default::default(), Duration::ZERO), peer)
+    }
+
+    pub fn send(&self, byte: u8) {
+        self.act(|wire| wire.send(byte));
+    }
+
+    pub fn send_garbage(&self) {
+        self.act(|wire| wire.to_stream.extend([23, 3, 3, 0, 1, 0]));
+    }
+
+    pub fn block_writes(&self) {
+        self.act(|wire| {
+            if wire.writes == Writes::Free {
+                wire.writes = Writes::Blocked;
+            }
+        });
+    }
+
+    pub fn unblock_writes(&self) {
+        self.act(|wire| wire.writes = Writes::Free);
+    }
+
+    pub fn update_key_and_then_unblock(&self, which: KeyUpdate) {
+        self.act(|wire| {
+            wire.update_key(which);
+            wire.writes = Writes::BlockedUntilRead;
+        });
+    }
+
+    pub fn ask_for_update_and_then_send(&self, byte: u8) {
+        self.act(|wire| {
+            wire.update_key(KeyUpdate::Both);
+            wire.after_update = Some(byte);
+        });
+    }
+
+    /// Changes the wire, and then wakes whoever is still registered and can now go on.
+    fn act<T>(&self, change: impl FnOnce(&mut Wire) -> T) -> T {
+        let outcome = change(&mut self.0.lock().unwrap());
+        let mut wire = self.0.lock().unwrap();
+        let (can_read, can_write) = (!wire.to_stream.is_empty(), wire.takes_writes());
+        let wakers =
+            [wire.read_waker.take_if(|_| can_read), wire.write_waker.take_if(|_| can_write)];
+        drop(wire);
+        wakers.into_iter().flatten().for_each(Waker::wake);
+        outcome
+    }
+}
+
+impl Wire {
+    fn takes_writes(&self) -> bool {
+        matches!(self.writes, Writes::Free | Writes::FreeForGood)
+    }
+
+    fn send(&mut self, byte: u8) {
+        self.sender.send(&[&[byte][..]], usize::MAX, &mut self.to_stream).unwrap();
+    }
+
+    fn update_key(&mut self, which: KeyUpdate) {
+        self.sender.control().request_key_update(which);
+        self.sender.send_owed(&mut self.to_stream);
+    }
+
+    /// Echoes each 7.
+    fn serve(&mut self) {
+        while let Ok(Some(len)) = self.receiver.record_len(&self.unflushed) {
+            let mut record: Vec<u8> = self.unflushed.drain(..len).collect();
+            match self.receiver.open_in_place(&mut record) {
+                Ok(Received::Data(data)) if record[data.clone()] == [7] => self.send(7),
+                Ok(Received::Handled) => {
+                    self.after_update.take().into_iter().for_each(|it| self.send(it))
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+impl AsyncRead for Transport {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        self.0.act(|wire| {
+            wire.read_waker = wire.to_stream.is_empty().then(|| cx.waker().clone());
+            if wire.to_stream.is_empty() {
+                return Poll::Pending;
+            }
+            buf.put_slice(&std::mem::take(&mut wire.to_stream));
+            if wire.writes == Writes::BlockedUntilRead {
+                wire.writes = Writes::FreeForGood;
+            }
+            Poll::Ready(Ok(()))
+        })
+    }
+}
+
+impl AsyncWrite for Transport {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.0.act(|wire| {
+            wire.write_waker = (!wire.takes_writes()).then(|| cx.waker().clone());
+            if !wire.takes_writes() {
+                return Poll::Pending;
+            }
+            wire.unflushed.extend_from_slice(buf);
+            Poll::Ready(Ok(buf.len()))
+        })
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.0.act(Wire::serve);
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.poll_flush(cx)
+    }
+}
