@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use tls13_core::fuzzing::Site;
+use tls13_core::fuzzing::{Site, Wiretap};
 
 use crate::input::Input;
 
@@ -105,25 +105,28 @@ impl Edits {
         self.fields_seen += 1;
     }
 
-    /// With clear ciphers a protected record ends in a tag of `tag_len` bytes, which is kept valid.
-    pub fn edit_records(&mut self, original: &[u8], tag_len: usize) -> Vec<u8> {
+    /// With a wiretap, edits go to a protected record's plaintext, which is then sealed again.
+    pub fn edit_records(&mut self, original: &[u8], mut wiretap: Option<&mut Wiretap>) -> Vec<u8> {
         let (mut flight, mut wire) = (original, Vec::new());
-        while let Some((&[kind, major, minor, high, low], rest)) = flight.split_first_chunk() {
-            let (body, rest) = rest.split_at(u16::from_be_bytes([high, low]).into());
-            flight = rest;
-            let (text, tag) =
-                body.split_at(body.len() - if kind == PROTECTED { tag_len } else { 0 });
-            let mut record = Record { start: [kind, major, minor], text: text.to_vec(), tag };
+        while let Some(&[kind, major, minor, high, low]) = flight.first_chunk() {
+            let len = RECORD_HEADER_LEN + usize::from(u16::from_be_bytes([high, low]));
+            let whole = flight.split_off(..len).expect("an end writes whole records");
+            let (text, wiretap) = match wiretap.as_deref_mut() {
+                Some(wiretap) if kind == PROTECTED => (wiretap.open(whole), Some(wiretap)),
+                _ => (whole[RECORD_HEADER_LEN..].to_vec(), None),
+            };
+            let mut record = Record { start: [kind, major, minor], text, wiretap };
             let mut copies = 1;
             for edit in self.records.iter().filter(|edit| edit.target == self.records_seen) {
                 match edit.change {
-                    Change::Repeat => copies = edit.copies(RECORD_HEADER_LEN + body.len()),
+                    Change::Repeat => copies = edit.copies(len),
                     Change::Split => record.split(edit.position, &mut wire),
                     Change::Inject => record.inject(edit, &mut wire),
                     _ => edit.apply(&mut record.text),
                 }
             }
-            (0..copies).for_each(|_| record.write(&record.text, &mut wire));
+            let text = std::mem::take(&mut record.text);
+            (0..copies).for_each(|_| record.write(&text, &mut wire));
             self.records_seen += 1;
         }
         self.took_effect |= wire != original;
@@ -135,13 +138,15 @@ struct Record<'a> {
     start: [u8; 3],
     /// If it is protected, this ends in the true content type and any padding.
     text: Vec<u8>,
-    tag: &'a [u8],
+    wiretap: Option<&'a mut Wiretap>,
 }
 
 impl Record<'_> {
-    fn write(&self, text: &[u8], wire: &mut Vec<u8>) {
-        let len = ((text.len() + self.tag.len()) as u16).to_be_bytes();
-        wire.extend([&self.start[..], &len, text, self.tag].concat());
+    fn write(&mut self, text: &[u8], wire: &mut Vec<u8>) {
+        wire.extend(match &mut self.wiretap {
+            Some(wiretap) => wiretap.seal(text),
+            None => [&self.start[..], &(text.len() as u16).to_be_bytes(), text].concat(),
+        });
     }
 
     fn split(&mut self, position: usize, wire: &mut Vec<u8>) {
@@ -152,8 +157,8 @@ impl Record<'_> {
         self.write(&head, wire);
     }
 
-    /// Either under this record's key, or as they are.
-    fn inject(&self, edit: &Edit, wire: &mut Vec<u8>) {
+    /// The new records go either under this record's key, or as they are.
+    fn inject(&mut self, edit: &Edit, wire: &mut Vec<u8>) {
         for _ in 0..=edit.position & 0xff {
             match edit.position & 0x100 {
                 0 => self.write(&edit.bytes, wire),

@@ -9,8 +9,8 @@ use std::rc::Rc;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering;
 
-use tls13_core::fuzzing::{dangerous_clear_ciphers, with_editor};
-use tls13_core::{CipherSuite, EarlyData, KeyUpdate};
+use tls13_core::fuzzing::{Wiretap, with_editor};
+use tls13_core::{EarlyData, KeyUpdate};
 
 use crate::edit::{Edit, Edits};
 use crate::end::{End, context};
@@ -72,7 +72,7 @@ pub fn run(tested: Role, input: &[u8]) {
             _ => actions.push((Role::Server, input.pick(&choices), input.byte())),
         }
     }
-    let is_authentic = edits.fields.is_empty() && scenario.real_ciphers;
+    let is_authentic = edits.fields.is_empty() && scenario.keeps_secrets;
     let edits = Rc::new(RefCell::new(edits));
     for _ in 0..scenario.connections {
         let pair = Pair::talk(&scenario, Some((tested, Rc::clone(&edits))), &actions);
@@ -97,6 +97,8 @@ struct Pair<'a> {
     attack: Option<(Role, Rc<RefCell<Edits>>)>,
     ends: [End; 2],
     flights: Vec<Vec<u8>>,
+    /// It follows what the hostile end sends.
+    wiretap: Wiretap,
 }
 
 impl<'a> Pair<'a> {
@@ -105,8 +107,10 @@ impl<'a> Pair<'a> {
         attack: Option<(Role, Rc<RefCell<Edits>>)>,
         actions: &[(Role, Action, u8)],
     ) -> Self {
-        dangerous_clear_ciphers(!scenario.real_ciphers);
-        let mut pair = Self { scenario, attack, ends: Default::default(), flights: Vec::new() };
+        scenario.secrets.iter().for_each(|logged| logged.lock().unwrap().clear());
+        let wiretap = Wiretap::new(scenario.suite);
+        let mut pair =
+            Self { scenario, attack, ends: Default::default(), flights: Vec::new(), wiretap };
         let Scenario { client, server, early_data, .. } = scenario;
         pair.with(Role::Client, |end| {
             let mut hello = Vec::new();
@@ -144,12 +148,11 @@ impl<'a> Pair<'a> {
     fn deliver(&mut self, from: Role, to: Role) {
         let mut flight = std::mem::take(&mut self.ends[from as usize].output);
         if let Some((_, edits)) = self.attack.as_ref().filter(|(tested, _)| *tested == to) {
-            let tag_len = match self.scenario.suite {
-                _ if self.scenario.real_ciphers => 0,
-                CipherSuite::Aes128Ccm8Sha256 => 8,
-                _ => 16,
-            };
-            flight = edits.borrow_mut().edit_records(&flight, tag_len);
+            for secret in self.scenario.secrets[from as usize].lock().unwrap().drain(..) {
+                self.wiretap.learn(&secret);
+            }
+            let wiretap = if self.scenario.keeps_secrets { None } else { Some(&mut self.wiretap) };
+            flight = edits.borrow_mut().edit_records(&flight, wiretap);
         }
         let (head, tail) = flight.split_at(flight.len() / 2);
         self.with(to, |end| [head, tail].into_iter().for_each(|part| end.receive(part)));

@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use tls13_core::fuzzing::{dangerous_clear_tickets, intercept_sealer};
 use tls13_core::{
     BoxError, Builder, CertificateCompression, CipherSuite, ClientAuth, ClientConfig, ClientHello,
-    Group, Identity, IdentityResolver, Psk, PskLookup, PskMode, RecordPadding, ServerConfig,
-    SessionStore, SignatureScheme, Verifier, VerifyRequest,
+    Group, Identity, IdentityResolver, KeyLog, Psk, PskLookup, PskMode, RecordPadding,
+    ServerConfig, SessionStore, SignatureScheme, Verifier, VerifyRequest,
 };
 
 use crate::fixtures::{ECDSA, RAW_KEY, ROOTS, RSA, start_time};
@@ -22,16 +23,21 @@ pub const RESUMES: u8 = 1;
 pub const EARLY_DATA: u8 = 2;
 pub const RETRIES: u8 = 4;
 pub const COOKIE: u8 = 8;
-pub const REAL_CIPHERS: u8 = 128;
+pub const KEEPS_SECRETS: u8 = 128;
 
 const EARLY_LIMIT: u32 = 200;
+
+type Secrets = Arc<Mutex<Vec<Vec<u8>>>>;
 
 pub struct Scenario {
     pub client: ClientConfig,
     pub server: ServerConfig,
     pub connections: usize,
     pub early_data: bool,
-    pub real_ciphers: bool,
+    /// Whether edits reach only the ciphertext of records and tickets.
+    pub keeps_secrets: bool,
+    /// The traffic secrets that the client and the server send under, from their key logs.
+    pub secrets: [Secrets; 2],
     pub suite: CipherSuite,
     /// Seconds since the start.
     pub clock: Arc<AtomicU64>,
@@ -52,7 +58,7 @@ struct Common {
 
 impl Scenario {
     pub fn read(input: &mut Input<'_>) -> Self {
-        let [resumes, early_data, retries, cookie, external, hooks, stored, real_ciphers] =
+        let [resumes, early_data, retries, cookie, external, hooks, stored, keeps_secrets] =
             input.flags();
         let [alpn, staples, raw_keys, psk_alone, small_records, padded, frequent_updates, rsa] =
             input.flags();
@@ -135,12 +141,20 @@ impl Scenario {
         if stored {
             server = server.session_store(Store::default());
         }
+        let secrets = <[Secrets; 2]>::default();
+        let mut server = server.dangerous_key_log(key_log("SERVER_", &secrets[1])).build().unwrap();
+        if keeps_secrets {
+            intercept_sealer(&mut server);
+        } else {
+            dangerous_clear_tickets(&mut server);
+        }
         Self {
-            client: client.build().unwrap(),
-            server: server.build().unwrap(),
+            client: client.dangerous_key_log(key_log("CLIENT_", &secrets[0])).build().unwrap(),
+            server,
+            secrets,
             connections: 1 + usize::from(resumes),
             early_data,
-            real_ciphers,
+            keeps_secrets,
             suite,
             clock,
         }
@@ -167,6 +181,18 @@ impl Common {
                 start_time() + Duration::from_secs(clock.load(Ordering::Relaxed))
             })
     }
+}
+
+/// Keeps the secrets whose labels start with `sender`.
+fn key_log(sender: &'static str, secrets: &Secrets) -> KeyLog {
+    let secrets = Arc::clone(secrets);
+    KeyLog::new(move |line| {
+        if line.starts_with(sender) {
+            let hex = line.split_whitespace().last().unwrap();
+            let byte = |at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap();
+            secrets.lock().unwrap().push((0..hex.len()).step_by(2).map(byte).collect());
+        }
+    })
 }
 
 /// The finite-field groups differ only in size, so the smallest stands for all.

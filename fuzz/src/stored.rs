@@ -8,14 +8,14 @@ use std::rc::Rc;
 use std::sync::LazyLock;
 
 use tls13_core::fuzzing::{
-    Site, dangerous_clear_ciphers, opens, parse_session, with_checksum, with_editor,
+    Site, intercept_sealer, opens, parse_session, with_checksum, with_editor,
 };
 use tls13_core::{ServerConfig, SessionCache, TicketKeys};
 
 use crate::fixtures::ECDSA;
 use crate::input::Input;
 use crate::machines::connect;
-use crate::scenario::{COOKIE, EARLY_DATA, REAL_CIPHERS, RESUMES, RETRIES, Scenario};
+use crate::scenario::{COOKIE, EARLY_DATA, KEEPS_SECRETS, RESUMES, RETRIES, Scenario};
 
 const SESSION: u8 = 0;
 const SEALED: u8 = 1;
@@ -30,17 +30,19 @@ const KEYS: &str =
     "000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f # newest\r\n\n";
 
 /// With ALPN, staples and client authentication, so that a session has every field.
-const RESUMING: [u8; 5] = [RESUMES | EARLY_DATA | REAL_CIPHERS, 3, 0, 0, 1];
-const RETRYING: [u8; 1] = [RETRIES | COOKIE | REAL_CIPHERS];
+const RESUMING: [u8; 5] = [RESUMES | EARLY_DATA | KEEPS_SECRETS, 3, 0, 0, 1];
+const RETRYING: [u8; 1] = [RETRIES | COOKIE | KEEPS_SECRETS];
 
 static SERVER: LazyLock<ServerConfig> = LazyLock::new(|| {
     let keys = TicketKeys::from_text(KEYS).unwrap();
-    ServerConfig::builder().identity(ECDSA.clone()).ticket_keys(keys).build().unwrap()
+    let mut server =
+        ServerConfig::builder().identity(ECDSA.clone()).ticket_keys(keys).build().unwrap();
+    intercept_sealer(&mut server);
+    server
 });
 
 pub fn run(input: &[u8]) {
     let Some((&format, bytes)) = input.split_first() else { return };
-    dangerous_clear_ciphers(false);
     match format {
         SESSION => parse_session(bytes),
         SEALED => assert!(!opens(&SERVER, bytes)),

@@ -17,26 +17,20 @@ mod client;
 mod config;
 mod crypto;
 mod error;
-#[cfg(fuzzing)]
-#[doc(hidden)]
-pub mod fuzzing;
 mod handshake;
+#[cfg(any(test, fuzzing))]
+#[path = "../harness/mod.rs"]
+mod harness;
 mod hello;
 mod hook;
 mod info;
-#[cfg(any(test, fuzzing))]
-mod intercept;
 mod keys;
 mod limits;
 mod lock;
 mod pki;
 mod record;
 mod reloadable;
-#[cfg(test)]
-mod rfc8448;
 mod role;
-#[cfg(test)]
-mod round_trips;
 mod server;
 mod session;
 mod time;
@@ -54,6 +48,9 @@ pub use error::{
     ConfigError, Error, HookError, Negotiable, NegotiationError, ProtocolError, UsageError,
 };
 pub use handshake::{Handshake, Status};
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub use harness::fuzzing;
 pub use hello::{ClientHello, HelloReader};
 pub use hook::BoxError;
 pub use info::{EarlyData, Info};

@@ -7,14 +7,13 @@ use std::sync::Arc;
 
 use super::signed_content;
 use crate::config::{Settings, Trust};
+use crate::crypto::SignatureError;
 use crate::error::{Result, Violation};
 use crate::hook::Answer;
 use crate::info::Peer;
 use crate::keys::Transcript;
 use crate::limits::{MAX_CERTIFICATE_MESSAGE, MAX_SESSION_LIFETIME};
-use crate::pki::{
-    CredentialKind, PeerCertificates, PeerKey, ServerName, SignatureError, VerifyRequest,
-};
+use crate::pki::{CredentialKind, PeerCertificates, PeerKey, ServerName, VerifyRequest};
 use crate::role::Role;
 use crate::time::Timestamp;
 use crate::wire::{
@@ -55,7 +54,8 @@ impl Expectation {
         if self.server_name.is_some() {
             certificates = self.settings.chains.share(certificates);
         }
-        Ok(Some(Presented { key: PeerKey::of(&certificates)?, certificates, expectation: self }))
+        let key = PeerKey::of(&certificates, &*self.settings.provider)?;
+        Ok(Some(Presented { key, certificates, expectation: self }))
     }
 
     /// Gives the Certificate's body, decompressed if need be (RFC 8879 section 4).
@@ -95,7 +95,9 @@ impl Presented {
             .ok_or(Violation::SchemeNotOffered)?;
         let signer = if expectation.server_name.is_some() { Role::Server } else { Role::Client };
         let content = signed_content(signer, &transcript.hash());
-        key.verify(scheme, &content, verify.signature).map_err(|error| match error {
+        let verdict =
+            expectation.settings.provider.verify(key.public(), scheme, &content, verify.signature);
+        verdict.map_err(|error| match error {
             SignatureError::WrongSchemeForKey => Violation::SchemeNotForKey,
             SignatureError::Invalid => Violation::BadSignature,
         })?;

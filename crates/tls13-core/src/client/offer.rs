@@ -2,7 +2,7 @@
 
 use super::Client;
 use super::hello::{Hello, PskIdentity};
-use crate::crypto::{HashAlgorithm, KeyShare, random};
+use crate::crypto::{HashAlgorithm, KeyShare};
 use crate::error::Result;
 use crate::handshake::EarlyDataPolicy;
 use crate::keys::{EarlySecret, PskKind};
@@ -32,19 +32,16 @@ pub(super) enum Source {
 impl Offer {
     pub(super) fn new(client: &Client, policy: EarlyDataPolicy) -> Result<Self> {
         let settings = &client.config.settings;
-        let random = random()?;
-        let session_id = client
-            .config
-            .options
-            .middlebox_compatibility
-            .then(crate::crypto::random)
-            .transpose()?;
-        let mut shares = vec![KeyShare::generate(settings.groups[0])?];
+        let provider = &*settings.provider;
+        let random = provider.random()?;
+        let session_id =
+            client.config.options.middlebox_compatibility.then(|| provider.random()).transpose()?;
+        let mut shares = vec![KeyShare::generate(settings.groups[0], provider)?];
         // With a classical share too, a server that lacks the hybrid needs no retry.
         if settings.groups[0].is_hybrid()
             && let Some(&group) = settings.groups.iter().find(|group| !group.is_hybrid())
         {
-            shares.push(KeyShare::generate(group)?);
+            shares.push(KeyShare::generate(group, provider)?);
         }
 
         let ticket = client

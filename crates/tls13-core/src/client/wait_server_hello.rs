@@ -108,7 +108,7 @@ impl WaitServerHello {
             let group = *group.ok_or(Violation::GroupNotOffered)?;
             Violation::NeedlessRetry
                 .unless(offer.shares.iter().all(|share| share.group() != group))?;
-            offer.shares = vec![KeyShare::generate(group)?];
+            offer.shares = vec![KeyShare::generate(group, &*client.config.settings.provider)?];
         }
         offer.cookie = fields.cookie.map(Vec::from);
         offer.early = None;

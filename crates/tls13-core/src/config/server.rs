@@ -13,8 +13,8 @@ use crate::limits::MAX_SESSION_LIFETIME;
 use crate::pki::{Identity, ServerName};
 use crate::reloadable::Reloadable;
 use crate::session::{
-    Binding, MemoryReplayStore, Psk, ReplayGuard, ReplayStore, Sealer, SessionStore, StoreHooks,
-    TicketKeys,
+    Binding, MemoryReplayStore, Psk, ReplayGuard, ReplayStore, RotatingKeys, Sealer, SessionStore,
+    StoreHooks, TicketKeys,
 };
 use crate::time::{Clock, Timestamp};
 
@@ -55,13 +55,14 @@ pub struct ServerOptions {
     pub(crate) tickets: u8,
     pub(crate) ticket_lifetime: Duration,
     pub(crate) hold_tickets: bool,
-    pub(crate) sealer: Sealer,
+    pub(crate) sealer: Arc<dyn Sealer>,
     pub(crate) store: Option<StoreHooks>,
     pub(crate) early_data_limit: u32,
     pub(crate) early_data_window: Duration,
     pub(crate) replay: ReplayGuard,
     pub(crate) retry_cookie: bool,
     pub(crate) require_server_name: bool,
+    has_shared_keys: bool,
     replay_capacity: usize,
     created: Timestamp,
 }
@@ -101,7 +102,8 @@ impl<Output> Default for Builder<ServerOptions, Output> {
             tickets: 2,
             ticket_lifetime: DEFAULT_TICKET_LIFETIME,
             hold_tickets: false,
-            sealer: Sealer::rotating(DEFAULT_TICKET_LIFETIME),
+            sealer: Arc::new(RotatingKeys::new(DEFAULT_TICKET_LIFETIME)),
+            has_shared_keys: false,
             store: None,
             early_data_limit: 0,
             early_data_window: Duration::from_secs(10),
@@ -190,7 +192,8 @@ impl<Output> Builder<ServerOptions, Output> {
     /// Seals tickets under keys that other servers share, as [`TicketKeys`] or as a [`Reloadable`].
     /// By default the keys are this server's own, and rotate once in each ticket lifetime.
     pub fn ticket_keys(mut self, keys: impl Into<Reloadable<TicketKeys>>) -> Self {
-        self.role.sealer = Sealer::Shared(keys.into());
+        self.role.sealer = Arc::new(keys.into());
+        self.role.has_shared_keys = true;
         self
     }
 
@@ -275,9 +278,9 @@ impl<Output> Builder<ServerOptions, Output> {
         let (authenticates, verifies) =
             (role.client_auth.is_some(), has_trust || settings.verifier.is_some());
         let filters = !role.oid_filters.is_empty();
-        let unguarded =
-            matches!((&role.sealer, &role.replay), (Sealer::Shared(_), ReplayGuard::Memory(_)))
-                && role.early_data_limit > 0;
+        let unguarded = role.has_shared_keys
+            && matches!(role.replay, ReplayGuard::Memory(_))
+            && role.early_data_limit > 0;
         self.require(
             has_identity || has_psk,
             "a server needs an `identity`, a `psk`, or a hook that finds one",
@@ -301,8 +304,9 @@ impl<Output> Builder<ServerOptions, Output> {
         if !has_identity {
             options.tickets = 0;
         }
-        if let Sealer::Rotating { period, .. } = &mut options.sealer {
-            *period = options.ticket_lifetime.max(MIN_ROTATION_PERIOD);
+        if !options.has_shared_keys {
+            let period = options.ticket_lifetime.max(MIN_ROTATION_PERIOD);
+            options.sealer = Arc::new(RotatingKeys::new(period));
         }
         if let ReplayGuard::Memory(store) = &mut options.replay {
             let started = match &settings.clock {

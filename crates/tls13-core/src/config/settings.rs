@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::Trust;
 use super::compression_cache::CompressionCache;
 use super::trust::CustomVerifier;
-use crate::crypto::{CipherSuite, Group, SignatureScheme, sha256};
+use crate::crypto::{AwsLc, CipherSuite, Group, Provider, SignatureScheme, sha256};
 use crate::error::{ConfigError, Result};
 use crate::keys::KeyLog;
 use crate::pki::{CredentialKind, Identity, Roots, SharedChains};
@@ -46,7 +46,9 @@ pub(crate) struct Settings {
     pub(crate) eof_without_close_notify: bool,
     pub(crate) handshake_timeout: Option<Duration>,
     pub(crate) key_log: Option<KeyLog>,
+    /// These two are a connection's only sources of time, randomness and ephemeral keys.
     pub(crate) clock: Clock,
+    pub(crate) provider: Box<dyn Provider>,
 }
 
 impl Default for Settings {
@@ -79,6 +81,7 @@ impl Default for Settings {
             handshake_timeout: Some(Duration::from_secs(10)),
             key_log: None,
             clock: Clock::System,
+            provider: Box::new(AwsLc),
         }
     }
 }

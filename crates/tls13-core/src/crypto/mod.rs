@@ -3,7 +3,7 @@
 mod aead;
 mod group;
 mod hash;
-mod random;
+mod provider;
 mod secret;
 mod signature;
 mod suite;
@@ -15,11 +15,9 @@ pub use group::Group;
 pub(crate) use group::{KeyShare, respond_to_share};
 pub use hash::HashAlgorithm;
 pub(crate) use hash::{Digest, Hasher, MacKey, sha256};
-pub(crate) use random::{fill_random, random};
+pub(crate) use provider::{AwsLc, Provider, random};
 pub(crate) use secret::{MAX_HASH_LEN, Secret, SecretVec, SharedSecret, constant_time_eq};
 pub use signature::SignatureScheme;
-#[cfg(test)]
-pub(crate) use signature::with_rsa1024;
 pub(crate) use signature::{
     CHAIN_ALGORITHMS, KeyError, KeyKind, PublicKey, SchemeSet, SignatureError, SigningKey,
     broken_hash, der, schemes_of_algorithm,

@@ -22,7 +22,6 @@ mod trust;
 mod verifier;
 mod verify;
 
-pub(crate) use crate::crypto::SignatureError;
 pub use certificate::Certificate;
 pub use error::CertificateError;
 pub use files::{LoadError, LoadErrorKind};

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 
 use super::fields::DIGITAL_SIGNATURE;
 use super::{Certificate, CertificateError};
-use crate::crypto::{KeyError, KeyKind, PublicKey, SignatureError, SignatureScheme};
+use crate::crypto::{KeyError, KeyKind, Provider, PublicKey};
 use crate::lock::lock;
 use crate::time::Timestamp;
 
@@ -136,7 +136,10 @@ pub(crate) struct PeerKey {
 
 impl PeerKey {
     /// Makes the checks that hold under any verifier.
-    pub(crate) fn of(peer: &PeerCertificates) -> Result<Self, CertificateError> {
+    pub(crate) fn of(
+        peer: &PeerCertificates,
+        provider: &dyn Provider,
+    ) -> Result<Self, CertificateError> {
         let (spki, expires) = match peer.raw_public_key() {
             Some(spki) => (spki, Timestamp::NEVER),
             None => {
@@ -149,7 +152,7 @@ impl PeerKey {
                 (leaf.spki, leaf.not_after)
             }
         };
-        let key = PublicKey::parse(spki).and_then(|key| key.check_size().map(|()| key));
+        let key = PublicKey::parse(spki).and_then(|key| provider.check_key_size(key).map(|()| key));
         let key = key.map_err(|error| {
             let detail = format!("its key {error}");
             match error {
@@ -164,12 +167,7 @@ impl PeerKey {
         self.expires
     }
 
-    pub(crate) fn verify(
-        &self,
-        scheme: SignatureScheme,
-        message: &[u8],
-        signature: &[u8],
-    ) -> Result<(), SignatureError> {
-        PublicKey { kind: self.kind, bytes: &self.bytes }.verify(scheme, message, signature)
+    pub(crate) fn public(&self) -> PublicKey<'_> {
+        PublicKey { kind: self.kind, bytes: &self.bytes }
     }
 }

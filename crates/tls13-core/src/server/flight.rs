@@ -8,7 +8,7 @@ use super::request::{Proof, Request};
 use super::wait_flight2::Negotiation;
 use crate::auth::{Expectation, Signature, request_certificate, write_finished};
 use crate::config::ClientAuth;
-use crate::crypto::{CipherSuite, Group, SharedSecret, random, respond_to_share};
+use crate::crypto::{CipherSuite, Group, SharedSecret, respond_to_share};
 use crate::error::{Error, Result, Violation};
 use crate::handshake::{Channel, ReadLevel, Step, WriteLevel};
 use crate::hook::Answer;
@@ -151,16 +151,17 @@ impl Flight {
 
     /// Completes the key exchange, and queues ServerHello (section 4.1.3).
     fn server_hello(&mut self, channel: &mut Channel) -> Result<HandshakeSecret> {
-        let Request { hello, retried, .. } = &self.request;
+        let Request { config, hello, retried, .. } = &self.request;
+        let provider = &*config.settings.provider;
         let (suite, group, psk) =
             (self.info.cipher_suite(), self.info.group(), psk_of(&self.proof));
         let respond = |group| {
             let theirs = choose::share(hello, group).ok_or(Violation::MissingKeyShare)?;
-            respond_to_share(group, theirs).map_err(|_| Violation::InvalidKeyShare)
+            respond_to_share(group, theirs, provider).map_err(|_| Violation::InvalidKeyShare)
         };
         let (share, shared) = group.map(respond).transpose()?.unzip();
         let fields = ServerHelloFields {
-            random: random()?,
+            random: provider.random()?,
             session_id: hello.wire.session_id(),
             suite: suite.code(),
             key_share: group.map(Group::code).zip(share.as_deref()),

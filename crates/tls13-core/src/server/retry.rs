@@ -75,7 +75,13 @@ impl Retry {
             w.vec8(&self.first_hello_hash);
             w.vec8(&self.constants);
         })?;
-        Ok(config.options.sealer.seal(Purpose::Cookie, &[], &state, now)?)
+        Ok(config.options.sealer.seal(
+            Purpose::Cookie,
+            &[],
+            &state,
+            now,
+            &*config.settings.provider,
+        )?)
     }
 
     pub(super) fn open(config: &ServerConfig, cookie: &[u8], now: Timestamp) -> Parsed<Self> {

@@ -1,7 +1,7 @@
 //! The layout and the cipher of a sealed value (docs/formats.md).
 
 use super::ticket_keys::{KEY_ID_LEN, TicketKey};
-use crate::crypto::{CryptoError, NONCE_LEN, SecretVec};
+use crate::crypto::{CryptoError, NONCE_LEN, Provider, SecretVec};
 
 /// `version(1) purpose(1) key id(8) nonce(12) ciphertext tag(16)`, under AES-256-GCM-SIV.
 const VERSION: u8 = 2;
@@ -25,10 +25,11 @@ pub(crate) enum Purpose {
 pub(super) fn seal(
     key: &TicketKey,
     purpose: Purpose,
-    nonce: [u8; NONCE_LEN],
     binding: &[u8],
     plaintext: &[u8],
+    provider: &dyn Provider,
 ) -> Result<Vec<u8>, CryptoError> {
+    let nonce: [u8; NONCE_LEN] = provider.random()?;
     // The buffer must not grow, which would leave the plaintext in freed memory.
     let mut sealed = Vec::with_capacity(HEADER_LEN + plaintext.len() + TAG_LEN);
     for part in [&[VERSION, purpose as u8][..], &key.id, &nonce, plaintext] {

@@ -16,7 +16,7 @@ pub(crate) use psk::EarlyTerms;
 pub use psk::{Psk, PskMode};
 pub(crate) use replay::{MemoryReplayStore, ReplayGuard};
 pub use replay::{ReplayCheck, ReplayStore};
-pub(crate) use sealer::Sealer;
+pub(crate) use sealer::{RotatingKeys, Sealer};
 pub(crate) use state::Session;
 pub use store::SessionStore;
 pub(crate) use store::{Handle, StoreHooks};

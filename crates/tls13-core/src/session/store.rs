@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Binding;
-use crate::crypto::{CryptoError, fill_random, sha256};
+use crate::crypto::{CryptoError, Provider, sha256};
 use crate::hook::{BoxError, Hook};
 
 /// Keeps a server's sessions, in place of stateless tickets, so that each resumes only once.
@@ -54,10 +54,10 @@ impl Handle {
     /// The second byte is no sealed format's purpose.
     const PREFIX: [u8; 2] = [1, 0];
 
-    pub(crate) fn generate() -> Result<Self, CryptoError> {
+    pub(crate) fn generate(provider: &dyn Provider) -> Result<Self, CryptoError> {
         let mut bytes = [0; _];
         bytes[..2].copy_from_slice(&Self::PREFIX);
-        fill_random(&mut bytes[2..])?;
+        provider.fill_random(&mut bytes[2..])?;
         Ok(Self(bytes))
     }
 

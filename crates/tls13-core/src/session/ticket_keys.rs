@@ -5,7 +5,7 @@ use std::path::Path;
 
 use zeroize::Zeroizing;
 
-use crate::crypto::{AeadKey, CipherSuite, CryptoError, HashAlgorithm, MacKey, fill_random};
+use crate::crypto::{AeadKey, CipherSuite, CryptoError, HashAlgorithm, MacKey, Provider};
 use crate::pki::{LoadError, LoadErrorKind, decode_text, read_file};
 
 const SECRET_LEN: usize = 32;
@@ -26,9 +26,9 @@ impl TicketKey {
         Ok(Self { id, cipher, mac })
     }
 
-    pub(super) fn generate() -> Result<Self, CryptoError> {
+    pub(super) fn generate(provider: &dyn Provider) -> Result<Self, CryptoError> {
         let mut secret = Zeroizing::new([0; SECRET_LEN]);
-        fill_random(&mut *secret)?;
+        provider.fill_random(&mut *secret)?;
         Self::new(&secret)
     }
 

@@ -7,7 +7,7 @@ use std::task::{Context, Poll};
 use std::time::{Duration, SystemTime};
 
 use crate::config::ServerConfig;
-use crate::crypto::{SecretVec, random};
+use crate::crypto::SecretVec;
 use crate::error::Result;
 use crate::hook::Awaited;
 use crate::info::{Info, Peer};
@@ -89,7 +89,7 @@ impl TicketIssuer {
         messages: &mut Vec<u8>,
     ) -> Result<usize> {
         let options = &self.config.options;
-        let now = self.config.settings.clock.now();
+        let (now, provider) = (self.config.settings.clock.now(), &*self.config.settings.provider);
         let lifetime = Duration::from_secs(
             options.ticket_lifetime.min(self.trusted_until.since(now)).as_secs(),
         );
@@ -104,20 +104,22 @@ impl TicketIssuer {
                 issued: now,
                 expires: now.plus(lifetime),
                 trusted_until: self.trusted_until,
-                age_add: u32::from_ne_bytes(random()?),
+                age_add: u32::from_ne_bytes(provider.random()?),
                 terms: terms(info, options.early_data_limit, self.record_limit),
                 peer: peer.cloned(),
             };
             let mut text = SecretVec::new(Vec::with_capacity(session.max_encoded_len()));
             Writer::append(&mut text, |w| session.write(w))?;
             let ticket = match &options.store {
-                None => options.sealer.seal(Purpose::Ticket, &self.binding, &text, now)?,
+                None => {
+                    options.sealer.seal(Purpose::Ticket, &self.binding, &text, now, provider)?
+                }
                 Some(store) => {
-                    let handle = Handle::generate()?;
+                    let handle = Handle::generate(provider)?;
                     let key = handle.key(&self.binding);
                     let put = store.put.start((
                         key,
-                        options.sealer.seal(Purpose::StoredSession, &key, &text, now)?,
+                        options.sealer.seal(Purpose::StoredSession, &key, &text, now, provider)?,
                         lifetime,
                     ));
                     self.chores.push(Chore(Awaited::new(Box::pin(async {

@@ -1,8 +1,10 @@
 //! Appends fields, and fills in the lengths of the vectors around them (section 3).
+//!
+//! In test builds the harness may edit what is written, before it enters the transcript.
 
 use super::{Extension, ExtensionSet, HandshakeType};
 #[cfg(any(test, fuzzing))]
-use crate::intercept::{self, Site};
+use crate::harness::intercept::{self, Site};
 
 /// A vector outgrew its length field.
 #[derive(Debug)]

@@ -2,8 +2,6 @@
 
 #[cfg(feature = "ccm")]
 mod ccm;
-#[cfg(fuzzing)]
-mod clear;
 #[cfg(test)]
 mod tests;
 
@@ -24,16 +22,10 @@ enum Backend {
     AwsLc(LessSafeKey),
     #[cfg(feature = "ccm")]
     Ccm(Box<CcmKey>),
-    #[cfg(fuzzing)]
-    Clear(clear::ClearKey),
 }
 
 impl AeadKey {
     pub(crate) fn new(suite: CipherSuite, key: &[u8]) -> Result<Self, CryptoError> {
-        #[cfg(fuzzing)]
-        if crate::fuzzing::CLEAR_CIPHERS.get() {
-            return Ok(Self(Backend::Clear(clear::ClearKey::new(suite, key))));
-        }
         let aws_lc =
             |algorithm| UnboundKey::new(algorithm, key).map(LessSafeKey::new).map(Backend::AwsLc);
         Ok(Self(match suite {
@@ -50,10 +42,6 @@ impl AeadKey {
     /// AES-256-GCM-SIV, which allows 2^64 random nonces for messages of our sizes (RFC 8452
     /// section 9). It seals only in place.
     pub(crate) fn for_random_nonces(key: &[u8]) -> Result<Self, CryptoError> {
-        #[cfg(fuzzing)]
-        if crate::fuzzing::CLEAR_CIPHERS.get() {
-            return Self::new(CipherSuite::Aes256GcmSha384, key);
-        }
         let key = UnboundKey::new(&aead::AES_256_GCM_SIV, key)?;
         Ok(Self(Backend::AwsLc(LessSafeKey::new(key))))
     }
@@ -69,8 +57,6 @@ impl AeadKey {
         out: &mut Vec<u8>,
     ) -> Result<(), CryptoError> {
         match &self.0 {
-            #[cfg(fuzzing)]
-            Backend::Clear(key) => key.seal(&[plaintext, trailer], out),
             Backend::AwsLc(key) => {
                 let nonce = Nonce::assume_unique_for_key(nonce);
                 Ok(key.seal_out_of_place_append(nonce, Aad::from(aad), plaintext, trailer, out)?)
@@ -98,8 +84,6 @@ impl AeadKey {
     ) -> Result<(), CryptoError> {
         let text = out.get_mut(start..).ok_or(CryptoError)?;
         let sealed = match &self.0 {
-            #[cfg(fuzzing)]
-            Backend::Clear(key) => key.seal(&[], out),
             Backend::AwsLc(key) => {
                 let nonce = Nonce::assume_unique_for_key(nonce);
                 key.seal_in_place_separate_tag(nonce, Aad::from(aad), text)
@@ -134,8 +118,6 @@ impl AeadKey {
             }
             #[cfg(feature = "ccm")]
             Backend::Ccm(key) => key.open(nonce, aad, text, tag),
-            #[cfg(fuzzing)]
-            Backend::Clear(key) => key.check(tag),
         };
         opened.inspect_err(|_| text.fill(0))
     }
@@ -162,8 +144,6 @@ impl AeadKey {
                 out.copy_from_slice(ciphertext);
                 key.open(nonce, aad, out, tag)
             }
-            #[cfg(fuzzing)]
-            Backend::Clear(key) => key.check(tag).map(|()| out.copy_from_slice(ciphertext)),
         };
         opened.inspect_err(|_| out.fill(0))
     }

@@ -6,7 +6,7 @@ use super::curve::{self, CurveKey};
 use super::curve448::X448Key;
 #[cfg(feature = "ffdhe")]
 use super::ffdhe::{self, FieldKey};
-use crate::crypto::{CryptoError, SharedSecret};
+use crate::crypto::{CryptoError, Provider, SharedSecret};
 
 pub(super) enum ClassicalKey {
     Curve(CurveKey),
@@ -17,17 +17,17 @@ pub(super) enum ClassicalKey {
 }
 
 impl ClassicalKey {
-    pub(super) fn generate(group: Group) -> Result<Self, CryptoError> {
-        let on_curve = |curve| CurveKey::generate(curve).map(Self::Curve);
+    pub(super) fn generate(group: Group, provider: &dyn Provider) -> Result<Self, CryptoError> {
+        let on_curve = |curve| CurveKey::generate(curve, provider).map(Self::Curve);
         #[cfg(feature = "ffdhe")]
-        let in_field = |field| FieldKey::generate(field).map(Self::Field);
+        let in_field = |field| FieldKey::generate(field, provider).map(Self::Field);
         match group {
             Group::X25519 | Group::X25519MlKem768 => on_curve(&curve::X25519),
             Group::Secp256r1 | Group::Secp256r1MlKem768 => on_curve(&curve::P256),
             Group::Secp384r1 | Group::Secp384r1MlKem1024 => on_curve(&curve::P384),
             Group::Secp521r1 => on_curve(&curve::P521),
             #[cfg(feature = "curve448")]
-            Group::X448 => X448Key::generate().map(Self::X448),
+            Group::X448 => X448Key::generate(provider).map(Self::X448),
             #[cfg(feature = "ffdhe")]
             Group::Ffdhe2048 => in_field(&ffdhe::FFDHE2048),
             #[cfg(feature = "ffdhe")]

@@ -2,7 +2,7 @@
 
 use aws_lc_rs::agreement::{self, PrivateKey, UnparsedPublicKey};
 
-use crate::crypto::{CryptoError, SharedSecret};
+use crate::crypto::{CryptoError, Provider, SharedSecret};
 
 /// The first byte of the only point format that section 4.2.8.2 allows.
 const UNCOMPRESSED: u8 = 4;
@@ -38,13 +38,11 @@ pub(super) struct CurveKey {
 }
 
 impl CurveKey {
-    pub(super) fn generate(curve: &'static Curve) -> Result<Self, CryptoError> {
-        #[cfg(test)]
-        if let Some(fixed) = FIXED_KEYS.with_borrow_mut(|keys| keys.pop_front()) {
-            let private = PrivateKey::from_private_key(curve.algorithm, &fixed);
-            return Ok(Self { curve, private: private.map_err(|_| CryptoError)? });
-        }
-        Ok(Self { curve, private: PrivateKey::generate(curve.algorithm)? })
+    pub(super) fn generate(
+        curve: &'static Curve,
+        provider: &dyn Provider,
+    ) -> Result<Self, CryptoError> {
+        Ok(Self { curve, private: provider.ephemeral_key(curve.algorithm)? })
     }
 
     pub(super) fn public(&self) -> Result<Vec<u8>, CryptoError> {
@@ -61,19 +59,5 @@ impl CurveKey {
         agreement::agree(&self.private, peer, CryptoError, |secret| {
             Ok(SharedSecret::concat(&[secret]))
         })
-    }
-}
-
-#[cfg(test)]
-thread_local! {
-    static FIXED_KEYS: std::cell::RefCell<std::collections::VecDeque<Vec<u8>>> = Default::default();
-}
-
-#[cfg(test)]
-impl super::KeyShare {
-    /// Queues the private key of the next X25519 or NIST share that this thread makes, as
-    /// client or as server, so that a published trace replays.
-    pub(crate) fn fix_next_private_key(private: &[u8]) {
-        FIXED_KEYS.with_borrow_mut(|keys| keys.push_back(private.to_vec()));
     }
 }

@@ -3,7 +3,7 @@
 use x448::{PublicKey, StaticSecret};
 use zeroize::Zeroizing;
 
-use crate::crypto::{CryptoError, SharedSecret, constant_time_eq, fill_random};
+use crate::crypto::{CryptoError, Provider, SharedSecret, constant_time_eq};
 
 const LEN: usize = 56;
 
@@ -11,9 +11,9 @@ const LEN: usize = 56;
 pub(super) struct X448Key(StaticSecret);
 
 impl X448Key {
-    pub(super) fn generate() -> Result<Self, CryptoError> {
+    pub(super) fn generate(provider: &dyn Provider) -> Result<Self, CryptoError> {
         let mut private = Zeroizing::new([0; LEN]);
-        fill_random(&mut *private)?;
+        provider.fill_random(&mut *private)?;
         Ok(Self(StaticSecret::from(*private)))
     }
 
@@ -35,6 +35,7 @@ impl X448Key {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::crypto::AwsLc;
     use crate::crypto::test_hex::hex;
 
     #[test]
@@ -67,7 +68,7 @@ mod tests {
         let mut one = [0; LEN];
         one[0] = 1;
         for point in [[0; LEN], one, p_minus_one, p, p_plus_one] {
-            assert!(X448Key::generate().unwrap().agree(&point).is_err(), "{point:02x?}");
+            assert!(X448Key::generate(&AwsLc).unwrap().agree(&point).is_err(), "{point:02x?}");
         }
     }
 }

@@ -5,7 +5,7 @@ use aws_lc_rs::kem::{DecapsulationKey, EncapsulationKey};
 use super::Group;
 use super::classical::ClassicalKey;
 use super::hybrid::{Halves, Hybrid};
-use crate::crypto::{CryptoError, SharedSecret};
+use crate::crypto::{CryptoError, Provider, SharedSecret};
 
 /// A client's ephemeral key, waiting for the server's share.
 pub(crate) struct KeyShare {
@@ -16,8 +16,8 @@ pub(crate) struct KeyShare {
 }
 
 impl KeyShare {
-    pub(crate) fn generate(group: Group) -> Result<Self, CryptoError> {
-        let classical = ClassicalKey::generate(group)?;
+    pub(crate) fn generate(group: Group, provider: &dyn Provider) -> Result<Self, CryptoError> {
+        let classical = ClassicalKey::generate(group, provider)?;
         let public = classical.public()?;
         let Some(hybrid) = Hybrid::of(group) else {
             return Ok(Self { group, public, classical, post_quantum: None });
@@ -53,9 +53,10 @@ impl KeyShare {
 pub(crate) fn respond_to_share(
     group: Group,
     client_share: &[u8],
+    provider: &dyn Provider,
 ) -> Result<(Vec<u8>, SharedSecret), CryptoError> {
     let Some(hybrid) = Hybrid::of(group) else {
-        let key = ClassicalKey::generate(group)?;
+        let key = ClassicalKey::generate(group, provider)?;
         // Agreeing first spares the work of the public value when the share is bad.
         let secret = key.agree(client_share)?;
         return Ok((key.public()?, secret));
@@ -64,7 +65,7 @@ pub(crate) fn respond_to_share(
     // Encapsulating includes the modulus check of FIPS 203 section 7.2.
     let (ciphertext, kem_secret) =
         EncapsulationKey::new(hybrid.kem, client.kem).map_err(|_| CryptoError)?.encapsulate()?;
-    let (curve_share, curve_secret) = respond_to_share(hybrid.curve, client.curve)?;
+    let (curve_share, curve_secret) = respond_to_share(hybrid.curve, client.curve, provider)?;
     let shares = Halves { curve: &curve_share, kem: ciphertext.as_ref() };
     let secrets = Halves { curve: curve_secret.expose(), kem: kem_secret.as_ref() };
     Ok((hybrid.in_order(shares).concat(), SharedSecret::concat(&hybrid.in_order(secrets))))

@@ -2,14 +2,14 @@ use aws_lc_rs::kem::{DecapsulationKey, ML_KEM_768, ML_KEM_1024};
 
 use super::{Group, KeyShare, respond_to_share};
 use crate::crypto::test_hex::hex;
-use crate::crypto::{CryptoError, SharedSecret};
+use crate::crypto::{AwsLc, CryptoError, SharedSecret};
 
 fn offer(group: Group) -> KeyShare {
-    KeyShare::generate(group).unwrap()
+    KeyShare::generate(group, &AwsLc).unwrap()
 }
 
 fn respond(group: Group, share: &[u8]) -> Result<(Vec<u8>, SharedSecret), CryptoError> {
-    respond_to_share(group, share)
+    respond_to_share(group, share, &AwsLc)
 }
 
 fn assert_both_roles_refuse(group: Group, share: &[u8]) {
@@ -38,38 +38,6 @@ fn every_group_agrees_with_fresh_keys_across_threads() {
             scope.spawn(|| respond(group, client.public())).join().unwrap().unwrap()
         });
         assert_eq!(client.complete(&share).unwrap().expose(), secret.expose());
-    }
-}
-
-#[test]
-fn replays_the_exchanges_of_rfc_8448() {
-    // The client's private key and share, the server's, and the secret.
-    let x25519 = [
-        "49af42ba7f7994852d713ef2784bcbcaa7911de26adc5642cb634540e7ea5005",
-        "99381de560e4bd43d23d8e435a7dbafeb3c06e51c13cae4d5413691e529aaf2c",
-        "b1580eeadf6dd589b8ef4f2d5652578cc810e9980191ec8d058308cea216a21e",
-        "c9828876112095fe66762bdbf7c672e156d6cc253b833df1dd69b1b04e751f0f",
-        "8bd4054fb55b9d63fdfbacf9f04b9f0d35e6d63f537563efd46272900f89492d",
-    ];
-    let p256 = [
-        "ab5473467e19346ceb0a0414e41da21d4d2445bc3025afe97c4e8dc8d513da39",
-        "04a6da7392ec591e17abfd535964b99894d13befb221b3def2ebe3830eac8f0151\
-             812677c4d6d2237e85cf01d6910cfb83954e76ba7352830534159897e8065780",
-        "8c510601f9765bfb8ed693449a48989859b5cfa879cb9f5443c41c5ff10634ed",
-        "04583e054b7a66672ae020ad9d2686fcc85b5ad41a134a0f03ee72b893052bd85b\
-             4c8de6776f5b04ac07d83540eab3e3d9c547bc6528c4317d294686093a6cad7d",
-        "c142ce13ca11b5c2233652e63ad3d97844f1621fbfb9de69d547dc8fedeabeb4",
-    ];
-    for (group, trace) in [(Group::X25519, x25519), (Group::Secp256r1, p256)] {
-        let [client_key, client_share, server_key, server_share, expected] = trace.map(hex);
-        KeyShare::fix_next_private_key(&client_key);
-        KeyShare::fix_next_private_key(&server_key);
-        let client = offer(group);
-        assert_eq!(client.public(), client_share);
-        let (share, secret) = respond(group, &client_share).unwrap();
-        assert_eq!(share, server_share);
-        assert_eq!(secret.expose(), expected);
-        assert_eq!(client.complete(&server_share).unwrap().expose(), expected);
     }
 }
 

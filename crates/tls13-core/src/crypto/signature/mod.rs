@@ -6,15 +6,11 @@ pub(crate) mod der;
 mod ed448;
 mod pss;
 mod public_key;
-#[cfg(test)]
-mod rsa1024;
 mod scheme;
 mod signing_key;
 
 pub(crate) use chain::{CHAIN_ALGORITHMS, broken_hash, schemes_of_algorithm};
 pub(crate) use public_key::{KeyError, KeyKind, PublicKey, SignatureError};
-#[cfg(test)]
-pub(crate) use rsa1024::with_rsa1024;
 pub(crate) use scheme::SchemeSet;
 pub use scheme::SignatureScheme;
 pub(crate) use signing_key::SigningKey;

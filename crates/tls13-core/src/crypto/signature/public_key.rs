@@ -157,10 +157,6 @@ impl<'a> PublicKey<'a> {
         if !self.kind.schemes().contains(&scheme) {
             return Err(SignatureError::WrongSchemeForKey);
         }
-        #[cfg(test)]
-        if super::rsa1024::verifies(self.bytes, scheme, message, signature) {
-            return Ok(());
-        }
         let algorithm = match scheme {
             S::EcdsaSecp256r1Sha256 => backend::ECDSA_P256_SHA256,
             S::EcdsaSecp384r1Sha384 => backend::ECDSA_P384_SHA384,
@@ -191,10 +187,6 @@ impl<'a> PublicKey<'a> {
 pub(super) fn check_modulus(modulus: &[u8]) -> Result<(), KeyError> {
     let digits = modulus.strip_prefix(&[0]).unwrap_or(modulus);
     let bits = digits.len() * 8 - digits.first().map_or(0, |top| top.leading_zeros() as usize);
-    #[cfg(test)]
-    if super::rsa1024::allows(bits) {
-        return Ok(());
-    }
     if RSA_BITS.contains(&bits) { Ok(()) } else { Err(KeyError::RsaSize(bits)) }
 }
 

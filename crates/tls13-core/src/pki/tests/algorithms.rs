@@ -7,16 +7,19 @@ use super::*;
 /// Checks that exactly `schemes` work, and that each detects a change.
 fn assert_signs_with(identity: &Identity, schemes: &[S]) {
     assert_eq!(identity.profile().schemes, schemes);
-    let key = PeerKey::of(&presented(identity)).unwrap();
+    let key = PeerKey::of(&presented(identity), &AwsLc).unwrap();
     for &scheme in schemes {
         let signature = sign(identity, scheme);
-        assert_eq!(key.verify(scheme, b"message", &signature), Ok(()), "{scheme}");
-        assert_eq!(key.verify(scheme, b"massage", &signature), Err(SignatureError::Invalid));
+        assert_eq!(key.public().verify(scheme, b"message", &signature), Ok(()), "{scheme}");
+        assert_eq!(
+            key.public().verify(scheme, b"massage", &signature),
+            Err(SignatureError::Invalid)
+        );
         for bad in [&[][..], &signature[1..], &vec![0xff; signature.len()]] {
-            assert_eq!(key.verify(scheme, b"message", bad), Err(SignatureError::Invalid));
+            assert_eq!(key.public().verify(scheme, b"message", bad), Err(SignatureError::Invalid));
         }
         for &other in S::ALL.iter().filter(|other| !schemes.contains(other)) {
-            let outcome = key.verify(other, b"message", &signature);
+            let outcome = key.public().verify(other, b"message", &signature);
             assert_eq!(outcome, Err(SignatureError::WrongSchemeForKey), "{other}");
             assert!(matches!(identity.sign(other, b"message"), Answer::Now(Err(_))));
         }
@@ -41,7 +44,7 @@ fn assert_fixture_works(name: &str, schemes: &[S]) {
 }
 
 fn key_of(certificate: &str) -> Result<PeerKey, CertificateError> {
-    PeerKey::of(&peer(&[&fixture(certificate)]))
+    PeerKey::of(&peer(&[&fixture(certificate)]), &AwsLc)
 }
 
 #[test]
@@ -83,7 +86,8 @@ fn a_pss_key_with_parameters_keeps_to_its_hash() {
 fn a_long_pss_salt_is_accepted_in_a_certificate_but_not_in_a_handshake() {
     assert_eq!(verify(&roots(&fixture("pss.root.der")), &[&fixture("pss-long-salt.der")]), Ok(()));
     let key = key_of("pss.der").unwrap();
-    let check = |signature| key.verify(S::RsaPssPssSha384, b"message", &fixture(signature));
+    let check =
+        |signature| key.public().verify(S::RsaPssPssSha384, b"message", &fixture(signature));
     assert_eq!(check("pss.sig"), Ok(()));
     assert_eq!(check("pss-long-salt.sig"), Err(SignatureError::Invalid));
 }

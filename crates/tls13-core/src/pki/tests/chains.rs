@@ -95,8 +95,9 @@ fn extended_key_usage_must_fit_the_role() {
 #[test]
 fn a_leaf_with_key_usage_needs_digital_signature() {
     let root = Made::root("root");
-    let key =
-        |usage| PeerKey::of(&peer(&[&root.issue("leaf", |p| p.key_usages = vec![usage]).der]));
+    let key = |usage| {
+        PeerKey::of(&peer(&[&root.issue("leaf", |p| p.key_usages = vec![usage]).der]), &AwsLc)
+    };
     let expires = key(KeyUsagePurpose::DigitalSignature).unwrap().expires();
     assert_eq!(SystemTime::from(expires), SystemTime::from(root.params.not_after));
     assert_eq!(key(KeyUsagePurpose::KeyEncipherment).unwrap_err(), CertificateError::KeyUsage);
@@ -138,13 +139,13 @@ fn no_damage_to_a_leaf_verifies_or_panics() {
     let (roots, leaf) = (root.roots(), root.leaf());
     for at in 0..leaf.der.len() {
         let cut = peer(&[&leaf.der[..at]]);
-        assert_refused(PeerKey::of(&cut), Alert::BAD_CERTIFICATE, "malformed");
+        assert_refused(PeerKey::of(&cut, &AwsLc), Alert::BAD_CERTIFICATE, "malformed");
         for flip in [0x01, 0x80] {
             let mut damaged = leaf.der.clone();
             damaged[at] ^= flip;
             let error = verify(&roots, &[&damaged]).unwrap_err().to_string();
             let damaged = peer(&[&damaged]);
-            let shown = format!("{error} {damaged:?} {:?}", PeerKey::of(&damaged));
+            let shown = format!("{error} {damaged:?} {:?}", PeerKey::of(&damaged, &AwsLc));
             assert!(!shown.contains(char::is_control), "{shown}");
         }
     }

@@ -18,6 +18,7 @@ use rustls_pki_types::{CertificateDer, PrivateKeyDer};
 use super::*;
 use crate::Alert;
 use crate::crypto::SignatureScheme;
+use crate::crypto::{AwsLc, SignatureError};
 use crate::hook::Answer;
 use crate::time::Timestamp;
 

@@ -70,7 +70,7 @@ fn a_raw_public_key_is_trusted_only_by_a_key_pin() {
     let identity = leaf.identity(&[]).into_raw_public_key();
     let raw = presented(&identity);
     assert_eq!((raw.chain(), raw.raw_public_key()), (&[][..], Some(identity.public_key())));
-    assert_eq!(PeerKey::of(&raw).unwrap().expires(), Timestamp::NEVER);
+    assert_eq!(PeerKey::of(&raw, &AwsLc).unwrap().expires(), Timestamp::NEVER);
 
     let by_key = Roots::pinned([PeerPin::public_key(identity.public_key()).unwrap()]);
     assert!(by_key.has_key_pins());

@@ -6,7 +6,6 @@ use crate::auth::{
     Authenticated, Expectation, Presented, Proven, check_finished, request_certificate,
 };
 use crate::config::{ServerConfig, Trust};
-use crate::crypto::random;
 use crate::error::{Error, Result, UsageError, Violation};
 use crate::hook::{Answer, BoxFuture};
 use crate::info::Info;
@@ -75,7 +74,7 @@ impl ServerSide {
             let trust: Trust =
                 self.config.settings.trust().ok_or(UsageError::ClientAuthNotConfigured)?;
             self.binding = self.config.binding(info.0.server_name.as_ref(), Some(&trust));
-            let context = random::<16>()?;
+            let context = self.config.settings.provider.random::<16>()?;
             let expectation = request_certificate(
                 &self.config,
                 trust,

@@ -8,7 +8,7 @@ use crypto_bigint::modular::{BoxedMontyForm, BoxedMontyParams};
 use crypto_bigint::{BoxedUint, Odd};
 use zeroize::Zeroizing;
 
-use crate::crypto::{CryptoError, SharedSecret, fill_random};
+use crate::crypto::{CryptoError, Provider, SharedSecret};
 
 const GENERATOR: u8 = 2;
 
@@ -45,9 +45,12 @@ pub(super) struct FieldKey {
 }
 
 impl FieldKey {
-    pub(super) fn generate(field: &'static Field) -> Result<Self, CryptoError> {
+    pub(super) fn generate(
+        field: &'static Field,
+        provider: &dyn Provider,
+    ) -> Result<Self, CryptoError> {
         let mut exponent = Zeroizing::new(vec![0; field.exponent_bits as usize / 8]);
-        fill_random(&mut exponent)?;
+        provider.fill_random(&mut exponent)?;
         // The top bit keeps the exponent at its full length, and so above 1.
         exponent[0] |= 0x80;
         Self::from_exponent(field, &exponent)
@@ -89,8 +92,8 @@ impl FieldKey {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::crypto::sha256;
     use crate::crypto::test_hex::hex;
+    use crate::crypto::{AwsLc, sha256};
 
     const FIELDS: [&Field; 5] = [&FFDHE2048, &FFDHE3072, &FFDHE4096, &FFDHE6144, &FFDHE8192];
 
@@ -129,7 +132,7 @@ mod tests {
     #[test]
     fn only_values_between_one_and_p_minus_one_are_taken() {
         for field in FIELDS {
-            let key = FieldKey::generate(field).unwrap();
+            let key = FieldKey::generate(field, &AwsLc).unwrap();
             let p_minus = |n| {
                 let mut value = hex(field.prime_hex);
                 *value.last_mut().unwrap() -= n;

@@ -6,8 +6,10 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use rustls_pki_types::CertificateDer;
 
+use super::provider::TraceProvider;
 use super::trace::Trace;
-use crate::crypto::PublicKey;
+use crate::crypto::{Provider, PublicKey};
+use crate::harness::intercept::intercept_sealer;
 use crate::role::Role;
 use crate::wire::{CertificateMessage, CertificateVerify, ExtensionSet, MESSAGE_HEADER_LEN};
 use crate::{
@@ -27,6 +29,7 @@ pub(super) enum Config {
 pub(super) struct Surroundings {
     pub(super) key_log: Arc<Mutex<Vec<String>>>,
     pub(super) elapsed_millis: Arc<AtomicU64>,
+    pub(super) provider: TraceProvider,
 }
 
 impl Surroundings {
@@ -39,7 +42,10 @@ impl Surroundings {
                     .share(ClientConfig::builder(), role, trace)
                     .groups([Group::X25519, Group::Secp256r1, Group::Secp384r1])
                     .middlebox_compatibility(has_session_id);
-                Config::Client(builder.build().unwrap())
+                let mut client = builder.build().unwrap();
+                Arc::get_mut(&mut client.settings).unwrap().provider =
+                    Box::new(self.provider.clone());
+                Config::Client(client)
             }
             Role::Server => {
                 let mut builder = self
@@ -52,14 +58,18 @@ impl Surroundings {
                 if trace.message(role, "CertificateRequest").is_some() {
                     builder = builder.client_auth(ClientAuth::Required);
                 }
-                Config::Server(builder.build().unwrap())
+                let mut server = builder.build().unwrap();
+                Arc::get_mut(&mut server.settings).unwrap().provider =
+                    Box::new(self.provider.clone());
+                intercept_sealer(&mut server);
+                Config::Server(server)
             }
         }
     }
 
     fn share<R, O>(&self, builder: Builder<R, O>, role: Role, trace: &Trace) -> Builder<R, O> {
         use {CipherSuite::*, SignatureScheme::*};
-        let Self { key_log, elapsed_millis } = self.clone();
+        let Self { key_log, elapsed_millis, .. } = self.clone();
         let mut builder = builder
             .cipher_suites([Aes128GcmSha256, ChaCha20Poly1305Sha256, Aes256GcmSha384])
             .signature_schemes([EcdsaSecp256r1Sha256, RsaPssRsaeSha256, RsaPkcs1Sha256])
@@ -96,7 +106,8 @@ impl Signer for RecordedSigner {
     async fn sign(&self, scheme: SignatureScheme, message: &[u8]) -> Result<Vec<u8>, BoxError> {
         let proof = CertificateVerify::parse(&self.proof[MESSAGE_HEADER_LEN..]).unwrap();
         let key = PublicKey::parse(self.certificate.public_key().unwrap()).unwrap();
-        key.verify(scheme, message, proof.signature).or(Err("the trace signed something else"))?;
+        let verdict = TraceProvider::default().verify(key, scheme, message, proof.signature);
+        verdict.or(Err("the trace signed something else"))?;
         Ok(proof.signature.into())
     }
 }

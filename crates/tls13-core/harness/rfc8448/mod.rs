@@ -3,10 +3,12 @@
 
 mod party;
 mod player;
+mod provider;
 mod substitute;
 mod trace;
 
-use self::player::replay;
+use self::player::{replay, replay_with};
+use self::provider::TraceProvider;
 use self::trace::Trace;
 use crate::role::Role::{self, Client, Server};
 
@@ -60,7 +62,7 @@ fn a_changed_bit_in_any_record_or_logged_secret_fails_the_replay() {
     assert!(changes > 100, "only {changes} changes were tried");
 }
 
-/// On a thread of its own, since a panic leaves the hooks set.
+/// On a thread of its own, since a panic leaves the editor set.
 fn fails(role: Role, traces: Vec<Trace>) -> bool {
     std::thread::spawn(move || replay(role, &traces)).join().is_err()
 }
@@ -73,4 +75,14 @@ fn a_signature_from_another_handshake_fails_the_replay() {
     step.values[0].1 = other.message(Server, "CertificateVerify").unwrap().into();
     let failure = std::thread::spawn(move || replay(Server, &[trace])).join().unwrap_err();
     assert!(failure.downcast::<String>().unwrap().contains("the trace signed something else"));
+}
+
+/// Section 3's server and section 6's client have the RSA-1024 keys.
+#[test]
+#[ignore = "needs the text of RFC 8448, at the path in RFC8448"]
+fn the_replay_verifies_signatures_under_the_small_keys() {
+    let provider = TraceProvider::default();
+    replay_with(&provider, Client, &[Trace::of_section(3)]);
+    replay_with(&provider, Server, &[Trace::of_section(6)]);
+    assert_eq!(provider.0.lock().unwrap().small_keys_verified, 2);
 }

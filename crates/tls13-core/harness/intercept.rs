@@ -1,7 +1,12 @@
-//! Lets a test or a fuzzer change bytes as this thread makes them. No ordinary build has this, and
-//! it does nothing until an editor is set.
+//! Lets a test or a fuzzer change the messages, tickets and cookies that this thread makes.
 
 use std::cell::Cell;
+use std::sync::Arc;
+
+use crate::ServerConfig;
+use crate::crypto::{CryptoError, Provider, SecretVec};
+use crate::session::{Purpose, Sealer};
+use crate::time::Timestamp;
 
 /// What the bytes given to an editor are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -12,8 +17,6 @@ pub enum Site {
     Extension,
     /// A whole handshake message, before it enters the transcript.
     Message,
-    /// Fresh random bytes, whose number must not change.
-    Random,
     /// The plaintext of a ticket or cookie that is about to be sealed.
     ToSeal,
     /// A ticket or cookie that has just been sealed.
@@ -49,8 +52,41 @@ pub(crate) fn edit(site: Site, bytes: &mut Vec<u8>, start: usize) {
     EDITOR.set(Some(editor));
 }
 
-pub(crate) fn edited(site: Site, bytes: &[u8]) -> Vec<u8> {
+fn edited(site: Site, bytes: &[u8]) -> Vec<u8> {
     let mut bytes = bytes.to_vec();
     edit(site, &mut bytes, 0);
     bytes
+}
+
+/// Shows the editor what `server`, which must not have been cloned, seals and opens.
+pub fn intercept_sealer(server: &mut ServerConfig) {
+    let options = Arc::get_mut(&mut server.options).expect("the configuration is not shared");
+    options.sealer = Arc::new(Intercepted(Arc::clone(&options.sealer)));
+}
+
+struct Intercepted(Arc<dyn Sealer>);
+
+impl Sealer for Intercepted {
+    fn seal(
+        &self,
+        purpose: Purpose,
+        binding: &[u8],
+        plaintext: &[u8],
+        now: Timestamp,
+        provider: &dyn Provider,
+    ) -> Result<Vec<u8>, CryptoError> {
+        let sealed =
+            self.0.seal(purpose, binding, &edited(Site::ToSeal, plaintext), now, provider)?;
+        Ok(edited(Site::Sealed, &sealed))
+    }
+
+    fn open(
+        &self,
+        purpose: Purpose,
+        binding: &[u8],
+        sealed: &[u8],
+        now: Timestamp,
+    ) -> Option<SecretVec> {
+        self.0.open(purpose, binding, &edited(Site::ToOpen, sealed), now)
+    }
 }

@@ -1,10 +1,9 @@
 //! Everything that is taken from a trace, because we could not make it by ourselves.
 
-use std::collections::VecDeque;
-
+use super::provider::TraceProvider;
 use super::trace::{Step, Trace};
-use crate::crypto::{HashAlgorithm, KeyShare, MacKey, Secret};
-use crate::intercept::Site;
+use crate::crypto::{HashAlgorithm, MacKey, Secret};
+use crate::harness::intercept::Site;
 use crate::session::Session;
 use crate::wire::{
     Extension, ExtensionSet, HandshakeType, MESSAGE_HEADER_LEN, NewSessionTicket, RETRY_RANDOM,
@@ -25,7 +24,7 @@ const BINDERS_LEN: usize = 35;
 
 #[derive(Default)]
 pub(super) struct Substitutes {
-    randoms: VecDeque<Vec<u8>>,
+    provider: TraceProvider,
     /// The trace's messages in the flight that we are about to make.
     messages: Vec<Vec<u8>>,
     /// The trace's ticket or cookie, and ours once it is sealed.
@@ -35,12 +34,17 @@ pub(super) struct Substitutes {
 }
 
 impl Substitutes {
+    pub(super) fn new(provider: TraceProvider) -> Self {
+        Self { provider, ..Self::default() }
+    }
+
     /// Gets ready for the flight that `steps` describe.
     pub(super) fn prepare(&mut self, trace: &Trace, steps: &[Step], is_first_flight: bool) {
-        assert!(self.randoms.is_empty(), "a random value of the trace was not used");
-        for key in steps.iter().filter_map(|step| step.value("private key")) {
-            KeyShare::fix_next_private_key(key);
-        }
+        let mut script = self.provider.0.lock().unwrap();
+        assert!(script.randoms.is_empty(), "a random value of the trace was not used");
+        script
+            .private_keys
+            .extend(steps.iter().filter_map(|step| step.value("private key")).map(Vec::from));
         self.messages = steps.iter().filter_map(Step::message).map(Vec::from).collect();
         self.resumption = None;
         for message in &self.messages {
@@ -49,7 +53,8 @@ impl Substitutes {
                 HandshakeType::CLIENT_HELLO if is_first_flight => {
                     let mut r = Reader::new(&body[2..]);
                     let fields = [r.take(32).unwrap(), r.vec8().unwrap()];
-                    self.randoms
+                    script
+                        .randoms
                         .extend(fields.into_iter().filter(|it| !it.is_empty()).map(Vec::from));
                 }
                 HandshakeType::SERVER_HELLO if body[2..34] == RETRY_RANDOM => {
@@ -58,10 +63,10 @@ impl Substitutes {
                     let fields = hello.fields(offered.with(Extension::SupportedVersions)).unwrap();
                     self.opaque.0 = fields.cookie.unwrap().into();
                 }
-                HandshakeType::SERVER_HELLO => self.randoms.push_back(body[2..34].into()),
+                HandshakeType::SERVER_HELLO => script.randoms.push_back(body[2..34].into()),
                 HandshakeType::NEW_SESSION_TICKET => {
                     let ticket = NewSessionTicket::parse(body).unwrap();
-                    self.randoms.push_back(ticket.age_add.to_ne_bytes().into());
+                    script.randoms.push_back(ticket.age_add.to_ne_bytes().into());
                     self.opaque.0 = ticket.ticket.into();
                     let secret = |label| trace.secret(label).unwrap().to_vec();
                     self.resumption = Some((secret("res master"), secret("resumption")));
@@ -73,11 +78,6 @@ impl Substitutes {
 
     pub(super) fn edit(&mut self, site: Site, bytes: &mut Vec<u8>) {
         match site {
-            Site::Random => {
-                if let Some(random) = self.randoms.pop_front_if(|it| it.len() == bytes.len()) {
-                    *bytes = random;
-                }
-            }
             Site::Message => self.edit_message(bytes),
             Site::ToSeal => self.edit_session(bytes),
             Site::Sealed => self.opaque.1 = std::mem::replace(bytes, self.opaque.0.clone()),

@@ -4,14 +4,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::crypto::{CipherSuite, Secret, SignatureScheme};
+use crate::crypto::{AwsLc, CipherSuite, Secret, SignatureScheme};
 use crate::info::Peer;
 use crate::pki::{CredentialKind, PeerCertificates};
 use crate::record::{
     ContentType, HEADER_LEN, Header, OpeningKey, Reassembler, RecordLimit, RecordReader,
     RecordShape, RecordWriter, SealingKey,
 };
-use crate::session::{EarlyTerms, Purpose, Sealer, Session};
+use crate::session::{EarlyTerms, Purpose, RotatingKeys, Sealer, Session};
 use crate::time::Timestamp;
 use crate::wire::{
     CertificateMessage, CertificateVerify, CompressedCertificate, EncryptedExtensions, Extension,
@@ -88,7 +88,11 @@ fn server_hellos_and_retry_requests_round_trip() {
             session_id: &random.bytes(0, 32),
             suite: random.u32() as u16,
             key_share: random.maybe(|random| (random.u32() as u16, &share[..])),
-            selected_psk: random.maybe(|random| random.u32() as u16).filter(|_| cookie.is_none()),
+            selected_psk: if cookie.is_some() {
+                None
+            } else {
+                random.maybe(|random| random.u32() as u16)
+            },
             cookie: cookie.as_deref(),
         };
         let body = body(|w| sent.write(w));
@@ -304,10 +308,10 @@ fn saved_sessions_round_trip_and_refuse_a_changed_bit() {
 
 #[test]
 fn sealed_bytes_open_only_unchanged_and_for_their_purpose_and_binding() {
-    let (sealer, now) = (Sealer::rotating(Duration::from_secs(60)), Timestamp(0));
+    let (sealer, now) = (RotatingKeys::new(Duration::from_secs(60)), Timestamp(0));
     for_each_seed(|random| {
         let (binding, text) = (random.bytes(1, 32), random.bytes(0, 40));
-        let mut sealed = sealer.seal(Purpose::Ticket, &binding, &text, now).unwrap();
+        let mut sealed = sealer.seal(Purpose::Ticket, &binding, &text, now, &AwsLc).unwrap();
         let open = |sealed: &[u8]| sealer.open(Purpose::Ticket, &binding, sealed, now);
         assert_eq!(*open(&sealed).unwrap(), text);
         assert!(sealer.open(Purpose::Cookie, &binding, &sealed, now).is_none());

@@ -1,16 +1,20 @@
 //! What the targets in `fuzz/` need beyond the public API. It exists only under `--cfg fuzzing`,
 //! and changes nothing until it is called.
 
+mod wiretap;
+
 use std::cell::Cell;
 use std::hint::black_box;
+use std::sync::Arc;
 
-use crate::crypto::sha256;
+pub use self::wiretap::Wiretap;
+pub use super::intercept::{Site, intercept_sealer, with_editor};
+use crate::crypto::{AwsLc, CryptoError, Provider, SecretVec, sha256};
 use crate::hello::ClientHello;
-pub use crate::intercept::{Site, with_editor};
 use crate::limits::MAX_CERTIFICATE_MESSAGE;
 use crate::pki::{CredentialKind, PeerCertificates, PeerKey, ServerName, VerifyRequest};
 use crate::record::{AlertReader, ContentType, HEADER_LEN, Header, Reassembler};
-use crate::session::{Purpose, Session};
+use crate::session::{Purpose, Sealer, Session};
 use crate::time::Timestamp;
 use crate::wire::{
     CertificateCompression, CertificateMessage, CertificateRequest, CertificateVerify,
@@ -20,13 +24,33 @@ use crate::wire::{
 use crate::{Roots, ServerConfig};
 
 thread_local! {
-    pub(crate) static CLEAR_CIPHERS: Cell<bool> = const { Cell::new(false) };
     pub(crate) static CHEAP_PASSWORDS: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Decides whether this thread's new keys leave records and tickets readable and editable.
-pub fn dangerous_clear_ciphers(clear: bool) {
-    CLEAR_CIPHERS.set(clear);
+/// Has `server`, which must not have been cloned, leave its tickets and cookies in the clear, so
+/// that an edit to one reaches its fields.
+pub fn dangerous_clear_tickets(server: &mut ServerConfig) {
+    let options = Arc::get_mut(&mut server.options).expect("the configuration is not shared");
+    options.sealer = Arc::new(ClearSealer);
+}
+
+struct ClearSealer;
+
+impl Sealer for ClearSealer {
+    fn seal(
+        &self,
+        purpose: Purpose,
+        _: &[u8],
+        plaintext: &[u8],
+        _: Timestamp,
+        _: &dyn Provider,
+    ) -> Result<Vec<u8>, CryptoError> {
+        Ok([&[purpose as u8], plaintext].concat())
+    }
+
+    fn open(&self, purpose: Purpose, _: &[u8], sealed: &[u8], _: Timestamp) -> Option<SecretVec> {
+        Some(SecretVec::new(sealed.strip_prefix(&[purpose as u8])?.into()))
+    }
 }
 
 /// Makes this thread refuse key files whose passwords take more than milliseconds to try.
@@ -115,11 +139,12 @@ fn parse(message: &Message<'_>) -> crate::error::Result<()> {
             assert_eq!(written(|w| parsed.write(w)), message.bytes);
             let algorithm = CertificateCompression::ALL
                 .iter()
-                .find(|algorithm| algorithm.code() == parsed.algorithm)
-                .filter(|_| parsed.expanded_len <= MAX_CERTIFICATE_MESSAGE);
+                .find(|algorithm| algorithm.code() == parsed.algorithm);
             let expand =
                 |it: &CertificateCompression| it.decompress(parsed.data, parsed.expanded_len);
-            if let Some(body) = algorithm.and_then(expand) {
+            if parsed.expanded_len <= MAX_CERTIFICATE_MESSAGE
+                && let Some(body) = algorithm.and_then(expand)
+            {
                 assert_eq!(body.len(), parsed.expanded_len);
                 parse_certificate(&body)?;
             }
@@ -153,7 +178,7 @@ fn parse_certificate(body: &[u8]) -> Parsed<()> {
 pub fn judge_peer(entries: &[&[u8]], roots: &Roots, now: std::time::SystemTime) {
     for kind in [CredentialKind::X509, CredentialKind::RawPublicKey] {
         let peer = PeerCertificates::new(kind, entries, None, None);
-        black_box(format!("{peer:?} {:?}", PeerKey::of(&peer)));
+        black_box(format!("{peer:?} {:?}", PeerKey::of(&peer, &AwsLc)));
         for name in [ServerName::parse("localhost"), None] {
             let verdict = roots.verify(&VerifyRequest::new(peer.clone(), name, now.into()));
             black_box(verdict.map_err(|error| error.to_string())).ok();

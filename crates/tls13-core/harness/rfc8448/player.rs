@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, Waker};
 
 use super::party::{Config, Surroundings};
+use super::provider::TraceProvider;
 use super::substitute::Substitutes;
 use super::trace::{Step, Trace};
-use crate::crypto::with_rsa1024;
-use crate::intercept::with_editor;
+use crate::harness::intercept::with_editor;
 use crate::role::Role;
 use crate::{Handshake, Received, Receiver, Sender, Status};
 
@@ -28,14 +28,18 @@ const LOGGED_SECRETS: [(&str, &str); 7] = [
 
 /// Plays `traces` one after another under one configuration, and panics at the first difference.
 pub(super) fn replay(role: Role, traces: &[Trace]) {
-    let surroundings = Surroundings::default();
+    replay_with(&TraceProvider::default(), role, traces);
+}
+
+pub(super) fn replay_with(provider: &TraceProvider, role: Role, traces: &[Trace]) {
+    let surroundings = Surroundings { provider: provider.clone(), ..Surroundings::default() };
     let config = surroundings.configure(role, &traces[0]);
-    let substitutes = Rc::new(RefCell::new(Substitutes::default()));
+    let substitutes = Rc::new(RefCell::new(Substitutes::new(provider.clone())));
     for trace in traces {
         let editor = Rc::clone(&substitutes);
         with_editor(
             move |site, bytes| editor.borrow_mut().edit(site, bytes),
-            || with_rsa1024(|| play(role, trace, &config, &substitutes)),
+            || play(role, trace, &config, &substitutes),
         );
         check_secrets(trace, &std::mem::take(&mut *surroundings.key_log.lock().unwrap()));
         surroundings.elapsed_millis.fetch_add(MILLIS_BETWEEN_TRACES, Ordering::Relaxed);
@@ -108,7 +112,8 @@ impl End {
                 }
             },
         };
-        let expected = step.value("payload").filter(|_| step.title.contains("application_data"));
+        let expected =
+            if step.title.contains("application_data") { step.value("payload") } else { None };
         assert_eq!(data.as_deref(), expected, "the data differs");
         if let Some((sender, _)) = &mut self.halves {
             sender.send_owed(&mut self.output);
