@@ -11,6 +11,7 @@ mod pins;
 mod configuration;
 mod credentials;
 mod errors;
+mod imports;
 mod integrations;
 mod negotiated;
 mod sans_io;
