@@ -123,12 +123,14 @@ impl Control {
     }
 
     /// Whether [`Sender::send_owed`](super::Sender::send_owed) has something to do.
+    #[inline]
     pub fn owes_records(&self) -> bool {
         self.0.signals.is_raised(Signal::OWED)
     }
 
     /// Whether post-handshake authentication is waiting, so that the I/O layer should keep reading
     /// and calling [`poll_hooks`](Self::poll_hooks).
+    #[inline]
     pub fn is_authenticating(&self) -> bool {
         self.0.signals.is_raised(Signal::AUTHENTICATING)
     }
@@ -153,6 +155,7 @@ impl Control {
     ///
     /// # Errors
     /// The error that ended it.
+    #[inline]
     pub fn check(&self) -> Result<()> {
         self.0.check()
     }

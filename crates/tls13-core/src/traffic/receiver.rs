@@ -51,6 +51,7 @@ impl Receiver {
     ///
     /// # Errors
     /// If its header is not acceptable, or the connection has failed.
+    #[inline]
     pub fn record_len(&self, input: &[u8]) -> Result<Option<usize>> {
         self.shared.check()?;
         let len = Header::of_whole_record(input).and_then(|header| match header {

@@ -56,6 +56,7 @@ impl Shared {
         error
     }
 
+    #[inline]
     pub(super) fn check(&self) -> Result<()> {
         match self.failure.get() {
             None => Ok(()),

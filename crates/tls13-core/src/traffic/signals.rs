@@ -49,6 +49,7 @@ impl Signals {
         self.0.fetch_or(signal.0, Ordering::SeqCst);
     }
 
+    #[inline]
     pub(super) fn is_raised(&self, any: Signal) -> bool {
         Signal(self.0.load(Ordering::SeqCst)).has(any)
     }

@@ -32,15 +32,18 @@ pub(crate) enum Filled {
 }
 
 impl Input {
+    #[inline]
     pub(crate) fn plaintext(&self) -> &[u8] {
         &self.buffer[self.plaintext.clone()]
     }
 
+    #[inline]
     pub(crate) fn records(&mut self) -> &mut [u8] {
         &mut self.buffer[self.cursor..]
     }
 
     /// Uses up `len` bytes of records, and keeps the `data` among them as plaintext.
+    #[inline]
     pub(crate) fn advance(&mut self, len: usize, data: Range<usize>) {
         let data = self.cursor + data.start..self.cursor + data.end;
         self.cursor += len;
@@ -73,7 +76,9 @@ impl Input {
         cx: &mut Context<'_>,
         max_len: usize,
     ) -> Poll<io::Result<Filled>> {
-        if !self.make_room(max_len) {
+        if self.buffer.capacity() == 0 {
+            self.buffer = Buffer::with_capacity(LARGE);
+        } else if !self.make_room(max_len) {
             return Poll::Ready(Ok(Filled::NoRoom));
         }
         let read = tokio_util::io::poll_read_buf(Pin::new(io), cx, &mut *self.buffer);
@@ -112,6 +117,7 @@ impl Input {
     }
 
     /// Gives the buffer back if nothing is held.
+    #[inline]
     pub(crate) fn release_if_empty(&mut self) {
         if self.held() == 0 {
             *self = Self::default();
@@ -120,12 +126,14 @@ impl Input {
 
     /// Holds as little memory as it can, for a wait that may be long.
     pub(crate) fn shrink(&mut self) {
-        let held = self.held();
-        if held <= SMALL && held < self.buffer.capacity() {
-            self.move_into(held);
+        match self.held() {
+            0 => *self = Self::default(),
+            held @ 1..=SMALL if held < self.buffer.capacity() => self.move_into(held),
+            _ => {}
         }
     }
 
+    #[inline]
     fn held(&self) -> usize {
         self.plaintext.len() + self.buffer.len() - self.cursor
     }

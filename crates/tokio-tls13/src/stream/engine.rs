@@ -45,12 +45,14 @@ impl Link {
 
     /// While a client's certificate is awaited, a party goes on waiting after its call has
     /// returned: it may be the only one that can read the answer.
+    #[inline]
     fn call_returns(&self, party: Party) {
         if !self.control.core.is_authenticating() {
             self.control.waiters.stop_waiting(party);
         }
     }
 
+    #[inline]
     fn poll_hooks(&self) {
         let core = &self.control.core;
         // Only a new failure wakes anyone: a client's signer may still be at work after an old one.

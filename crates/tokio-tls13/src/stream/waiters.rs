@@ -121,17 +121,20 @@ impl Waiters {
     }
 
     fn wake_where(&self, is_concerned: impl Fn(Party, State) -> bool) {
-        let mut tasks = lock(&self.0);
-        let wakers = PARTIES.map(|party| {
+        let (mut tasks, mut wakers) = (lock(&self.0), [const { None }; 3]);
+        for party in PARTIES {
             let task = &mut tasks[party as usize];
-            if !is_concerned(party, task.state) {
-                return None;
+            if is_concerned(party, task.state) {
+                task.state = State::Idle;
+                wakers[party as usize] = task.waker.clone();
             }
-            task.state = State::Idle;
-            task.waker.clone()
-        });
+        }
         drop(tasks);
-        wakers.into_iter().flatten().for_each(Waker::wake);
+        for waker in &mut wakers {
+            if let Some(waker) = waker.take() {
+                waker.wake();
+            }
+        }
     }
 }
 

@@ -114,6 +114,7 @@ impl Sender {
     }
 
     /// Takes a write to the session store that sending tickets has left to do.
+    #[inline]
     pub fn next_chore(&mut self) -> Option<Chore> {
         let chore = self.issuer.as_mut()?.chores.pop();
         let has_batch_to_come = self.holds_tickets
