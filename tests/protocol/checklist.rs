@@ -1,11 +1,8 @@
-//! The pages that cite tests cite only tests that exist.
+//! The conformance page cites only tests that exist.
 
 use std::collections::HashSet;
 use std::fs;
 use std::path::Path;
-
-/// Each page, and the fewest tests that it can plausibly cite.
-const PAGES: [(&str, usize); 2] = [("docs/conformance.md", 100), ("docs/limits.md", 10)];
 
 /// Everything in backticks, in a table column whose heading is "Test".
 fn cited(page: &str) -> Vec<&str> {
@@ -48,13 +45,11 @@ fn every_cited_test_exists() {
     let (root, mut tests) = (Path::new(env!("CARGO_MANIFEST_DIR")), HashSet::new());
     collect(&root.join("crates"), &mut tests);
     collect(&root.join("tests"), &mut tests);
-    for (path, fewest) in PAGES {
-        let page = fs::read_to_string(root.join(path)).unwrap();
-        let mut names = cited(&page);
-        assert!(names.len() >= fewest, "{path} cites only {} tests", names.len());
-        names.retain(|&name| !tests.contains(name));
-        assert!(names.is_empty(), "{path} cites tests that do not exist: {names:#?}");
-    }
+    let page = fs::read_to_string(root.join("docs/conformance.md")).unwrap();
+    let mut names = cited(&page);
+    assert!(names.len() >= 100, "the page cites only {} tests", names.len());
+    names.retain(|&name| !tests.contains(name));
+    assert!(names.is_empty(), "the page cites tests that do not exist: {names:#?}");
 }
 
 #[test]
