@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use crate::library::{Ends, Library};
 use crate::options::Options;
-use crate::rows::{Row, Target};
+use crate::rows::Row;
 use crate::work::{Http, Timing, Work};
 
 /// One library's figure in each round.
@@ -49,17 +49,6 @@ impl Outcome<'_> {
             _ => figure / rustls,
         });
         Some(Samples(ratios.collect()))
-    }
-
-    pub fn meets_target(&self) -> bool {
-        match self.row.target {
-            Target::Ratio(least) => {
-                self.ratios(Library::Ours).is_some_and(|ours| ours.median() >= least)
-            }
-            Target::MaxBytes(most) => {
-                self.of(Library::Ours).is_some_and(|ours| ours.median() <= most)
-            }
-        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! What is measured, and what is aimed for.
+//! What is measured.
 
 use tls13_testkit::pki::KeyType;
 use tokio_tls13::{CipherSuite, Group};
@@ -6,7 +6,7 @@ use tokio_tls13::{CipherSuite, Group};
 use crate::library::Library::{self, Background, Floor, Openssl, Ours, Rustls, S2n};
 use crate::setup::{Setup, Tickets};
 use crate::transport::Transport::{self, Tcp};
-use crate::work::{Bulk, Gauge, Http, Timing, Work};
+use crate::work::{Bulk, Gauge, Http, Reads, Timing, Work};
 
 const KIB: usize = 1024;
 const MIB: usize = 1024 * KIB;
@@ -19,15 +19,7 @@ pub struct Row {
     pub title: &'static str,
     pub work: Work,
     pub setup: Setup,
-    pub target: Target,
     pub libraries: &'static [Library],
-}
-
-#[derive(Clone, Copy)]
-pub enum Target {
-    /// At least this many times better than tokio-rustls.
-    Ratio(f64),
-    MaxBytes(f64),
 }
 
 pub fn all() -> Vec<Row> {
@@ -36,20 +28,22 @@ pub fn all() -> Vec<Row> {
 
 #[rustfmt::skip]
 fn data() -> Vec<Row> {
-    let bulk = |transport, write_len, read_len| Work::Bulk(Bulk { transport, write_len, read_len });
+    let bulk = |transport, write_len, read_len| Work::Bulk(Bulk { transport, write_len, read_len, reads: Reads::Slice });
     let usual = bulk(Tcp, 16 * KIB, 64 * KIB);
-    let both_ways = Work::BothWays(Bulk { transport: Tcp, write_len: 64 * KIB, read_len: 64 * KIB });
+    let both_ways = Work::BothWays(Bulk { transport: Tcp, write_len: 64 * KIB, read_len: 64 * KIB, reads: Reads::Slice });
+    let read_buf = Work::Bulk(Bulk { transport: Tcp, write_len: 16 * KIB, read_len: 64 * KIB, reads: Reads::SpareCapacity });
     vec![
-        row("bulk-tcp-16k", "Bulk, TCP, 16 KiB writes", usual).target(1.35).libraries(&Library::ALL),
-        row("bulk-tcp-1m", "Bulk, TCP, 1 MiB writes", bulk(Tcp, MIB, 64 * KIB)).target(1.35),
-        row("bulk-duplex", "Bulk, 64 KiB duplex, 16 KiB writes", bulk(Transport::DUPLEX, 16 * KIB, 64 * KIB)).target(1.35),
-        row("bulk-duplex-1m", "Bulk, 256 KiB duplex, 1 MiB writes", bulk(Transport::Memory(256 * KIB), MIB, 64 * KIB)).target(1.35),
+        row("bulk-tcp-16k", "Bulk, TCP, 16 KiB writes", usual).libraries(&Library::ALL),
+        row("bulk-tcp-1m", "Bulk, TCP, 1 MiB writes", bulk(Tcp, MIB, 64 * KIB)),
+        row("bulk-duplex", "Bulk, 64 KiB duplex, 16 KiB writes", bulk(Transport::DUPLEX, 16 * KIB, 64 * KIB)),
+        row("bulk-duplex-1m", "Bulk, 256 KiB duplex, 1 MiB writes", bulk(Transport::Memory(256 * KIB), MIB, 64 * KIB)),
         row("bulk-aes256", "Bulk, TCP, AES-256-GCM", usual).suite(CipherSuite::Aes256GcmSha384),
         row("bulk-chacha20", "Bulk, TCP, ChaCha20-Poly1305", usual).suite(CipherSuite::ChaCha20Poly1305Sha256),
         row("bulk-read-8k", "Bulk, TCP, 8 KiB reads", bulk(Tcp, 16 * KIB, 8 * KIB)),
         row("bulk-read-16k", "Bulk, TCP, 16 KiB reads", bulk(Tcp, 16 * KIB, 16 * KIB)),
-        row("split", "Both ways at once, TCP, split streams", both_ways).target(1.5).libraries(WITHOUT_FLOOR),
-        row("trips-duplex", "64-byte round trips, duplex", Work::RoundTrips(Transport::DUPLEX)).target(1.4).libraries(&Library::ALL),
+        row("bulk-read-buf", "Bulk, TCP, `read_buf` into a `BytesMut`", read_buf),
+        row("split", "Both ways at once, TCP, split streams", both_ways).libraries(WITHOUT_FLOOR),
+        row("trips-duplex", "64-byte round trips, duplex", Work::RoundTrips(Transport::DUPLEX)).libraries(&Library::ALL),
         row("trips-tcp", "64-byte round trips, TCP", Work::RoundTrips(Tcp)).libraries(&Library::ALL),
     ]
 }
@@ -59,14 +53,14 @@ fn handshakes() -> Vec<Row> {
     use Tickets::{Off, Resumed, ResumedStateless};
     use Work::{Handshakes, HandshakesOnTwoThreads, ServerShare};
     vec![
-        row("full", "Full handshakes", Handshakes).target(1.15),
-        row("full-no-tickets", "Full handshakes, no tickets", Handshakes).tickets(Off).target(1.15),
+        row("full", "Full handshakes", Handshakes),
+        row("full-no-tickets", "Full handshakes, no tickets", Handshakes).tickets(Off),
         row("full-mlkem", "Full handshakes, X25519MLKEM768", Handshakes).group(Group::X25519MlKem768),
         row("full-rsa", "Full handshakes, RSA-2048", Handshakes).key(KeyType::Rsa2048),
         row("full-server", "Full handshakes, the server's share", ServerShare),
         row("full-two-threads", "Full handshakes, two threads", HandshakesOnTwoThreads),
-        row("resumed", "Resumed handshakes", Handshakes).tickets(Resumed).target(1.35),
-        row("resumed-stateless", "Resumed handshakes, rustls with a ticketer", Handshakes).tickets(ResumedStateless).target(1.35).libraries(&[Ours, Rustls]),
+        row("resumed", "Resumed handshakes", Handshakes).tickets(Resumed),
+        row("resumed-stateless", "Resumed handshakes, rustls with a ticketer", Handshakes).tickets(ResumedStateless).libraries(&[Ours, Rustls]),
         row("resumed-server", "Resumed handshakes, the server's share", ServerShare).tickets(Resumed),
         row("resumed-two-threads", "Resumed handshakes, two threads", HandshakesOnTwoThreads).tickets(Resumed),
     ]
@@ -75,7 +69,7 @@ fn handshakes() -> Vec<Row> {
 #[rustfmt::skip]
 fn scale() -> Vec<Row> {
     let crowd = |name, title, size| row(name, title, Work::Crowd(size)).tickets(Tickets::Resumed).libraries(&[Ours, Rustls]);
-    let idle = |name, title, size| Row { target: Target::MaxBytes(2560.0), ..row(name, title, Work::Idle(size, Gauge::Heap)) };
+    let idle = |name, title, size| row(name, title, Work::Idle(size, Gauge::Heap));
     vec![
         crowd("crowd-1k", "Resume, then 11 round trips, 1,000 open", 1_000),
         crowd("crowd-10k", "Resume, then 11 round trips, 10,000 open", 10_000),
@@ -104,21 +98,10 @@ fn http() -> Vec<Row> {
 }
 
 fn row(name: &'static str, title: &'static str, work: Work) -> Row {
-    Row {
-        name,
-        title,
-        work,
-        setup: Setup::USUAL,
-        target: Target::Ratio(1.0),
-        libraries: WITH_FLOOR,
-    }
+    Row { name, title, work, setup: Setup::USUAL, libraries: WITH_FLOOR }
 }
 
 impl Row {
-    fn target(self, ratio: f64) -> Self {
-        Self { target: Target::Ratio(ratio), ..self }
-    }
-
     fn libraries(self, libraries: &'static [Library]) -> Self {
         Self { libraries, ..self }
     }

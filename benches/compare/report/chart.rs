@@ -1,8 +1,7 @@
-//! A bar for each row: our ratio to tokio-rustls, with marks for the target and the floor.
+//! A bar for each row: our ratio to tokio-rustls, with a mark for the floor.
 
 use crate::library::Library;
 use crate::rounds::Outcome;
-use crate::rows::Target;
 
 const WIDTH: f64 = 860.0;
 const LEFT: f64 = 320.0;
@@ -10,8 +9,8 @@ const PLOT_WIDTH: f64 = 480.0;
 const TOP: f64 = 64.0;
 const ROW_HEIGHT: f64 = 22.0;
 
-const STYLE: &str = "text{font:13px sans-serif;fill:#222}.met{fill:#2a78b5}.missed{fill:#d9822b}\
-.grid{stroke:#ddd}.even{stroke:#777}.target{stroke:#000;stroke-width:2}.floor{fill:#fff;stroke:#000}";
+const STYLE: &str = "text{font:13px sans-serif;fill:#222}.ahead{fill:#2a78b5}.behind{fill:#d9822b}\
+.grid{stroke:#ddd}.even{stroke:#777}.floor{fill:#fff;stroke:#000}";
 
 pub fn chart(outcomes: &[Outcome<'_>]) -> String {
     let ratio = |outcome: &Outcome<'_>, library| outcome.ratios(library).map(|all| all.median());
@@ -23,12 +22,7 @@ pub fn chart(outcomes: &[Outcome<'_>]) -> String {
 
     let mut shapes = vec![
         text(10.0, 22.0, "start", "tokio-tls13 as a multiple of tokio-rustls: longer is better"),
-        text(
-            10.0,
-            42.0,
-            "start",
-            "Blue meets its target and orange does not. A stroke marks the target, and a ring the floor.",
-        ),
+        text(10.0, 42.0, "start", "Blue is ahead and orange is behind. A ring marks the floor."),
     ];
     for multiple in 0..=largest as u8 {
         let at = x(multiple.into());
@@ -38,15 +32,12 @@ pub fn chart(outcomes: &[Outcome<'_>]) -> String {
     for (nth, outcome) in outcomes.iter().enumerate() {
         let Some(ours) = ratio(outcome, Library::Ours) else { continue };
         let (y, length) = (TOP + ROW_HEIGHT * nth as f64, x(ours) - LEFT);
-        let class = if outcome.meets_target() { "met" } else { "missed" };
+        let class = if ours >= 1.0 { "ahead" } else { "behind" };
         shapes.push(text(LEFT - 8.0, y + 12.0, "end", outcome.row.title));
         shapes.push(format!(
             r#"<rect class="{class}" x="{LEFT}" y="{y}" width="{length}" height="15"/>"#
         ));
         shapes.push(text(WIDTH - 10.0, y + 12.0, "end", &format!("{ours:.2}x")));
-        if let Target::Ratio(target) = outcome.row.target {
-            shapes.push(upright("target", x(target), y - 2.0, y + 17.0));
-        }
         if let Some(floor) = ratio(outcome, Library::Floor) {
             shapes.push(format!(
                 r#"<circle class="floor" cx="{}" cy="{}" r="4"/>"#,

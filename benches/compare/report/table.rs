@@ -4,7 +4,6 @@ use crate::clock::Clock;
 use crate::library::Library;
 use crate::options::Options;
 use crate::rounds::{Outcome, Samples};
-use crate::rows::Target;
 
 const METHOD: &str = "\
 Each figure is the median of interleaved rounds, with half the interquartile range. A ratio is the
@@ -20,8 +19,7 @@ pub fn table(outcomes: &[Outcome<'_>], options: &Options) -> String {
     let has_run = |library: &Library| outcomes.iter().any(|outcome| outcome.of(*library).is_some());
     let libraries: Vec<_> = Library::ALL.into_iter().filter(has_run).collect();
     let titles = libraries.iter().map(|library| library.title());
-    let header =
-        ["Work", "Ratio", "Target", "Met", "Floor's ratio", "Unit"].into_iter().chain(titles);
+    let header = ["Work", "Ratio", "Floor's ratio", "Unit"].into_iter().chain(titles);
     let mut lines = vec![header.map(String::from).collect()];
     lines.extend(outcomes.iter().map(|outcome| cells(outcome, &libraries)));
     format!("{}\n{METHOD}\n{}\n", aligned(&lines), machine(options))
@@ -39,11 +37,6 @@ fn cells(outcome: &Outcome<'_>, libraries: &[Library]) -> Vec<String> {
     let summary = [
         outcome.row.title.into(),
         ratio(Library::Ours),
-        match outcome.row.target {
-            Target::Ratio(ratio) => format!("{ratio:.2}x"),
-            Target::MaxBytes(bytes) => format!("{bytes} B"),
-        },
-        if outcome.meets_target() { "yes" } else { "no" }.into(),
         ratio(Library::Floor),
         outcome.row.work.unit().into(),
     ];

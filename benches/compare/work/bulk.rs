@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 use std::time::Duration;
 
+use bytes::BytesMut;
 use futures_util::FutureExt;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
@@ -21,6 +22,15 @@ pub struct Bulk {
     /// A power of two, up to 1 MiB. Every write is of the same bytes.
     pub write_len: usize,
     pub read_len: usize,
+    pub reads: Reads,
+}
+
+/// What the application reads into.
+#[derive(Clone, Copy)]
+pub enum Reads {
+    Slice,
+    /// Memory that counts as uninitialized, as in hyper and `Framed`.
+    SpareCapacity,
 }
 
 impl Bulk {
@@ -63,9 +73,16 @@ impl Bulk {
     }
 
     async fn receive<R: AsyncRead + Unpin>(self, mut tls: R, mebibytes: usize) -> R {
-        let (mut buffer, mut received) = (vec![0; self.read_len], 0);
+        let (mut buffer, mut received) = (BytesMut::zeroed(self.read_len), 0);
         while received < mebibytes * MIB {
-            let len = tls.read(&mut buffer).await.expect("a read");
+            let read = match self.reads {
+                Reads::Slice => tls.read(&mut buffer).await,
+                Reads::SpareCapacity => {
+                    buffer.clear();
+                    tls.read_buf(&mut buffer).await
+                }
+            };
+            let len = read.expect("a read");
             assert!(len > 0, "the stream ended early");
             // Comparing every byte would cost a good part of what decrypting it does.
             for at in [0, len / 2, len - 1] {

@@ -8,7 +8,7 @@ mod round_trips;
 
 use std::time::Duration;
 
-pub use bulk::Bulk;
+pub use bulk::{Bulk, Reads};
 pub use http::{Http, Timing};
 pub use idle::Gauge;
 use tokio::runtime::{Builder, Runtime};
