@@ -71,10 +71,7 @@ fn a_reader_sends_what_a_blocked_transport_left_behind() {
 
 #[test]
 fn a_reader_hears_of_data_that_the_writer_read_ahead() {
-    model(expect_echo, |write, peer| {
-        peer.send(7);
-        block_on(write.flush()).unwrap();
-    });
+    model(expect_echo, |write, peer| peer.send_during(7, || block_on(write.shutdown()).unwrap()));
 }
 
 #[test]

@@ -77,6 +77,13 @@ impl Peer {
         self.act(|wire| wire.send(byte));
     }
 
+    /// The byte arrives before `work`, but its wake comes only afterwards.
+    pub fn send_during(&self, byte: u8, work: impl FnOnce()) {
+        self.0.lock().unwrap().send(byte);
+        work();
+        self.act(|_| {});
+    }
+
     pub fn send_garbage(&self) {
         self.act(|wire| wire.to_stream.extend([23, 3, 3, 0, 1, 0]));
     }
