@@ -4,15 +4,21 @@ use aws_lc_rs::agreement::{Algorithm, PrivateKey};
 
 use super::{CryptoError, KeyError, PublicKey, SignatureError, SignatureScheme};
 
-/// A configuration has one, and it is always [`AwsLc`] outside the tests that replay a published
-/// trace. ML-KEM and our own signatures draw on aws-lc's generator directly.
+/// A configuration has one, and only the tests that replay a published trace override these
+/// methods. ML-KEM and our own signatures draw on aws-lc's generator directly.
 pub(crate) trait Provider: Send + Sync {
-    fn fill_random(&self, buffer: &mut [u8]) -> Result<(), CryptoError>;
+    fn fill_random(&self, buffer: &mut [u8]) -> Result<(), CryptoError> {
+        Ok(aws_lc_rs::rand::fill(buffer)?)
+    }
 
     /// Makes a key for one exchange on X25519 or a NIST curve.
-    fn ephemeral_key(&self, curve: &'static Algorithm) -> Result<PrivateKey, CryptoError>;
+    fn ephemeral_key(&self, curve: &'static Algorithm) -> Result<PrivateKey, CryptoError> {
+        Ok(PrivateKey::generate(curve)?)
+    }
 
-    fn check_key_size(&self, key: PublicKey<'_>) -> Result<(), KeyError>;
+    fn check_key_size(&self, key: PublicKey<'_>) -> Result<(), KeyError> {
+        key.check_size()
+    }
 
     /// Checks the signature in a CertificateVerify.
     fn verify(
@@ -21,7 +27,9 @@ pub(crate) trait Provider: Send + Sync {
         scheme: SignatureScheme,
         message: &[u8],
         signature: &[u8],
-    ) -> Result<(), SignatureError>;
+    ) -> Result<(), SignatureError> {
+        key.verify(scheme, message, signature)
+    }
 }
 
 impl dyn Provider + '_ {
@@ -34,29 +42,7 @@ impl dyn Provider + '_ {
 
 pub(crate) struct AwsLc;
 
-impl Provider for AwsLc {
-    fn fill_random(&self, buffer: &mut [u8]) -> Result<(), CryptoError> {
-        Ok(aws_lc_rs::rand::fill(buffer)?)
-    }
-
-    fn ephemeral_key(&self, curve: &'static Algorithm) -> Result<PrivateKey, CryptoError> {
-        Ok(PrivateKey::generate(curve)?)
-    }
-
-    fn check_key_size(&self, key: PublicKey<'_>) -> Result<(), KeyError> {
-        key.check_size()
-    }
-
-    fn verify(
-        &self,
-        key: PublicKey<'_>,
-        scheme: SignatureScheme,
-        message: &[u8],
-        signature: &[u8],
-    ) -> Result<(), SignatureError> {
-        key.verify(scheme, message, signature)
-    }
-}
+impl Provider for AwsLc {}
 
 /// Gives random bytes to code that runs outside any connection, such as a builder.
 pub(crate) fn random<const N: usize>() -> Result<[u8; N], CryptoError> {

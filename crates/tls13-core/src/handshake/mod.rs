@@ -53,30 +53,20 @@ struct Running {
 }
 
 impl Handshake {
-    pub(crate) fn waiting(channel: Channel, first: Box<dyn State>) -> Self {
-        Self(Box::new(Running {
-            channel,
-            messages: Reassembler::default(),
-            step: Ok(Step::Wait(first)),
-        }))
+    pub(crate) fn new(channel: Channel, first: Step) -> Self {
+        Self(Box::new(Running { channel, messages: Reassembler::default(), step: Ok(first) }))
     }
 
     /// Runs `start` at once, for the side that speaks first.
     pub(crate) fn starting(
-        channel: Channel,
+        mut channel: Channel,
         out: &mut Vec<u8>,
         start: impl FnOnce(&mut Channel) -> Result<Step>,
     ) -> Result<Self> {
-        let mut running = Box::new(Running {
-            channel,
-            messages: Reassembler::default(),
-            step: Err(Error::Internal),
-        });
-        std::mem::swap(&mut running.channel.out, out);
-        running.step = start(&mut running.channel);
-        std::mem::swap(&mut running.channel.out, out);
-        running.step.as_ref().map_err(Error::clone)?;
-        Ok(Self(running))
+        std::mem::swap(&mut channel.out, out);
+        let step = start(&mut channel);
+        std::mem::swap(&mut channel.out, out);
+        Ok(Self::new(channel, step?))
     }
 
     /// Handles the whole records at the start of `input`, and appends ours to `out`. Gives the

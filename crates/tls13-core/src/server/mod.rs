@@ -10,7 +10,7 @@ mod wait_flight2;
 
 use self::wait_client_hello::WaitClientHello;
 use crate::config::ServerConfig;
-use crate::handshake::{Channel, EarlyDataPolicy, Handshake};
+use crate::handshake::{Channel, EarlyDataPolicy, Handshake, Step};
 use crate::role::Role;
 
 impl ServerConfig {
@@ -26,6 +26,6 @@ impl ServerConfig {
 
     fn start(&self, policy: EarlyDataPolicy) -> Handshake {
         let channel = Channel::new(Role::Server, self.settings.padding);
-        Handshake::waiting(channel, Box::new(WaitClientHello::first(self.clone(), policy)))
+        Handshake::new(channel, Step::Wait(Box::new(WaitClientHello::first(self.clone(), policy))))
     }
 }

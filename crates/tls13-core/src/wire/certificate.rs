@@ -15,9 +15,6 @@ pub(crate) struct Staples<'a> {
 
 impl<'a> Staples<'a> {
     fn parse(block: &'a [u8], offered: ExtensionSet) -> Parsed<Self> {
-        if block.is_empty() {
-            return Ok(Self::default());
-        }
         let block = Extensions::parse(block)?;
         block.check_responses(Carrier::Certificate, offered)?;
         let ocsp = block.read(Extension::StatusRequest, |r| {

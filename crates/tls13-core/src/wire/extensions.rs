@@ -97,9 +97,7 @@ impl ExtensionSet {
 
 /// One received block, with no extension repeated.
 pub(super) struct Extensions<'a> {
-    block: &'a [u8],
-    /// Where each one's length and body start.
-    starts: [u16; KNOWN],
+    bodies: [&'a [u8]; KNOWN],
     pub(super) present: ExtensionSet,
     /// The last extension, if it is one that we know.
     pub(super) last: Option<Extension>,
@@ -108,27 +106,25 @@ pub(super) struct Extensions<'a> {
 
 impl<'a> Extensions<'a> {
     pub(super) fn parse(block: &'a [u8]) -> Parsed<Self> {
-        let mut starts = [0; KNOWN];
+        let mut bodies = [&[][..]; KNOWN];
         let (mut present, mut last) = (ExtensionSet::EMPTY, None);
         let mut unknown = Vec::new();
         let mut reader = Reader::new(block);
         while !reader.is_empty() {
-            let code = reader.u16()?;
-            let start = u16::try_from(block.len() - reader.len()).or(Err(Violation::Malformed))?;
-            reader.vec16()?;
+            let (code, body) = (reader.u16()?, reader.vec16()?);
             last = Extension::from_code(code);
             match last {
                 Some(known) if present.contains(known) => return Err(Violation::RepeatedExtension),
                 Some(known) => {
                     present = present.with(known);
-                    starts[known as usize] = start;
+                    bodies[known as usize] = body;
                 }
                 None => unknown.push(code),
             }
         }
         let has_unknown = !unknown.is_empty();
         Violation::RepeatedExtension.unless(all_distinct(unknown))?;
-        Ok(Self { block, starts, present, last, has_unknown })
+        Ok(Self { bodies, present, last, has_unknown })
     }
 
     /// Checks a block of responses, which may only answer what was `offered`.
@@ -149,8 +145,7 @@ impl<'a> Extensions<'a> {
         if !self.present.contains(extension) {
             return Ok(None);
         }
-        let body = Reader::new(&self.block[self.starts[extension as usize].into()..]).vec16()?;
-        Reader::whole(body, read).map(Some)
+        Reader::whole(self.bodies[extension as usize], read).map(Some)
     }
 
     /// Whether `extension`, which must have no body, is present.

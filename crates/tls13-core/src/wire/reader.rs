@@ -42,10 +42,6 @@ impl<'a> Reader<'a> {
         std::iter::from_fn(move || item(&mut reader).ok())
     }
 
-    pub(crate) fn len(&self) -> usize {
-        self.0.len()
-    }
-
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
