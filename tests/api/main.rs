@@ -14,5 +14,6 @@ mod errors;
 mod imports;
 mod integrations;
 mod negotiated;
+mod redis_deployments;
 mod sans_io;
 mod streams;

@@ -1,8 +1,16 @@
 //! Resumption and anti-replay across servers, on a real Redis.
 
+mod cluster;
+mod formats;
+mod logs;
+mod members;
+mod operations;
 mod processes;
 mod redis_server;
+mod replication;
+mod sentinel;
 mod stores;
+mod tls;
 
 use std::time::Duration;
 

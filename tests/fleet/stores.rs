@@ -1,99 +1,19 @@
-//! The two stores behind acceptors in this process, and Redis at its worst.
+//! The two stores on one Redis at its worst.
 
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use tls13_redis::RedisStore;
-use tls13_testkit::bounded;
-use tls13_testkit::ours::{self, connect, round_trip};
+use tls13_testkit::ours;
 use tls13_testkit::pki::Ca;
-use tls13_testkit::transport::pipe;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio_tls13::{
-    Accepted, AcceptorBuilder, CipherSuite, ClientAuth, EarlyData, HashAlgorithm, Psk, TicketKeys,
-    TlsAcceptor, TlsConnector,
+use tokio::io::AsyncReadExt;
+use tokio_tls13::{ClientAuth, EarlyData};
+
+use crate::eventually;
+use crate::members::{
+    accepted_external_flight, accepted_flight, early_data_of_a_handshake, guarded, member, store,
+    takes_early_data, visit,
 };
-
 use crate::redis_server::Redis;
-use crate::{eventually, first_flight};
-
-const WINDOW: Duration = Duration::from_secs(3);
-
-async fn store(redis: &Redis) -> RedisStore {
-    RedisStore::builder(redis.url())
-        .namespace("shop")
-        .timeout(Duration::from_secs(1))
-        .connect()
-        .await
-        .unwrap()
-}
-
-fn member(ca: &Ca) -> AcceptorBuilder {
-    ours::server(ca).ticket_keys(TicketKeys::from_text("3".repeat(64)).unwrap())
-}
-
-fn guarded(ca: &Ca, store: &RedisStore) -> AcceptorBuilder {
-    member(ca).early_data(100).early_data_window(WINDOW).replay_store(store.clone())
-}
-
-/// Whether a handshake resumed. It leaves the client with new tickets.
-async fn visit(connector: &TlsConnector, acceptor: &TlsAcceptor) -> bool {
-    let (mut client, mut server) = connect(connector, acceptor).await;
-    round_trip(&mut client, &mut server, 1).await;
-    server.info().resumed()
-}
-
-async fn takes_early_data(acceptor: &TlsAcceptor, flight: &[u8]) -> bool {
-    let (mut near, far) = pipe();
-    near.write_all(flight).await.unwrap();
-    near.shutdown().await.unwrap();
-    matches!(bounded(acceptor.accept_early(far)).await, Ok(Accepted::Early(_)))
-}
-
-/// A flight whose early data has just been accepted.
-async fn accepted_flight(connector: &TlsConnector, acceptor: &TlsAcceptor) -> Vec<u8> {
-    let mut flight = Vec::new();
-    eventually("early data is taken", async || {
-        visit(connector, acceptor).await;
-        flight = first_flight(connector, b"early").await;
-        takes_early_data(acceptor, &flight).await
-    })
-    .await;
-    flight
-}
-
-/// A server with a new external key, and a flight that it has just accepted, which never goes stale.
-async fn accepted_external_flight(store: &RedisStore) -> (TlsAcceptor, Vec<u8>) {
-    let mut accepted = None;
-    eventually("early data is taken", async || {
-        let key = Psk::new("device", [7; 32], HashAlgorithm::Sha256).unwrap();
-        let key = key.with_early_data(100, CipherSuite::Aes128GcmSha256, None, SystemTime::now());
-        let key = key.unwrap();
-        let connector = TlsConnector::builder().psk(key.clone()).build().unwrap();
-        let builder = TlsAcceptor::builder().psk(key).early_data(100).replay_store(store.clone());
-        let (acceptor, flight) =
-            accepted.insert((builder.build().unwrap(), first_flight(&connector, b"early").await));
-        takes_early_data(acceptor, flight).await
-    })
-    .await;
-    accepted.unwrap()
-}
-
-/// The handshake must complete, and resume.
-async fn early_data_of_a_handshake(connector: &TlsConnector, acceptor: &TlsAcceptor) -> EarlyData {
-    let (near, far) = pipe();
-    let server = async {
-        match acceptor.accept_early(far).await? {
-            Accepted::Early(early) => Ok(early.finish().await?.0),
-            Accepted::Established(tls) => Ok(tls),
-        }
-    };
-    let client = connector.connect_early("localhost", near).unwrap().finish();
-    let (mut client, mut server) =
-        bounded(async { tokio::try_join!(client, server) }).await.unwrap();
-    round_trip(&mut client, &mut server, 1).await;
-    assert!(client.info().resumed());
-    client.info().early_data()
-}
 
 #[tokio::test]
 #[ignore = "needs redis-server"]
@@ -135,7 +55,9 @@ async fn an_external_keys_hello_is_taken_once_even_across_a_restart_from_an_old_
 
     redis.kill().await;
     redis.start().await;
-    accepted_external_flight(&store).await;
+    let ca = Ca::new();
+    accepted_flight(&ours::client(&ca).build().unwrap(), &guarded(&ca, &store).build().unwrap())
+        .await;
     assert!(!takes_early_data(&acceptor, &flight).await);
 }
 
@@ -152,9 +74,9 @@ async fn a_failover_and_a_return_to_the_first_primary_admit_no_replay() {
 
     first.follow(&second).await;
     first.command("REPLICAOF NO ONE").await;
-    // The store looks twice a second.
-    tokio::time::sleep(Duration::from_secs(2)).await;
-    accepted_external_flight(&store).await;
+    let ca = Ca::new();
+    accepted_flight(&ours::client(&ca).build().unwrap(), &guarded(&ca, &store).build().unwrap())
+        .await;
     assert!(!takes_early_data(&acceptor, &flight).await);
 }
 

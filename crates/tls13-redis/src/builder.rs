@@ -1,43 +1,82 @@
 //! The store's options.
 
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io};
 
-use crate::keys::Keys;
+use tokio_tls13::TlsConnector;
+
+use crate::address::{Address, Tls, invalid_url, strip_tls_scheme};
+use crate::connection::Link;
+use crate::keys::{Keys, Layout};
 use crate::monitor;
 use crate::settings::Settings;
 use crate::store::RedisStore;
+use crate::topology::Topology;
 
 /// Builds a [`RedisStore`].
 #[must_use]
 pub struct RedisStoreBuilder {
-    url: String,
+    urls: Urls,
+    /// The wrapper keeps the builder `UnwindSafe`. The connector is only ever replaced whole.
+    connector: AssertUnwindSafe<Option<TlsConnector>>,
+    server_name: Option<String>,
     settings: Settings,
 }
 
+enum Urls {
+    Single(String),
+    Sentinel { sentinels: Vec<String>, primary: String },
+    Cluster(Vec<String>),
+}
+
 impl RedisStore {
-    /// Starts to build a store. `url` is like `redis://[[user]:password@]host[:port][/db]`,
-    /// or `redis+unix:///path`.
+    /// Starts to build a store on one Redis. `url` is like
+    /// `redis://[[user]:password@]host[:port][/db]`, the same with `rediss://` for TLS, or
+    /// `redis+unix:///path`.
     pub fn builder(url: impl Into<String>) -> RedisStoreBuilder {
-        RedisStoreBuilder::new(url.into())
+        RedisStoreBuilder::new(Urls::Single(url.into()), Layout::Single)
+    }
+
+    /// Starts to build a store on the primary that a majority of `sentinels` name. Give the URL of
+    /// every Sentinel, since a few may be cut off together with a deposed primary.
+    ///
+    /// `primary` is a URL whose host is the name that the Sentinels monitor, such as
+    /// `rediss://user:password@mymaster/0`. Its scheme, login and database are the primary's.
+    pub fn sentinel(
+        sentinels: impl IntoIterator<Item = impl Into<String>>,
+        primary: impl Into<String>,
+    ) -> RedisStoreBuilder {
+        let sentinels = sentinels.into_iter().map(Into::into).collect();
+        RedisStoreBuilder::new(
+            Urls::Sentinel { sentinels, primary: primary.into() },
+            Layout::Single,
+        )
+    }
+
+    /// Starts to build a store on a Redis Cluster, from the URLs of some of its nodes. The other
+    /// nodes are reached with the same scheme and login, so give each URL the same.
+    pub fn cluster(nodes: impl IntoIterator<Item = impl Into<String>>) -> RedisStoreBuilder {
+        let nodes = nodes.into_iter().map(Into::into).collect();
+        RedisStoreBuilder::new(Urls::Cluster(nodes), Layout::Cluster)
     }
 }
 
 impl RedisStoreBuilder {
-    fn new(url: String) -> Self {
+    fn new(urls: Urls, layout: Layout) -> Self {
         let settings = Settings {
-            keys: Keys::new("tls13"),
+            keys: Keys { namespace: "tls13".into(), layout },
             timeout: Duration::from_millis(100),
             max_clock_skew: Duration::from_secs(1),
         };
-        Self { url, settings }
+        Self { urls, connector: AssertUnwindSafe(None), server_name: None, settings }
     }
 
     /// Sets the prefix of every key. Servers that share ticket keys must share it. The default is
     /// `tls13`.
     pub fn namespace(mut self, namespace: &str) -> Self {
-        self.settings.keys = Keys::new(namespace);
+        self.settings.keys.namespace = namespace.to_owned();
         self
     }
 
@@ -54,20 +93,80 @@ impl RedisStoreBuilder {
         self
     }
 
+    /// Sets the connector for `rediss://` URLs, which can have a private CA and a client
+    /// certificate. The default trusts the system's roots.
+    pub fn tls(mut self, connector: TlsConnector) -> Self {
+        *self.connector = Some(connector);
+        self
+    }
+
+    /// Sets the name that every node's certificate must have. The default is the host that is
+    /// dialled, which Sentinels and clusters usually give as an IP address.
+    pub fn tls_server_name(mut self, name: impl Into<String>) -> Self {
+        self.server_name = Some(name.into());
+        self
+    }
+
     /// Makes the first attempt to connect, for up to 2 s, and gives the store whether or not that
-    /// worked: a server should start without Redis. It goes on trying in the background.
+    /// worked: a server should start without Redis. It goes on trying in the background, and
+    /// [`RedisStore::problem`] tells what is wrong.
     ///
     /// # Errors
-    /// It fails if the URL is not valid.
+    /// It fails if a URL is not valid, if TLS options are given with a URL that has no TLS, or if
+    /// the system's roots are needed and cannot be read.
     pub async fn connect(self) -> io::Result<RedisStore> {
-        let client = redis::Client::open(self.url).map_err(|error| {
-            io::Error::new(
-                io::ErrorKind::InvalidInput,
-                format!("the Redis URL cannot be used: {error}"),
-            )
-        })?;
+        let topology = self.topology()?;
         let settings = Arc::new(self.settings);
-        Ok(RedisStore { connection: monitor::start(client, Arc::clone(&settings)).await, settings })
+        Ok(RedisStore { routes: monitor::start(topology, Arc::clone(&settings)).await, settings })
+    }
+
+    fn topology(&self) -> io::Result<Topology> {
+        let data_urls = match &self.urls {
+            Urls::Single(url) | Urls::Sentinel { primary: url, .. } => std::slice::from_ref(url),
+            Urls::Cluster(urls) => urls,
+        };
+        let wants_tls = self.connector.is_some() || self.server_name.is_some();
+        if wants_tls && data_urls.iter().any(|url| strip_tls_scheme(url).is_none()) {
+            return Err(invalid_url("TLS options are set, so it must start with rediss://"));
+        }
+        match &self.urls {
+            Urls::Single(url) => Ok(Topology::Single(self.address(url)?)),
+            Urls::Sentinel { sentinels, primary } => {
+                let primary = self.address(primary)?;
+                if primary.host().is_none() {
+                    return Err(invalid_url(
+                        "its host must be the name that the Sentinels monitor",
+                    ));
+                }
+                Ok(Topology::Sentinel { sentinels: self.links(sentinels)?, primary })
+            }
+            Urls::Cluster(urls) => {
+                let nodes = self.links(urls)?;
+                Ok(Topology::Cluster { seeds: nodes.len(), nodes })
+            }
+        }
+    }
+
+    fn links(&self, urls: &[String]) -> io::Result<Vec<Link>> {
+        let mut links = Vec::<Link>::new();
+        for url in urls {
+            let address = self.address(url)?;
+            // A Sentinel that is listed twice must not vote twice.
+            if !links.iter().any(|link| link.address.socket == address.socket) {
+                links.push(Link::new(address));
+            }
+        }
+        if links.is_empty() { Err(invalid_url("the list of URLs is empty")) } else { Ok(links) }
+    }
+
+    fn address(&self, url: &str) -> io::Result<Address> {
+        Address::parse(url, || {
+            let connector = match &*self.connector {
+                Some(connector) => connector.clone(),
+                None => TlsConnector::builder().build()?,
+            };
+            Ok(Tls { connector, server_name: self.server_name.clone() })
+        })
     }
 }
 

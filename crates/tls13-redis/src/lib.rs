@@ -5,14 +5,17 @@
 //! Start at [`RedisStore`]. Its options are on [`RedisStoreBuilder`].
 #![forbid(unsafe_code)]
 
+mod address;
 mod builder;
 mod connection;
 mod keys;
 mod monitor;
 mod replay;
+mod routes;
 mod sessions;
 mod settings;
 mod store;
+mod topology;
 
 pub use builder::RedisStoreBuilder;
 pub use store::RedisStore;

@@ -1,90 +1,181 @@
-//! The background task that keeps the connection up, so that no handshake waits for a reconnect.
+//! The background task that keeps the connections up, so that no handshake waits for a reconnect.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use redis::{AsyncConnectionConfig, Client, InfoDict, RedisResult};
+use futures_util::future::join_all;
+use redis::RedisResult;
+use redis::aio::MultiplexedConnection;
 use tokio::sync::watch;
 use tokio::time::timeout;
 
-use crate::connection::{Connection, within};
-use crate::replay;
+use crate::connection::{Link, Primary};
+use crate::keys::{Keys, slot};
+use crate::replay::{Recording, check_shard};
+use crate::routes::Routes;
 use crate::settings::Settings;
+use crate::topology::{Map, Topology, take_link};
 
 const CHECK_INTERVAL: Duration = Duration::from_millis(500);
 
 /// A connection that stalls for this long is dropped, with the requests that have piled up on it.
 const CHECK_TIMEOUT: Duration = Duration::from_secs(2);
 
+/// Starts the task, and waits a while for its first check. It ends with the last receiver.
 pub(crate) async fn start(
-    client: Client,
+    topology: Topology,
     settings: Arc<Settings>,
-) -> watch::Receiver<Option<Connection>> {
-    let (publisher, connection) = watch::channel(None);
-    let mut monitor = Monitor { client, settings, publisher, last_problem: None };
-    monitor.check().await;
+) -> watch::Receiver<Arc<Routes>> {
+    let unchecked =
+        Routes { problem: Some("Redis has not answered yet".into()), ..Routes::default() };
+    let (publisher, mut routes) = watch::channel(Arc::new(unchecked));
+    let mut monitor = Monitor {
+        recordings: settings.keys.shards().map(|_| None).collect(),
+        topology,
+        settings,
+        publisher,
+        map: Map::default(),
+        links: Vec::new(),
+        logged_problem: None,
+    };
     tokio::spawn(async move {
+        monitor.check().await;
         while timeout(CHECK_INTERVAL, monitor.publisher.closed()).await.is_err() {
             monitor.check().await;
         }
     });
-    connection
+    let _ = timeout(CHECK_TIMEOUT, routes.changed()).await;
+    routes
 }
 
 struct Monitor {
-    client: Client,
+    topology: Topology,
     settings: Arc<Settings>,
-    publisher: watch::Sender<Option<Connection>>,
-    last_problem: Option<String>,
+    publisher: watch::Sender<Arc<Routes>>,
+    /// The latest map stays in use while no newer one can be had.
+    map: Map,
+    /// There is one link for each primary in the map, in its order.
+    links: Vec<Link>,
+    /// This holds what each shard last reported, so that changes can be logged.
+    recordings: Vec<Option<Recording>>,
+    logged_problem: Option<String>,
 }
 
 impl Monitor {
     async fn check(&mut self) {
-        let outcome = within(CHECK_TIMEOUT, self.refresh()).await;
-        let problem = match &outcome {
-            Ok(connection) if connection.may_evict => {
-                Some("it may evict keys; set maxmemory-policy to noeviction".into())
-            }
-            Ok(_) => None,
-            Err(error) => Some(error.to_string()),
-        };
-        if problem != self.last_problem {
-            match &problem {
-                Some(problem) => {
-                    tracing::warn!(problem, "Redis is not usable, so early data is refused")
+        let refusal = self.refusal_since_last_check();
+        let mut problem = self.update_map().await.err();
+
+        let (keys, map) = (&self.settings.keys, &self.map);
+        let owners: Vec<_> =
+            keys.shards().map(|shard| map.owner(slot(&keys.recording_since(shard)))).collect();
+        let outcomes = join_all(self.links.iter_mut().enumerate().map(|(index, link)| {
+            let shards = keys.shards().filter(|&shard| owners[usize::from(shard)] == Some(index));
+            let shards = shards.collect();
+            link.ask(CHECK_TIMEOUT, move |redis| check_primary(redis, keys, shards))
+        }))
+        .await;
+
+        let mut recordings: Vec<_> = keys.shards().map(|_| None).collect();
+        for (link, outcome) in self.links.iter().zip(outcomes) {
+            let shards = outcome.unwrap_or_else(|failure| {
+                problem.get_or_insert(failure);
+                Vec::new()
+            });
+            for (shard, outcome) in shards {
+                match outcome {
+                    Ok(recording) => recordings[usize::from(shard)] = Some(recording),
+                    Err(error) => _ = problem.get_or_insert_with(|| link.describe(&error)),
                 }
-                None => tracing::info!("Redis is usable again"),
             }
         }
-        self.last_problem = problem;
-        self.publisher.send_replace(outcome.ok());
+
+        let primaries = self.links.iter().map(|link| {
+            Some(Primary { connection: link.connection.clone()?, refusal: OnceLock::new() })
+        });
+        let routes = Routes {
+            map: self.map.clone(),
+            primaries: primaries.collect(),
+            is_recording: recordings.iter().map(Option::is_some).collect(),
+            problem: problem.or(refusal),
+        };
+        self.log_problem(&routes.problem);
+        self.log_changes(recordings);
+        self.publisher.send_replace(Arc::new(routes));
     }
 
-    async fn refresh(&self) -> RedisResult<Connection> {
-        let current = self.publisher.borrow().clone();
-        let mut redis = match current {
-            Some(connection) => connection.redis,
-            None => {
-                let untimed = AsyncConnectionConfig::new()
-                    .set_connection_timeout(None)
-                    .set_response_timeout(None);
-                self.client.get_multiplexed_async_connection_with_config(&untimed).await?
-            }
-        };
-        let mut ask = redis::pipe();
-        for section in ["server", "replication", "memory"] {
-            ask.cmd("INFO").arg(section);
-        }
-        let (server, replication, memory): (InfoDict, InfoDict, InfoDict) =
-            ask.query_async(&mut redis).await?;
-        // A primary that was a replica for a while keeps its run ID, but not its replication ID.
-        let ids = server.get::<String>("run_id").zip(replication.get::<String>("master_replid"));
-        let (run, history) =
-            ids.ok_or((redis::ErrorKind::Client, "INFO lacks the server's IDs"))?;
-        let may_evict = memory.get::<u64>("maxmemory") != Some(0)
-            && memory.get::<String>("maxmemory_policy").as_deref() != Some("noeviction");
-        let mut connection = Connection { redis, id: format!("{run}-{history}").into(), may_evict };
-        replay::note_recording(&mut connection, &self.settings).await?;
-        Ok(connection)
+    fn refusal_since_last_check(&self) -> Option<String> {
+        let routes = self.publisher.borrow();
+        let mut primaries = self.links.iter().zip(&routes.primaries);
+        primaries.find_map(|(link, primary)| Some(link.describe(primary.as_ref()?.refusal.get()?)))
     }
+
+    async fn update_map(&mut self) -> Result<(), String> {
+        self.map = self.topology.discover().await?;
+        let mut known = std::mem::take(&mut self.links);
+        self.links =
+            self.map.primaries.iter().map(|address| take_link(&mut known, address)).collect();
+        Ok(())
+    }
+
+    fn log_problem(&mut self, problem: &Option<String>) {
+        if *problem == self.logged_problem {
+            return;
+        }
+        match problem {
+            Some(problem) => {
+                tracing::warn!(problem, "Redis is not usable, so early data is refused")
+            }
+            None => tracing::info!("Redis is usable again"),
+        }
+        self.logged_problem.clone_from(problem);
+    }
+
+    fn log_changes(&mut self, recordings: Vec<Option<Recording>>) {
+        let (mut emptied, mut renamed) = (0, 0);
+        for (known, new) in self.recordings.iter_mut().zip(recordings) {
+            let Some(new) = new else { continue };
+            match known {
+                Some(old) if old.since != new.since => emptied += 1,
+                Some(old) if old.id != new.id => renamed += 1,
+                _ => {}
+            }
+            *known = Some(new);
+        }
+        if emptied > 0 {
+            tracing::warn!(
+                shards = emptied,
+                "Redis may have lost records, so early data is refused for a while"
+            );
+        }
+        if renamed > 0 {
+            tracing::info!(
+                shards = renamed,
+                "Redis's replication ID changed with its backlog, which lost nothing"
+            );
+        }
+    }
+}
+
+/// Fails only if the connection does. Sessions can use a Redis whose shards fail their checks.
+async fn check_primary(
+    mut redis: MultiplexedConnection,
+    keys: &Keys,
+    shards: Vec<u8>,
+) -> RedisResult<Vec<(u8, RedisResult<Recording>)>> {
+    if shards.is_empty() {
+        redis::cmd("PING").exec_async(&mut redis).await?;
+    }
+    let outcomes =
+        join_all(shards.iter().map(|&shard| check_shard(redis.clone(), keys, shard))).await;
+    let outcomes = shards.into_iter().zip(outcomes).map(|(shard, outcome)| match outcome {
+        Err(error) if needs_new_connection(&error) => Err(error),
+        outcome => Ok((shard, outcome)),
+    });
+    outcomes.collect()
+}
+
+/// After a failover behind a host name or a proxy, only a new connection leaves the old primary.
+fn needs_new_connection(error: &redis::RedisError) -> bool {
+    matches!(error.code(), None | Some("READONLY" | "NOAUTH"))
 }

@@ -2,24 +2,36 @@
 
 use std::time::Duration;
 
+use redis::{Cmd, FromRedisValue};
 use tls13_core::{BoxError, SessionStore};
 
-use crate::connection::{millis, within};
+use crate::connection::millis;
 use crate::store::RedisStore;
 
-/// While Redis is away, which has been logged once, each call succeeds and does nothing.
+/// While Redis is away or full, which is logged once, each call succeeds and does nothing.
 impl SessionStore for RedisStore {
     async fn put(&self, key: &[u8], value: &[u8], lifetime: Duration) -> Result<(), BoxError> {
-        let Some(mut connection) = self.connection() else { return Ok(()) };
+        let key = self.settings.keys.session(key);
         let mut set = redis::cmd("SET");
-        set.arg(self.settings.keys.session(key)).arg(value).arg("PX").arg(millis(lifetime).max(1));
-        within(self.settings.timeout, set.exec_async(&mut connection.redis)).await
+        set.arg(&key).arg(value).arg("PX").arg(millis(lifetime).max(1));
+        self.send::<()>(&key, &set).await.map(drop)
     }
 
     async fn take(&self, key: &[u8]) -> Result<Option<Vec<u8>>, BoxError> {
-        let Some(mut connection) = self.connection() else { return Ok(None) };
-        let mut take = redis::cmd("GETDEL");
-        take.arg(self.settings.keys.session(key));
-        within(self.settings.timeout, take.query_async(&mut connection.redis)).await
+        let key = self.settings.keys.session(key);
+        Ok(self.send(&key, redis::cmd("GETDEL").arg(&key)).await?.flatten())
+    }
+}
+
+impl RedisStore {
+    async fn send<T: FromRedisValue>(
+        &self,
+        key: &str,
+        command: &Cmd,
+    ) -> Result<Option<T>, BoxError> {
+        let routes = self.routes();
+        let Some(primary) = routes.primary_for(key) else { return Ok(None) };
+        let mut redis = primary.connection.redis();
+        primary.ask(self.settings.timeout, command.query_async(&mut redis)).await
     }
 }

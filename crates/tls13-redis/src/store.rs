@@ -5,26 +5,33 @@ use std::sync::Arc;
 
 use tokio::sync::watch;
 
-use crate::connection::Connection;
+use crate::routes::Routes;
 use crate::settings::Settings;
 
 /// A [`ReplayStore`](tls13_core::ReplayStore) and a [`SessionStore`](tls13_core::SessionStore).
 ///
-/// Clones share one connection, which a task keeps up until the last of them is dropped.
+/// Clones share their connections, which a task keeps up until the last of them is dropped.
 #[derive(Clone)]
 pub struct RedisStore {
     pub(crate) settings: Arc<Settings>,
-    pub(crate) connection: watch::Receiver<Option<Connection>>,
+    pub(crate) routes: watch::Receiver<Arc<Routes>>,
 }
 
 impl RedisStore {
-    /// Tells whether Redis was answering when it was last checked, which is twice a second.
+    /// Tells whether every primary was answering at the last check. There are two checks a second.
     pub fn is_connected(&self) -> bool {
-        self.connection.borrow().is_some()
+        let routes = self.routes();
+        !routes.primaries.is_empty() && routes.primaries.iter().all(Option::is_some)
     }
 
-    pub(crate) fn connection(&self) -> Option<Connection> {
-        self.connection.borrow().clone()
+    /// Tells why the last check found Redis unfit for early data, as the log does: it may be down,
+    /// full or set up wrongly. Call this after `connect` to make that stop a server from starting.
+    pub fn problem(&self) -> Option<String> {
+        self.routes().problem.clone()
+    }
+
+    pub(crate) fn routes(&self) -> Arc<Routes> {
+        Arc::clone(&self.routes.borrow())
     }
 }
 
