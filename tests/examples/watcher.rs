@@ -1,11 +1,13 @@
 //! Swapping identities and roots by watching their files.
 
 use std::fs;
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, SystemTime};
 
 use tls13_testkit::bounded;
 use tls13_testkit::ours::{self, connect, error_of, round_trip, try_connect};
-use tls13_testkit::pki::{Ca, TempDir};
+use tls13_testkit::pki::{Ca, Spec, TempDir};
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 use tokio_tls13::{
     Alert, ClientAuth, Error, FileWatcher, Identity, LoadError, LoadErrorKind, Reloadable, Roots,
@@ -37,7 +39,11 @@ fn load_identity(file: &str) -> Result<Vec<Identity>, LoadError> {
 }
 
 fn combined(ca: &Ca) -> String {
-    let server = ca.server();
+    combined_as(Spec::localhost(), ca)
+}
+
+fn combined_as(spec: Spec, ca: &Ca) -> String {
+    let server = ca.issue(spec);
     server.key_pem() + &server.chain_pem()
 }
 
@@ -63,6 +69,120 @@ async fn a_half_written_or_missing_file_leaves_the_old_identity_and_open_connect
     connect(&new_client, &acceptor).await;
     assert!(matches!(error_of(try_connect(&old_client, &acceptor).await.0), Error::Certificate(_)));
     round_trip(&mut client, &mut server, 100).await;
+}
+
+#[tokio::test]
+async fn a_certificate_that_is_out_of_date_does_not_replace_a_good_one() {
+    for (spec, kind) in [
+        (Spec::localhost().expired(), LoadErrorKind::Expired),
+        (Spec::localhost().not_yet_valid(), LoadErrorKind::NotYetValid),
+    ] {
+        let (ca, dir) = (Ca::new(), TempDir::new());
+        let file = dir.write("site.pem", combined(&ca));
+        let (identities, mut reloads) = watch(&file, load_identity);
+        let acceptor = TlsAcceptor::builder().identities(identities).build().unwrap();
+
+        fs::rename(dir.write("staged.pem", combined_as(spec, &ca)), &file).unwrap();
+        assert_eq!(bounded(reloads.0.recv()).await.unwrap(), Err(kind));
+        connect(&ours::client(&ca).build().unwrap(), &acceptor).await;
+    }
+}
+
+#[tokio::test]
+async fn a_certificate_that_is_not_valid_yet_is_taken_once_it_is() {
+    let (ca, dir, now) = (Ca::new(), TempDir::new(), SystemTime::now());
+    let file = dir.write("site.pem", combined(&ca));
+    let (identities, mut reloads) = watch(&file, load_identity);
+    let soon =
+        Spec::localhost().valid(now + Duration::from_secs(2), now + Duration::from_secs(999));
+    fs::rename(dir.write("staged.pem", combined_as(soon, &ca)), &file).unwrap();
+    reloads.expect(Ok(())).await;
+    let start = identities.get()[0].chain()[0].not_before().unwrap();
+    assert!((now..=SystemTime::now()).contains(&start));
+}
+
+#[tokio::test]
+async fn a_certificate_that_had_already_expired_does_not_hold_up_another_s_renewal() {
+    let (ca, dir) = (Ca::new(), TempDir::new());
+    let (file, stale) =
+        (dir.write("site.pem", combined(&ca)), ca.issue(Spec::localhost().expired()));
+    let ((report, mut reloads), path) = (unbounded_channel(), file.clone());
+    let watcher = FileWatcher::new([&file])
+        .interval(Duration::ZERO)
+        .on_reload(move |outcome| _ = report.send(outcome.is_ok()));
+    let load = move || Ok(vec![ours::identity(&stale), Identity::from_files(&path, &path)?]);
+    let _identities = watcher.start(load).unwrap();
+    fs::rename(dir.write("staged.pem", combined(&ca)), &file).unwrap();
+    assert!(bounded(reloads.recv()).await.unwrap());
+}
+
+#[derive(Clone, Default)]
+struct Log(Arc<Mutex<Vec<u8>>>);
+
+impl std::io::Write for Log {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.0.lock().unwrap().write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+#[test]
+fn starting_with_an_expired_certificate_warns() {
+    // With a single subscriber, `tracing` caches the interest of whichever thread comes first.
+    let _second = tracing::Dispatch::new(tracing::subscriber::NoSubscriber::new());
+    let (ca, dir, log) = (Ca::new(), TempDir::new(), Log::default());
+    let writer = log.clone();
+    let subscriber = tracing_subscriber::fmt().with_writer(move || writer.clone()).finish();
+    let _default = tracing::subscriber::set_default(subscriber);
+    let logged = || String::from_utf8(std::mem::take(&mut log.0.lock().unwrap())).unwrap();
+
+    ours::server(&ca).build().unwrap();
+    assert_eq!(logged(), "");
+    let file = dir.write("site.pem", combined_as(Spec::localhost().expired(), &ca));
+    let (identities, _reloads) = watch(&file, load_identity);
+    let by_watcher = logged();
+    TlsAcceptor::builder().identities(identities).build().unwrap();
+    for text in [by_watcher, logged()] {
+        assert!(text.contains("WARN") && text.contains("expired on 2021-01-01"), "{text}");
+    }
+}
+
+#[tokio::test]
+async fn a_loader_s_own_error_is_reported_and_the_load_is_tried_again() {
+    let recorder = metrics_exporter_prometheus::PrometheusBuilder::new().build_recorder();
+    let page = recorder.handle();
+    let recorder = &*Box::leak(Box::new(recorder));
+    let (dir, is_down) = (TempDir::new(), Arc::new(AtomicBool::new(false)));
+    let (file, (report, mut reloads)) = (dir.write("version", "1"), unbounded_channel());
+    let watcher = FileWatcher::new([&file]).interval(Duration::ZERO).on_reload(move |outcome| {
+        let cause = outcome.err().and_then(std::error::Error::source);
+        _ = report.send(cause.map(|cause| cause.is::<std::fmt::Error>()));
+    });
+    let (path, is_failing) = (file.clone(), Arc::clone(&is_down));
+    let load = move || {
+        if is_failing.load(Ordering::SeqCst) {
+            // Only the watcher's thread comes here, and it records from now on.
+            std::mem::forget(metrics::set_default_local_recorder(recorder));
+            return Err(LoadError::other(std::fmt::Error));
+        }
+        fs::read_to_string(&path).map_err(LoadError::other)
+    };
+    let version = watcher.start(load).unwrap();
+
+    is_down.store(true, Ordering::SeqCst);
+    fs::rename(dir.write("staged", "2"), &file).unwrap();
+    assert_eq!(bounded(reloads.recv()).await.unwrap(), Some(true));
+    assert_eq!(*version.get(), "1");
+    is_down.store(false, Ordering::SeqCst);
+    assert_eq!(bounded(reloads.recv()).await.unwrap(), None);
+    assert_eq!(*version.get(), "2");
+    for outcome in ["ok", "failed"] {
+        let series = format!("tls_reloads_total{{outcome=\"{outcome}\"}} 1\n");
+        assert!(page.render().contains(&series), "{}", page.render());
+    }
 }
 
 #[cfg(unix)]

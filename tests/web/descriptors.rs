@@ -15,7 +15,7 @@ use crate::support::{Reports, bind_reporting, connect, patient_listener, until_c
 
 const IS_CHILD: &str = "TLS13_TEST_DESCRIPTOR_LIMIT";
 
-async fn with_limit(limit: u32, test: impl Future<Output = ()>) {
+pub async fn with_limit(limit: u32, test: impl Future<Output = ()>) {
     if std::env::var_os(IS_CHILD).is_some() {
         return test.await;
     }
@@ -43,7 +43,7 @@ fn drain(reports: &mut Reports) -> Vec<ListenerError> {
 
 #[tokio::test]
 async fn serves_a_client_behind_thousands_of_silent_ones() {
-    with_limit(4096, async {
+    with_limit(8192, async {
         let ca = Ca::new();
         let (mut listener, mut reports) = bind_reporting(patient_listener(&ca)).await;
         let mut silent = Vec::new();
@@ -56,9 +56,7 @@ async fn serves_a_client_behind_thousands_of_silent_ones() {
         let (mut server, _) = bounded(listener.accept()).await.unwrap();
         ours::round_trip(&mut client, &mut server, 100).await;
 
-        let reports = drain(&mut reports);
-        assert!(reports.iter().all(|report| matches!(report, ListenerError::Evicted { .. })));
-        assert_eq!(reports.len(), 3001 - 512);
+        assert!(drain(&mut reports).is_empty());
     })
     .await;
 }

@@ -19,6 +19,13 @@ macro_rules! alerts {
                     _ => None,
                 }
             }
+
+            pub(crate) fn label_as_received(self) -> &'static str {
+                match self.0 {
+                    $($code => concat!("peer_", $name),)*
+                    _ => "peer_unknown_alert",
+                }
+            }
         }
     };
 }

@@ -32,6 +32,14 @@ impl ClientHello {
         self.name.as_ref().map(ServerName::as_str)
     }
 
+    /// The same offer, as if the client had asked for `host`. An IP address counts as no name, and
+    /// anything that is not a DNS name either gives `None`.
+    pub fn with_server_name(&self, host: &str) -> Option<Self> {
+        let name = ServerName::parse(host)?;
+        let is_sent = name.sni().is_some();
+        Some(Self { name: is_sent.then_some(name), ..self.clone() })
+    }
+
     /// The application protocols, in the client's order.
     pub fn alpn(&self) -> impl Iterator<Item = &[u8]> {
         self.wire.alpn()

@@ -1,9 +1,18 @@
 //! The server's entry point.
 
-use tls13_core::{Builder, ServerConfig, ServerOptions};
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tls13_core::{Builder, Handshake, ServerConfig, ServerOptions};
 use tokio::io::{AsyncRead, AsyncWrite};
 
+use crate::buffer::Input;
 use crate::handshake::{Accept, AcceptEarly, Driver};
+use crate::telemetry::{HandshakeMeter, Role, ServedCertificates, warn_of_dates};
+
+/// This is `ServerConfig::accept` or `ServerConfig::accept_early`.
+pub(crate) type Start = fn(&ServerConfig) -> Handshake;
 
 /// Builds a [`TlsAcceptor`]. Its methods are those of [`Builder`].
 pub type AcceptorBuilder = Builder<ServerOptions, TlsAcceptor>;
@@ -21,8 +30,13 @@ pub type AcceptorBuilder = Builder<ServerOptions, TlsAcceptor>;
 /// let tls = acceptor.accept(tcp).await?;
 /// # Ok(()) }
 /// ```
-#[derive(Debug, Clone)]
-pub struct TlsAcceptor(pub(crate) ServerConfig);
+#[derive(Clone)]
+pub struct TlsAcceptor(Arc<Shared>);
+
+struct Shared {
+    config: ServerConfig,
+    served: ServedCertificates,
+}
 
 impl TlsAcceptor {
     /// Starts from the defaults. It needs at least an [`identity`](Builder::identity) or a
@@ -33,18 +47,50 @@ impl TlsAcceptor {
 
     /// Runs the handshake over `io`. Early data is rejected.
     pub fn accept<IO: AsyncRead + AsyncWrite + Unpin>(&self, io: IO) -> Accept<IO> {
-        Accept::new(Driver::server(io, self.0.accept(), &self.0, Default::default()))
+        let meter = HandshakeMeter::start(Role::Server);
+        Accept::new(self.driver(io, Input::default(), ServerConfig::accept, meter))
     }
 
     /// Like [`accept`](Self::accept), but takes a client's early data if
     /// [`early_data`](Builder::early_data) allows it.
     pub fn accept_early<IO: AsyncRead + AsyncWrite + Unpin>(&self, io: IO) -> AcceptEarly<IO> {
-        AcceptEarly::new(Driver::server(io, self.0.accept_early(), &self.0, Default::default()))
+        let meter = HandshakeMeter::start(Role::Server);
+        AcceptEarly::new(self.driver(io, Input::default(), ServerConfig::accept_early, meter))
+    }
+
+    /// Starts a handshake of which `input` has already been read.
+    pub(crate) fn driver<IO: AsyncRead + AsyncWrite + Unpin>(
+        &self,
+        io: IO,
+        input: Input,
+        start: Start,
+        meter: HandshakeMeter,
+    ) -> Driver<IO> {
+        let Shared { config, served } = &*self.0;
+        served.refresh(config);
+        Driver::server(io, start(config), config, input, meter)
+    }
+
+    pub(crate) fn handshake_timeout(&self) -> Option<Duration> {
+        self.0.config.handshake_timeout()
+    }
+
+    pub(crate) fn is_clone_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
     }
 }
 
 impl From<ServerConfig> for TlsAcceptor {
     fn from(config: ServerConfig) -> Self {
-        Self(config)
+        warn_of_dates(&config.identities());
+        let served = ServedCertificates::default();
+        served.refresh(&config);
+        Self(Arc::new(Shared { config, served }))
+    }
+}
+
+impl fmt::Debug for TlsAcceptor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("TlsAcceptor").field(&self.0.config).finish()
     }
 }

@@ -5,6 +5,7 @@
 //! | To | See |
 //! | --- | --- |
 //! | Serve | [`TlsAcceptor`]; [`TlsListener`] for the accept loop; [`Incoming`] to see the ClientHello first |
+//! | Listen on a Unix socket or behind a proxy, route by name, cap connections | [`ListenerBuilder`] |
 //! | Connect | [`TlsConnector`] |
 //! | Set any option of either | [`Builder`] |
 //! | Load certificates and keys | [`Identity`], [`Roots`]; [`FileWatcher`] to reload them |
@@ -19,24 +20,29 @@
 
 mod acceptor;
 mod buffer;
+mod connection;
 mod connector;
 mod deadline;
 mod handshake;
 mod incoming;
 mod listener;
+mod route;
 mod sticky;
 mod stream;
 mod sync;
+mod telemetry;
 mod timeouts;
 mod watch;
 
 pub use acceptor::{AcceptorBuilder, TlsAcceptor};
+pub use connection::{Connection, ConnectionInfo};
 pub use connector::{ConnectorBuilder, TlsConnector};
 pub use handshake::{
     Accept, AcceptEarly, Accepted, Connect, EarlyAccepted, EarlyConnect, Fallible, HandshakeError,
 };
 pub use incoming::{Incoming, ReadHello, Rewound};
-pub use listener::{ListenerBuilder, ListenerError, TlsListener};
+pub use listener::{HandedOver, ListenerBuilder, ListenerError, Source, TlsListener};
+pub use route::Route;
 pub use stream::{BackgroundStream, Control, ReadHalf, ReuniteError, TlsStream, WriteHalf};
 #[doc(inline)]
 pub use tls13_core::{

@@ -1,10 +1,13 @@
 //! Reloading identities, roots or ticket keys when their files change.
 
+use std::any::Any;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 use std::{fmt, fs, io, thread};
 
-use tls13_core::{LoadError, LoadErrorKind, Reloadable};
+use tls13_core::{Identity, LoadError, LoadErrorKind, Reloadable};
+
+use crate::telemetry;
 
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(1);
 const MIN_INTERVAL: Duration = Duration::from_millis(10);
@@ -16,6 +19,9 @@ type Report = Box<dyn FnMut(Result<(), &LoadError>) + Send>;
 /// Files are loaded again once they have changed and then stayed the same for one interval. If that
 /// fails, as for a half-written file or a key that is not the certificate's, the old value stays.
 /// Files may be rewritten, renamed over, or reached through a symbolic link that is swapped.
+///
+/// A certificate that has expired does not replace a good one, and one that is not valid yet waits
+/// until it is. That goes for a value that is an [`Identity`] or a `Vec` of them.
 ///
 /// ```no_run
 /// use tokio_tls13::{FileWatcher, Identity, TlsAcceptor};
@@ -52,6 +58,9 @@ impl FileWatcher {
     /// Calls `load` now, and again after each change. That takes a thread of its own, since reading
     /// files and decrypting keys block; it ends once every clone of the result has been dropped.
     ///
+    /// [`LoadError::other`] lets `load` fail with an error of your own. Such a load is tried again
+    /// at each interval, like that of an unreadable file.
+    ///
     /// # Errors
     /// If the first load fails, or no thread can be started.
     pub fn start<T: Send + Sync + 'static>(
@@ -60,6 +69,7 @@ impl FileWatcher {
     ) -> io::Result<Reloadable<T>> {
         let loaded = self.stamps();
         let value = Reloadable::new(load()?);
+        announce(&*value.get());
         let target = value.clone();
         thread::Builder::new()
             .name("tls-file-watcher".into())
@@ -67,48 +77,87 @@ impl FileWatcher {
         Ok(value)
     }
 
-    fn run<T>(
+    fn run<T: 'static>(
         mut self,
         target: &Reloadable<T>,
         mut loaded: Vec<Option<Stamp>>,
         mut load: impl FnMut() -> Result<T, LoadError>,
     ) {
         let mut seen = loaded.clone();
-        // An unreadable file can become readable with no change to it, so that is tried again.
-        let mut unreadable = None;
+        // This holds the message of a failure that can pass with no change to the files.
+        let mut passing_failure = None;
         while target.is_shared() {
             thread::sleep(self.interval);
             let before = std::mem::replace(&mut seen, self.stamps());
-            if seen != before || seen == loaded && unreadable.is_none() {
+            if seen != before || seen == loaded && passing_failure.is_none() {
                 continue;
             }
-            let outcome = load();
+            let outcome = load().and_then(|new| check_dates(&*target.get(), &new).map(|()| new));
             if self.stamps() != seen {
                 continue;
             }
-            let failed_before = unreadable.take();
+            let failed_before = passing_failure.take();
             loaded.clone_from(&seen);
             match outcome {
                 Ok(value) => {
+                    announce(&value);
                     target.set(value);
                     tracing::info!(paths = ?self.paths, "reloaded");
-                    (self.report)(Ok(()));
+                    self.report(Ok(()));
                 }
                 Err(error) => {
-                    unreadable =
-                        (error.kind() == LoadErrorKind::Unreadable).then(|| error.to_string());
-                    if unreadable.is_none() || unreadable != failed_before {
+                    passing_failure = may_pass(&error).then(|| error.to_string());
+                    if passing_failure.is_none() || passing_failure != failed_before {
                         tracing::warn!(%error, "could not reload, so the old value stays");
-                        (self.report)(Err(&error));
+                        self.report(Err(&error));
                     }
                 }
             }
         }
     }
 
+    fn report(&mut self, outcome: Result<(), &LoadError>) {
+        telemetry::count_reload(&outcome);
+        (self.report)(outcome);
+    }
+
     fn stamps(&self) -> Vec<Option<Stamp>> {
         self.paths.iter().map(|path| fs::metadata(path).ok().map(Stamp::of)).collect()
     }
+}
+
+fn may_pass(error: &LoadError) -> bool {
+    use LoadErrorKind::{NotYetValid, Other, Unreadable};
+    matches!(error.kind(), Unreadable | NotYetValid | Other)
+}
+
+/// Finds the identities in a watched value, which may be of any type.
+fn identities(value: &dyn Any) -> &[Identity] {
+    match value.downcast_ref::<Identity>() {
+        Some(identity) => std::slice::from_ref(identity),
+        None => value.downcast_ref::<Vec<Identity>>().map_or(&[], Vec::as_slice),
+    }
+}
+
+/// Refuses a value that drops a good certificate and brings one that is out of date. One that was
+/// already out of date is let through, so that it does not hold up the renewal of the others.
+fn check_dates(old: &dyn Any, new: &dyn Any) -> Result<(), LoadError> {
+    let (old, new, now) = (identities(old), identities(new), SystemTime::now());
+    let mut dropped = old.iter().filter(|identity| !is_among(identity, new));
+    if dropped.all(|identity| identity.check_validity(now).is_err()) {
+        return Ok(());
+    }
+    let mut added = new.iter().filter(|identity| !is_among(identity, old));
+    added.try_for_each(|identity| identity.check_validity(now))
+}
+
+fn is_among(identity: &Identity, others: &[Identity]) -> bool {
+    others.iter().any(|other| other.chain().first() == identity.chain().first())
+}
+
+fn announce(value: &dyn Any) {
+    telemetry::warn_of_dates(identities(value));
+    telemetry::publish_expiry(identities(value));
 }
 
 /// What changes when a file does.

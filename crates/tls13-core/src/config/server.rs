@@ -78,6 +78,11 @@ impl ServerConfig {
         self.settings.handshake_timeout
     }
 
+    /// The identities that it has now, apart from any that a resolver finds.
+    pub fn identities(&self) -> Arc<Vec<Identity>> {
+        self.settings.identities.get()
+    }
+
     /// What a ticket must have been issued under. Stored tickets depend on this digest.
     pub(crate) fn binding(&self, name: Option<&ServerName>, trust: Option<&Trust>) -> Binding {
         let policy = match self.options.client_auth {

@@ -130,6 +130,15 @@ impl HookError {
         self.source.downcast_ref()
     }
 
+    pub(super) fn label(&self) -> &'static str {
+        match self.hook {
+            HookKind::IdentityResolver => "identity_resolver_failed",
+            HookKind::Signer => "signer_failed",
+            HookKind::Verifier => "verifier_refused",
+            HookKind::PskLookup => "psk_lookup_failed",
+        }
+    }
+
     pub(super) fn alert(&self) -> Alert {
         match self.hook {
             HookKind::Verifier => {

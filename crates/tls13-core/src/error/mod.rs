@@ -1,5 +1,6 @@
 //! The one error type, and the alert and I/O kind that go with each case.
 
+mod label;
 mod local;
 mod negotiation;
 mod protocol;

@@ -19,6 +19,7 @@ mod select;
 #[cfg(test)]
 mod tests;
 mod trust;
+mod validity;
 mod verifier;
 mod verify;
 

@@ -36,6 +36,23 @@ pub struct Counters {
 pub struct Control(pub(super) Arc<Shared>);
 
 impl Control {
+    /// Stands in for the handle of a connection that is still in its early data. It has `info` and
+    /// nothing more: its other calls fail with [`UsageError::WrongStage`] or do nothing.
+    pub fn before_finished(info: Info) -> Self {
+        Self(Arc::new(Shared {
+            settings: Arc::default(),
+            info,
+            exporter: None,
+            early_exporter: None,
+            auth: PostHandshakeAuth::BeforeFinished,
+            sent: Default::default(),
+            received: Default::default(),
+            key_updates_invited: Default::default(),
+            signals: Default::default(),
+            failure: Default::default(),
+        }))
+    }
+
     /// What the handshake negotiated.
     pub fn info(&self) -> &Info {
         &self.0.info
@@ -66,7 +83,7 @@ impl Control {
     ) -> Result<()> {
         // Section 6: a failed connection gives up its secrets.
         self.check()?;
-        self.0.exporter.export(label, context, output)
+        self.0.exporter.as_ref().ok_or(UsageError::WrongStage)?.export(label, context, output)
     }
 
     /// Like [`export_keying_material`](Self::export_keying_material), from the early exporter.

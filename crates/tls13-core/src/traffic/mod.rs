@@ -59,7 +59,7 @@ impl Established {
         let shared = Arc::new(Shared {
             settings,
             info,
-            exporter: secrets.exporter,
+            exporter: Some(secrets.exporter),
             early_exporter,
             auth: post_handshake_auth,
             sent: Default::default(),

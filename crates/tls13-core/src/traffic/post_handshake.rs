@@ -82,6 +82,8 @@ impl PostHandshakeMessages {
                 message.expect_record_end()?;
                 self.burst.count_key_update(shared.key_updates_invited.get())?;
                 shared.received.key_updates.add(1);
+                #[cfg(feature = "metrics")]
+                metrics::counter!("tls_key_updates_total", "direction" => "received").increment(1);
                 if request_update == 1 {
                     shared.signals.raise(Signal::UPDATE_REPLY);
                 }

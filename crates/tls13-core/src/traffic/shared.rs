@@ -35,7 +35,8 @@ pub(super) struct Tally {
 pub(super) struct Shared {
     pub(super) settings: Arc<Settings>,
     pub(super) info: Info,
-    pub(super) exporter: ExporterSecret,
+    /// It is `None` only in a handle that was made before the client's Finished.
+    pub(super) exporter: Option<ExporterSecret>,
     pub(super) early_exporter: Option<Box<ExporterSecret>>,
     pub(super) auth: PostHandshakeAuth,
     pub(super) sent: Tally,

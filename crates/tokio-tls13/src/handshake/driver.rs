@@ -15,6 +15,7 @@ use crate::buffer::{Filled, Input, LARGE, Output};
 use crate::deadline::{Deadline, Turns};
 use crate::sticky::StickyError;
 use crate::stream::TlsStream;
+use crate::telemetry::{HandshakeMeter, Role};
 
 /// How long a failure waits for a peer that does not take its alert.
 const ALERT_TIMEOUT: Duration = Duration::from_secs(1);
@@ -41,6 +42,7 @@ pub(crate) struct Driver<IO> {
     deadline: Deadline,
     health: Health,
     started: Instant,
+    meter: HandshakeMeter,
 }
 
 enum Health {
@@ -58,6 +60,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
         handshake: Handshake,
         config: &ServerConfig,
         input: Input,
+        meter: HandshakeMeter,
     ) -> Self {
         let (span, deadline) = (
             tracing::debug_span!("tls_handshake", role = "server"),
@@ -72,6 +75,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
             deadline,
             health: Health::Good,
             started: Instant::now(),
+            meter,
         }
     }
 
@@ -93,9 +97,15 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
                 deadline,
                 health: Health::Good,
                 started: Instant::now(),
+                meter: HandshakeMeter::start(Role::Client),
             }),
             Err(error) => Err(HandshakeError { error: error.into(), io }),
         }
+    }
+
+    /// Replaces the configuration's deadline, for a handshake that has used some of its time.
+    pub(crate) fn with_timeout(self, timeout: Option<Duration>) -> Self {
+        Self { deadline: Deadline::new(timeout), ..self }
     }
 
     pub(super) fn poll(&mut self, cx: &mut Context<'_>, goal: Goal) -> Poll<io::Result<()>> {
@@ -130,8 +140,13 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
                 },
             };
             tracing::debug!(%error, "the handshake failed");
-            self.health = Health::Failed(StickyError::new(error));
+            self.fail(error);
         }
+    }
+
+    fn fail(&mut self, error: io::Error) {
+        self.meter.fail(&error);
+        self.health = Health::Failed(StickyError::new(error));
     }
 
     /// Sends what is buffered, and meanwhile lets the handshake go on, so that neither end blocks
@@ -151,7 +166,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
                 // Unread early data ends the poll above before it looks at the deadline.
                 let has_unread = !self.input.plaintext().is_empty();
                 if flushed.is_pending() && has_unread && self.deadline.has_passed(cx) {
-                    self.health = Health::Failed(StickyError::new(Error::TimedOut.into()));
+                    self.fail(Error::TimedOut.into());
                     return self.poll(cx, Goal::EarlyData);
                 }
                 flushed
@@ -176,11 +191,15 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
     /// Gives the stream once [`Goal::Completion`] has been reached, with the deadline that has yet
     /// to cover the last flight.
     pub(super) fn into_stream(self) -> Result<(TlsStream<IO>, Deadline), HandshakeError<IO>> {
-        let Self { io, handshake, input, output, span, deadline, started, .. } = self;
+        let Self { io, handshake, input, output, span, deadline, started, meter, .. } = self;
         // A client's handshake takes at least one round trip, so this never understates it.
         let round_trip = started.elapsed();
         match span.in_scope(|| handshake.finish()) {
-            Ok(halves) => Ok((TlsStream::new(io, halves, input, output, round_trip), deadline)),
+            Ok(halves) => {
+                let mut stream = TlsStream::new(io, halves, input, output, round_trip);
+                stream.hold(meter.succeed(stream.info()));
+                Ok((stream, deadline))
+            }
             Err(error) => Err(HandshakeError { error: error.into(), io }),
         }
     }

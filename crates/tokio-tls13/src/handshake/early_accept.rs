@@ -121,9 +121,18 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> EarlyAccepted<IO> {
     ///
     /// # Errors
     /// If the handshake fails, or its deadline passes.
-    pub async fn finish(self) -> io::Result<(TlsStream<IO>, Vec<u8>)> {
+    pub async fn finish(mut self) -> io::Result<(TlsStream<IO>, Vec<u8>)> {
+        poll_fn(|cx| self.poll_completion(cx)).await?;
+        self.into_stream()
+    }
+
+    pub(crate) fn poll_completion(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.driver.poll(cx, Goal::Completion)
+    }
+
+    /// Call it once [`poll_completion`](Self::poll_completion) has succeeded.
+    pub(crate) fn into_stream(self) -> io::Result<(TlsStream<IO>, Vec<u8>)> {
         let mut driver = self.driver;
-        poll_fn(|cx| driver.poll(cx, Goal::Completion)).await?;
         let unread = driver.input.plaintext().to_vec();
         driver.input.consume(unread.len());
         Ok((driver.into_server_stream()?, unread))

@@ -1,5 +1,6 @@
 //! Accepting in two steps: look at the ClientHello, then choose.
 
+mod proxy;
 mod rewound;
 
 use std::future::Future;
@@ -8,14 +9,16 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 use std::{fmt, io};
 
+pub(crate) use proxy::ProxyHeader;
 pub use rewound::Rewound;
-use tls13_core::{ClientHello, Error, HelloReader};
+use tls13_core::{ClientHello, Error, HelloReader, ServerConfig};
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use crate::acceptor::TlsAcceptor;
+use crate::acceptor::{Start, TlsAcceptor};
 use crate::buffer::{Filled, Input};
 use crate::deadline::Deadline;
 use crate::handshake::{Accept, AcceptEarly, Driver, HandshakeError, polled_after_completion};
+use crate::telemetry::{HandshakeMeter, Role};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -68,17 +71,23 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Incoming<IO> {
 
     /// Goes on as [`TlsAcceptor::accept`] does.
     pub fn accept(self, acceptor: &TlsAcceptor) -> Accept<IO> {
-        Accept::new(Driver::server(self.io, acceptor.0.accept(), &acceptor.0, self.input))
+        let meter = HandshakeMeter::start(Role::Server);
+        Accept::new(self.into_driver(acceptor, ServerConfig::accept, meter))
     }
 
     /// Goes on as [`TlsAcceptor::accept_early`] does.
     pub fn accept_early(self, acceptor: &TlsAcceptor) -> AcceptEarly<IO> {
-        AcceptEarly::new(Driver::server(
-            self.io,
-            acceptor.0.accept_early(),
-            &acceptor.0,
-            self.input,
-        ))
+        let meter = HandshakeMeter::start(Role::Server);
+        AcceptEarly::new(self.into_driver(acceptor, ServerConfig::accept_early, meter))
+    }
+
+    pub(crate) fn into_driver(
+        self,
+        acceptor: &TlsAcceptor,
+        start: Start,
+        meter: HandshakeMeter,
+    ) -> Driver<IO> {
+        acceptor.driver(self.io, self.input, start, meter)
     }
 }
 

@@ -24,6 +24,11 @@ impl<IO> Rewound<IO> {
         &self.io
     }
 
+    /// Whether no bytes wait to be read again.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.taken.is_empty()
+    }
+
     /// The transport, and the bytes taken from it that have not been read from this.
     pub fn into_parts(mut self) -> (IO, Vec<u8>) {
         (self.io, self.taken.split_off(self.replayed))

@@ -1,35 +1,53 @@
 //! A listener's options.
 
 use std::future::pending;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::pin::Pin;
+use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io};
 
-use tokio::net::{TcpListener, TcpSocket, ToSocketAddrs, lookup_host};
+use tls13_core::{BoxError, ClientHello};
+use tokio::net::{TcpListener, TcpStream, ToSocketAddrs, lookup_host};
 use tokio::sync::mpsc;
 
+use super::admit::{Admission, EarlyDataMode, HandOverHook, TrustedProxies};
+use super::crowd::Crowd;
 use super::error::Reporter;
+use super::gate::Gate;
+use super::intake::{AnySource, Intake};
+use super::slots::Slots;
+use super::source::bind_tcp;
 use super::worker::Worker;
-use super::{ListenerError, TlsListener};
+use super::{Claim, HandedOver, ListenerError, Queue, Source, TlsListener};
 use crate::acceptor::TlsAcceptor;
+use crate::connection::Connection;
+use crate::route::{Route, Routes};
+use crate::stream::TlsStream;
 
-/// Half of the usual limit of 1,024 descriptors.
-const DEFAULT_MAX_PENDING: usize = 512;
-
-/// Several round trips anywhere, yet a silent client holds up no restart.
+/// This is several round trips anywhere, yet a silent client holds up no restart.
 const DEFAULT_SHUTDOWN_GRACE: Duration = Duration::from_secs(1);
 
 const MAX_UNCLAIMED: usize = 64;
 
-/// Linux's default ceiling. A client that finds the queue full waits a second to try again.
-const BACKLOG: u32 = 4096;
-
-/// Builds a [`TlsListener`].
+/// Builds a [`TlsListener`] that gives `C`.
+///
+/// That is a `TlsStream<TcpStream>` until [`source`](Self::source),
+/// [`early_data`](Self::early_data) or [`hand_over`](Self::hand_over) makes it a [`Connection`].
 #[must_use]
-pub struct ListenerBuilder {
-    acceptor: TlsAcceptor,
-    max_pending: usize,
+pub struct ListenerBuilder<C = TlsStream<TcpStream>> {
+    options: Options,
+    claim: Claim<C>,
+}
+
+struct Options {
+    routes: Routes,
+    sources: Vec<Box<dyn AnySource>>,
+    proxies: Option<TrustedProxies>,
+    hand_over: Option<HandOverHook>,
+    early_data: EarlyDataMode,
+    max_pending: Option<usize>,
+    max_connections: Option<usize>,
     reporter: Reporter,
     shutdown: Pin<Box<dyn Future<Output = ()> + Send>>,
     shutdown_grace: Duration,
@@ -37,51 +55,135 @@ pub struct ListenerBuilder {
 
 impl ListenerBuilder {
     pub(super) fn new(acceptor: TlsAcceptor) -> Self {
-        Self {
-            acceptor,
-            max_pending: DEFAULT_MAX_PENDING,
+        let options = Options {
+            routes: Routes::new(acceptor),
+            sources: Vec::new(),
+            proxies: None,
+            hand_over: None,
+            early_data: EarlyDataMode::Reject,
+            max_pending: None,
+            max_connections: None,
             reporter: Reporter::new(|_| {}),
             shutdown: Box::pin(pending()),
             shutdown_grace: DEFAULT_SHUTDOWN_GRACE,
-        }
+        };
+        Self { options, claim: |connection| connection.into_stream().ok() }
     }
+}
 
+impl<C> ListenerBuilder<C> {
     /// Sets how many handshakes may be unfinished. One more client evicts the oldest, so silent
     /// clients cannot keep others out.
     ///
-    /// The default, 512, suits a limit of 1,024 descriptors. Raise both if more clients than that
-    /// may connect at the same moment.
-    pub fn max_pending(self, max_pending: usize) -> Self {
-        Self { max_pending, ..self }
+    /// By default the limit is half of the descriptors that connections leave free, from 512 to
+    /// 8,192, and newcomers wait for a handshake that is under a second old, unless most stall.
+    pub fn max_pending(mut self, max_pending: usize) -> Self {
+        self.options.max_pending = Some(max_pending);
+        self
+    }
+
+    /// Sets how many connections may be open. Further clients stay in the kernel's queue. There is
+    /// no limit by default.
+    ///
+    /// A connection counts from the answer to its ClientHello until it is dropped, so a silent
+    /// client does not count.
+    pub fn max_connections(mut self, max_connections: usize) -> Self {
+        self.options.max_connections = Some(max_connections);
+        self
+    }
+
+    /// Expects a PROXY protocol header, of version 1 or 2, from each peer for which `is_trusted` is
+    /// true. The client that it names is then the peer everywhere.
+    ///
+    /// A trusted peer must send a header, and any other must not. A peer on a Unix socket is
+    /// `0.0.0.0`. A trusted peer that leaves before any TLS is a health check, and is not reported.
+    pub fn proxy_protocol(
+        mut self,
+        is_trusted: impl Fn(IpAddr) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.options.proxies = Some(Box::new(is_trusted));
+        self
+    }
+
+    /// Has `hook` choose each client's [`Route`], from its ClientHello and its address. An error
+    /// fails the handshake, and the handshake's deadline cancels the hook.
+    ///
+    /// Hooks are asked in the order in which they were added, until one gives other than
+    /// [`Route::Default`]. [`ConnectionInfo::serves_host`](crate::ConnectionInfo::serves_host) asks
+    /// again with another name, so give clones of acceptors that were built beforehand.
+    pub fn route<F>(
+        mut self,
+        hook: impl Fn(ClientHello, SocketAddr) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = Result<Route, BoxError>> + Send + 'static,
+    {
+        self.options.routes.add(Box::new(move |hello, peer| Box::pin(hook(hello, peer))));
+        self
+    }
+
+    /// Gives `hook` the clients that offer no TLS 1.3 or speak plain HTTP, which are otherwise
+    /// refused. A [`Connection`] that it returns comes out of [`accept`](TlsListener::accept).
+    ///
+    /// It runs as the client's handshake, within that deadline, so spawn a task for longer work.
+    /// No acceptor's policy, such as client certificates, applies to these clients.
+    pub fn hand_over<F>(
+        mut self,
+        hook: impl Fn(HandedOver) -> F + Send + Sync + 'static,
+    ) -> ListenerBuilder<Connection>
+    where
+        F: Future<Output = io::Result<Option<Connection>>> + Send + 'static,
+    {
+        self.options.hand_over = Some(Box::new(move |client| Box::pin(hook(client))));
+        self.giving_connections()
+    }
+
+    /// Takes early data where the acceptor [allows](crate::Builder::early_data) it. Such a
+    /// connection is given before its handshake is complete, and reads its early data first.
+    ///
+    /// Act on what was read while [`is_early`](crate::ConnectionInfo::is_early) only if that is
+    /// safe to repeat.
+    pub fn early_data(mut self) -> ListenerBuilder<Connection> {
+        self.options.early_data = EarlyDataMode::Take;
+        self.giving_connections()
+    }
+
+    /// Adds a source of clients, such as a Unix listener. All sources share the listener's limits.
+    pub fn source(mut self, source: impl Source) -> ListenerBuilder<Connection> {
+        self.options.sources.push(Box::new(source));
+        self.giving_connections()
     }
 
     /// Calls `report` with each failure, which is also a `tracing` event. It runs on the task that
     /// accepts, so it must not block.
-    pub fn on_error(self, report: impl FnMut(ListenerError) + Send + 'static) -> Self {
-        Self { reporter: Reporter::new(report), ..self }
+    pub fn on_error(mut self, report: impl FnMut(ListenerError) + Send + 'static) -> Self {
+        self.options.reporter = Reporter::new(report);
+        self
     }
 
     /// Shuts down when `signal` completes, such as a `CancellationToken`'s `cancelled_owned()`.
     ///
     /// The port closes at once, and unfinished handshakes get a [grace](Self::shutdown_grace).
     /// [`TlsListener::accept`] gives every connection that was established, and then `None`.
-    pub fn shutdown_on(self, signal: impl Future<Output = ()> + Send + 'static) -> Self {
-        Self { shutdown: Box::pin(signal), ..self }
+    pub fn shutdown_on(mut self, signal: impl Future<Output = ()> + Send + 'static) -> Self {
+        self.options.shutdown = Box::pin(signal);
+        self
     }
 
     /// Sets how long unfinished handshakes may go on after the shutdown signal. The default is 1 s.
-    pub fn shutdown_grace(self, shutdown_grace: Duration) -> Self {
-        Self { shutdown_grace, ..self }
+    pub fn shutdown_grace(mut self, shutdown_grace: Duration) -> Self {
+        self.options.shutdown_grace = shutdown_grace;
+        self
     }
 
     /// Starts listening on the first of `address`'s addresses that can be bound.
     ///
     /// # Errors
-    /// If none can, or `max_pending` is 0.
-    pub async fn bind(self, address: impl ToSocketAddrs) -> io::Result<TlsListener> {
-        let mut failure = invalid("there is no address to listen on");
+    /// If none can, or as for [`start`](Self::start).
+    pub async fn bind(self, address: impl ToSocketAddrs) -> io::Result<TlsListener<C>> {
+        let mut failure = invalid(NOWHERE);
         for address in lookup_host(address).await? {
-            match bind_tcp(address) {
+            match bind_tcp(address, &[]) {
                 Ok(tcp) => return self.listen(tcp),
                 Err(error) => failure = error,
             }
@@ -89,40 +191,90 @@ impl ListenerBuilder {
         Err(failure)
     }
 
-    /// Starts accepting from a socket that is already listening.
+    /// Starts listening on all of `addresses`, such as `0.0.0.0:443` and `[::]:443`.
     ///
     /// # Errors
-    /// If the socket has no address, `max_pending` is 0, or this is called outside a Tokio runtime.
-    pub fn listen(self, tcp: TcpListener) -> io::Result<TlsListener> {
-        if self.max_pending == 0 {
+    /// If one cannot be bound, or as for [`start`](Self::start).
+    pub async fn bind_all(
+        mut self,
+        addresses: impl IntoIterator<Item: ToSocketAddrs>,
+    ) -> io::Result<TlsListener<C>> {
+        let mut all = Vec::new();
+        for address in addresses {
+            all.extend(lookup_host(address).await?);
+        }
+        for (index, &address) in all.iter().enumerate() {
+            let tcp = bind_tcp(address, &all)
+                .map_err(|error| io::Error::new(error.kind(), format!("{address}: {error}")))?;
+            self.options.sources.insert(index, Box::new(tcp));
+        }
+        self.start()
+    }
+
+    /// Starts accepting from a socket that is already listening, such as an inherited one.
+    ///
+    /// # Errors
+    /// As for [`start`](Self::start).
+    pub fn listen(mut self, tcp: TcpListener) -> io::Result<TlsListener<C>> {
+        self.options.sources.insert(0, Box::new(tcp));
+        self.start()
+    }
+
+    /// Starts accepting from the [sources](Self::source) that were added.
+    ///
+    /// # Errors
+    /// If there is none, a socket has no address, a limit is 0, or this is called outside a Tokio
+    /// runtime.
+    pub fn start(self) -> io::Result<TlsListener<C>> {
+        let Self { options, claim } = self;
+        if options.max_pending == Some(0) {
             return Err(invalid("`max_pending` must be at least 1"));
         }
+        if options.max_connections == Some(0) {
+            return Err(invalid("`max_connections` must be at least 1"));
+        }
+        if options.sources.is_empty() {
+            return Err(invalid(NOWHERE));
+        }
         let runtime = tokio::runtime::Handle::try_current().map_err(io::Error::other)?;
-        let local_addr = tcp.local_addr()?;
+        let local_addrs =
+            options.sources.iter().map(|source| source.address()).collect::<io::Result<_>>()?;
+        let admission = Arc::new(Admission {
+            routes: Arc::new(options.routes),
+            proxies: options.proxies,
+            hand_over: options.hand_over,
+            early_data: options.early_data,
+            slots: Slots::new(options.max_connections),
+            gate: Gate::new(runtime.metrics().num_workers()),
+        });
         let (sender, established) = mpsc::channel(MAX_UNCLAIMED);
-        let worker = Worker::new(self.acceptor, self.max_pending, self.reporter, sender);
-        let task = runtime.spawn(worker.run(tcp, self.shutdown, self.shutdown_grace));
-        Ok(TlsListener { established, local_addr, worker: task.abort_handle() })
+        let (intake, crowd) = (Intake::new(options.sources), Crowd::new(options.max_pending));
+        let worker = Worker::new(admission, intake, crowd, options.reporter, sender);
+        let task = runtime.spawn(worker.run(options.shutdown, options.shutdown_grace));
+        Ok(TlsListener {
+            queue: Queue { established, worker: task.abort_handle() },
+            local_addrs,
+            claim,
+        })
+    }
+
+    fn giving_connections(self) -> ListenerBuilder<Connection> {
+        ListenerBuilder { options: self.options, claim: Some }
     }
 }
 
-fn bind_tcp(address: SocketAddr) -> io::Result<TcpListener> {
-    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-    // It lets a server restart at once, but on Windows it would let another steal the port.
-    socket.set_reuseaddr(cfg!(not(windows)))?;
-    socket.bind(address)?;
-    socket.listen(BACKLOG)
-}
+const NOWHERE: &str = "there is no address to listen on";
 
 fn invalid(problem: &'static str) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidInput, problem)
 }
 
-impl fmt::Debug for ListenerBuilder {
+impl<C> fmt::Debug for ListenerBuilder<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("ListenerBuilder")
-            .field("max_pending", &self.max_pending)
-            .field("shutdown_grace", &self.shutdown_grace)
+            .field("max_pending", &self.options.max_pending)
+            .field("max_connections", &self.options.max_connections)
+            .field("shutdown_grace", &self.options.shutdown_grace)
             .finish_non_exhaustive()
     }
 }

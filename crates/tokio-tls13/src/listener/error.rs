@@ -28,6 +28,12 @@ pub enum ListenerError {
         /// The client.
         peer: SocketAddr,
     },
+    /// A [route](super::ListenerBuilder::route) refused the client.
+    #[non_exhaustive]
+    Refused {
+        /// The client.
+        peer: SocketAddr,
+    },
 }
 
 impl fmt::Display for ListenerError {
@@ -41,6 +47,7 @@ impl fmt::Display for ListenerError {
                 f,
                 "dropped the unfinished TLS handshake with {peer}, to make room or to shut down"
             ),
+            Self::Refused { peer } => write!(f, "the listener's route refused {peer}"),
         }
     }
 }
@@ -49,7 +56,7 @@ impl std::error::Error for ListenerError {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
         match self {
             Self::Accept { error } | Self::Handshake { error, .. } => Some(error),
-            Self::Evicted { .. } => None,
+            Self::Evicted { .. } | Self::Refused { .. } => None,
         }
     }
 }
@@ -65,7 +72,9 @@ impl Reporter {
         match error {
             ListenerError::Accept { .. } => tracing::warn!("{error}"),
             // Anyone can cause these at will.
-            ListenerError::Handshake { .. } | ListenerError::Evicted { .. } => {
+            ListenerError::Handshake { .. }
+            | ListenerError::Evicted { .. }
+            | ListenerError::Refused { .. } => {
                 tracing::debug!("{error}");
             }
         }

@@ -1,26 +1,44 @@
-//! A TCP listener that gives established connections.
+//! A listener that gives established connections.
+//!
+//! One task, the `worker`, takes transports from the `intake` and starts a task for each, which
+//! `admit`s the client. Three things hold a storm in check: the `crowd` bounds unfinished
+//! handshakes, the `slots` bound open connections, and the `gate` paces the signatures.
 
+mod admit;
 mod builder;
+mod crowd;
 mod error;
+mod gate;
+mod handed_over;
+mod intake;
+mod slots;
+mod source;
 mod worker;
 
 use std::future::poll_fn;
 use std::net::SocketAddr;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::{fmt, io};
 
 pub use builder::ListenerBuilder;
 pub use error::ListenerError;
+pub use handed_over::HandedOver;
+pub use source::Source;
 use tokio::net::{TcpStream, ToSocketAddrs};
 use tokio::sync::mpsc;
 use tokio::task::AbortHandle;
 
 use crate::acceptor::TlsAcceptor;
+use crate::connection::Connection;
 use crate::stream::TlsStream;
 
-type Established = (TlsStream<TcpStream>, SocketAddr);
+/// Turns a connection into what the listener gives. The builder's types ensure that it can.
+type Claim<C> = fn(Connection) -> Option<C>;
 
-/// Accepts TCP connections, sets `TCP_NODELAY`, and runs each handshake in a task of its own.
+/// Accepts clients, and runs each handshake in a task of its own. TCP gets `TCP_NODELAY`.
+///
+/// It gives a `TlsStream<TcpStream>`, or a [`Connection`] if its [options](ListenerBuilder) allow
+/// for more than that.
 ///
 /// A failed handshake or `accept` call is [reported](ListenerBuilder::on_error), and the listener
 /// goes on. Handshakes do not wait for [`accept`](Self::accept), but while 64 established
@@ -47,9 +65,16 @@ type Established = (TlsStream<TcpStream>, SocketAddr);
 /// }
 /// # Ok(()) }
 /// ```
-pub struct TlsListener {
-    established: mpsc::Receiver<Established>,
-    local_addr: SocketAddr,
+pub struct TlsListener<C = TlsStream<TcpStream>> {
+    queue: Queue,
+    /// There is at least one.
+    local_addrs: Vec<SocketAddr>,
+    claim: Claim<C>,
+}
+
+/// The worker's output. Dropping it stops the worker.
+struct Queue {
+    established: mpsc::Receiver<Connection>,
     worker: AbortHandle,
 }
 
@@ -62,41 +87,59 @@ impl TlsListener {
         Self::builder(acceptor).bind(address).await
     }
 
-    /// Starts from the defaults.
+    /// Starts from the defaults. `acceptor` serves each client that no
+    /// [route](ListenerBuilder::route) sends elsewhere.
     pub fn builder(acceptor: TlsAcceptor) -> ListenerBuilder {
         ListenerBuilder::new(acceptor)
     }
+}
 
+impl<C> TlsListener<C> {
     /// The next connection to finish its handshake, and its peer's address. It is `None` once a
-    /// [shutdown](ListenerBuilder::shutdown_on) is complete.
+    /// [shutdown](ListenerBuilder::shutdown_on) is complete, or every source has ended.
     ///
     /// This is cancel-safe: dropping the future loses no connection and delays no handshake.
-    pub async fn accept(&mut self) -> Option<(TlsStream<TcpStream>, SocketAddr)> {
+    pub async fn accept(&mut self) -> Option<(C, SocketAddr)> {
         poll_fn(|cx| self.poll_accept(cx)).await
     }
 
     /// Polls for what [`accept`](Self::accept) gives.
-    pub fn poll_accept(
-        &mut self,
-        cx: &mut Context<'_>,
-    ) -> Poll<Option<(TlsStream<TcpStream>, SocketAddr)>> {
-        self.established.poll_recv(cx)
+    pub fn poll_accept(&mut self, cx: &mut Context<'_>) -> Poll<Option<(C, SocketAddr)>> {
+        let connection = ready!(self.queue.established.poll_recv(cx));
+        Poll::Ready(connection.and_then(|connection| {
+            let peer = connection.info().peer_addr();
+            Some(((self.claim)(connection)?, peer))
+        }))
     }
 
-    /// The address that was bound, with the real port if 0 was asked for.
+    /// The first of [`local_addrs`](Self::local_addrs).
     pub fn local_addr(&self) -> SocketAddr {
-        self.local_addr
+        self.local_addrs[0]
+    }
+
+    /// The addresses that were bound, with the real port if 0 was asked for, and then those of the
+    /// other [sources](ListenerBuilder::source).
+    pub fn local_addrs(&self) -> &[SocketAddr] {
+        &self.local_addrs
     }
 }
 
-impl Drop for TlsListener {
+impl From<TlsListener> for TlsListener<Connection> {
+    fn from(listener: TlsListener) -> Self {
+        Self { queue: listener.queue, local_addrs: listener.local_addrs, claim: Some }
+    }
+}
+
+impl Drop for Queue {
     fn drop(&mut self) {
         self.worker.abort();
     }
 }
 
-impl fmt::Debug for TlsListener {
+impl<C> fmt::Debug for TlsListener<C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("TlsListener").field("local_addr", &self.local_addr).finish_non_exhaustive()
+        f.debug_struct("TlsListener")
+            .field("local_addrs", &self.local_addrs)
+            .finish_non_exhaustive()
     }
 }

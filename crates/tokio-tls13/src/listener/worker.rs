@@ -2,144 +2,185 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::future::poll_fn;
-use std::io::{self, ErrorKind};
-use std::net::SocketAddr;
+use std::io;
+use std::ops::ControlFlow;
 use std::pin::{Pin, pin};
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::mpsc::Sender;
-use tokio::task::{AbortHandle, Id, JoinError, JoinSet};
-use tokio::time::{Instant, timeout};
-use tracing::Instrument;
+use tokio::task::coop::unconstrained;
+use tokio::task::{AbortHandle, Id, JoinError, JoinSet, yield_now};
+use tokio::time::{Instant, Sleep, sleep_until, timeout};
+use tokio_util::sync::PollSemaphore;
 
+use super::ListenerError;
+use super::admit::{Admission, Newcomer, Peer, Verdict};
+use super::crowd::{Crowd, Room};
 use super::error::Reporter;
-use super::{Established, ListenerError};
-use crate::acceptor::TlsAcceptor;
-use crate::deadline::Deadline;
-use crate::stream::TlsStream;
-
-const MIN_BACKOFF: Duration = Duration::from_millis(5);
-const MAX_BACKOFF: Duration = Duration::from_millis(250);
+use super::intake::Intake;
+use crate::connection::Connection;
+use crate::telemetry;
 
 /// Out of descriptors, this many handshakes are spared until they are [`SPARED_FOR`] old. Otherwise
 /// each client that got the last descriptor would lose it at once, and none would be served.
 const SPARED: usize = 8;
 const SPARED_FOR: Duration = Duration::from_secs(1);
 
+/// Accepting runs twice as fast as answering, or takes a client in each interval if that is faster.
+/// That drains the kernel's queue before its clients give up. Under worse overload the kernel turns
+/// clients away, which costs the process nothing.
+const ACCEPTS_PER_ANSWER: usize = 2;
+const ACCEPT_INTERVAL: Duration = Duration::from_micros(200);
+
 /// The order of arrival.
 type Arrival = u64;
 
-type Outcome = Result<(Id, io::Result<TlsStream<TcpStream>>), JoinError>;
+type Outcome = Result<(Id, io::Result<Verdict>), JoinError>;
+
+enum Event {
+    Ended(Outcome),
+    Arrived(io::Result<Option<Newcomer>>),
+    /// No source and no handshake is left.
+    Drained,
+}
 
 pub(super) struct Worker {
-    acceptor: TlsAcceptor,
-    max_pending: usize,
+    admission: Arc<Admission>,
+    intake: Intake,
+    crowd: Crowd,
     reporter: Reporter,
-    established: Sender<Established>,
-    handshakes: JoinSet<io::Result<TlsStream<TcpStream>>>,
-    clients: HashMap<Id, (Arrival, SocketAddr)>,
+    established: Sender<Connection>,
+    handshakes: JoinSet<io::Result<Verdict>>,
+    clients: HashMap<Id, (Arrival, Arc<Peer>)>,
     /// The handshakes that have not been evicted, oldest first.
     evictable: BTreeMap<Arrival, (AbortHandle, Instant)>,
     arrivals: Arrival,
-    pause: Option<Deadline>,
-    backoff: Duration,
+    free_slot: PollSemaphore,
+    /// This fires when the oldest handshake may be evicted.
+    patience: Option<Pin<Box<Sleep>>>,
 }
 
 impl Worker {
     pub(super) fn new(
-        acceptor: TlsAcceptor,
-        max_pending: usize,
+        admission: Arc<Admission>,
+        intake: Intake,
+        crowd: Crowd,
         reporter: Reporter,
-        established: Sender<Established>,
+        established: Sender<Connection>,
     ) -> Self {
         Self {
-            acceptor,
-            max_pending,
+            free_slot: admission.slots.watch(),
+            admission,
+            intake,
+            crowd,
             reporter,
             established,
             handshakes: JoinSet::new(),
             clients: HashMap::new(),
             evictable: BTreeMap::new(),
             arrivals: 0,
-            pause: None,
-            backoff: MIN_BACKOFF,
+            patience: None,
         }
     }
 
     pub(super) async fn run(
         mut self,
-        tcp: TcpListener,
         mut shutdown: Pin<Box<dyn Future<Output = ()> + Send>>,
         grace: Duration,
     ) {
         {
-            let mut working = pin!(self.work(Some(tcp)));
+            let mut working = pin!(self.work());
             poll_fn(|cx| match shutdown.as_mut().poll(cx) {
                 Poll::Ready(()) => Poll::Ready(()),
                 Poll::Pending => working.as_mut().poll(cx),
             })
             .await;
         }
-        if timeout(grace, self.work(None)).await.is_err() {
+        self.intake = Intake::default();
+        if timeout(grace, self.work()).await.is_err() {
             self.handshakes.abort_all();
-            self.work(None).await;
+            self.work().await;
         }
     }
 
-    /// Without a socket, it ends when no handshake is left. It is cancel-safe.
-    async fn work(&mut self, tcp: Option<TcpListener>) {
-        let established = self.established.clone();
+    /// Runs until no source and no handshake is left. It is cancel-safe.
+    async fn work(&mut self) {
+        let mut last_turn = Duration::ZERO;
+        // Tokio's own budget would end a turn after a few dozen clients, however long turns take.
+        while unconstrained(self.take_turn(last_turn)).await.is_continue() {
+            let start = Instant::now();
+            yield_now().await;
+            last_turn = start.elapsed();
+        }
+    }
+
+    /// Accepts one turn's share of clients, and meanwhile settles the handshakes that end.
+    async fn take_turn(&mut self, last_turn: Duration) -> ControlFlow<()> {
+        let by_time = last_turn.div_duration_f32(ACCEPT_INTERVAL) as usize;
+        let share = by_time.max(ACCEPTS_PER_ANSWER * self.admission.gate.width());
+        let (established, mut arrivals) = (self.established.clone(), 0);
         // Waiting for room first is what bounds the connections that nobody has claimed.
         while let Ok(room) = established.reserve().await {
-            let Some(outcome) = poll_fn(|cx| self.poll_outcome(tcp.as_ref(), cx)).await else {
-                return;
-            };
-            match self.settle(outcome) {
-                Some(Ok(connection)) => room.send(connection),
-                Some(Err(error)) => self.reporter.report(error),
-                None => {}
+            match poll_fn(|cx| self.poll_event(cx)).await {
+                Event::Drained => break,
+                Event::Ended(outcome) => {
+                    if let Some(connection) = self.settle(outcome) {
+                        room.send(connection);
+                    }
+                    continue;
+                }
+                Event::Arrived(Ok(Some(newcomer))) => self.start(newcomer),
+                Event::Arrived(Ok(None)) => {}
+                Event::Arrived(Err(error)) => self.recover(error),
             }
+            arrivals += 1;
+            // Newcomers take their slots in later turns, so more would overshoot the limit.
+            if arrivals >= share.min(self.admission.slots.free()) {
+                return ControlFlow::Continue(());
+            }
+        }
+        ControlFlow::Break(())
+    }
+
+    fn poll_event(&mut self, cx: &mut Context<'_>) -> Poll<Event> {
+        match self.handshakes.poll_join_next_with_id(cx) {
+            Poll::Ready(Some(outcome)) => return Poll::Ready(Event::Ended(outcome)),
+            Poll::Ready(None) if self.intake.has_ended() => return Poll::Ready(Event::Drained),
+            Poll::Ready(None) | Poll::Pending => {}
+        }
+        // The slot goes straight back, to a handshake that waits for one or to a newcomer.
+        drop(ready!(self.free_slot.poll_acquire(cx)));
+        // An evicted handshake holds its descriptor until its task has ended.
+        if self.handshakes.len() > self.evictable.len() {
+            return Poll::Pending;
+        }
+        if let Room::EvictAt(age) = self.room() {
+            ready!(self.poll_oldest_reaches(age, cx));
+        }
+        self.intake.poll_next(cx, &self.admission).map(Event::Arrived)
+    }
+
+    fn room(&mut self) -> Room {
+        self.crowd.room(self.evictable.len(), self.admission.slots.taken())
+    }
+
+    fn poll_oldest_reaches(&mut self, age: Duration, cx: &mut Context<'_>) -> Poll<()> {
+        match self.evictable.first_key_value() {
+            Some((_, (_, started))) if started.elapsed() < age => {
+                self.patience.insert(Box::pin(sleep_until(*started + age))).as_mut().poll(cx)
+            }
+            _ => Poll::Ready(()),
         }
     }
 
-    /// Accepts clients until a handshake ends.
-    fn poll_outcome(
-        &mut self,
-        tcp: Option<&TcpListener>,
-        cx: &mut Context<'_>,
-    ) -> Poll<Option<Outcome>> {
-        loop {
-            let outcome = self.handshakes.poll_join_next_with_id(cx);
-            let (Some(tcp), Poll::Pending | Poll::Ready(None)) = (tcp, &outcome) else {
-                return outcome;
-            };
-            // An evicted handshake holds its descriptor until its task has ended.
-            let is_evicting = self.handshakes.len() > self.evictable.len();
-            if is_evicting || self.pause.as_mut().is_some_and(|pause| !pause.has_passed(cx)) {
-                return Poll::Pending;
-            }
-            self.pause = None;
-            match ready!(tcp.poll_accept(cx)) {
-                Ok((stream, peer)) => self.start(stream, peer),
-                Err(error) => self.recover(error),
-            }
-        }
-    }
-
-    fn start(&mut self, stream: TcpStream, peer: SocketAddr) {
-        self.backoff = MIN_BACKOFF;
-        if self.evictable.len() >= self.max_pending {
+    fn start(&mut self, Newcomer { peer, handshake }: Newcomer) {
+        if self.room() != Room::Free {
+            self.crowd.note_eviction();
             self.evict_oldest();
         }
-        let acceptor = self.acceptor.clone();
-        let handshake = async move {
-            stream.set_nodelay(true)?;
-            acceptor.accept(stream).await
-        };
-        let task =
-            self.handshakes.spawn(handshake.instrument(tracing::debug_span!("client", %peer)));
+        let task = self.handshakes.spawn(handshake);
         self.arrivals += 1;
         self.clients.insert(task.id(), (self.arrivals, peer));
         self.evictable.insert(self.arrivals, (task, Instant::now()));
@@ -158,23 +199,33 @@ impl Worker {
         });
         if is_out_of_descriptors(&error) && can_evict {
             self.evict_oldest();
-        } else if !is_about_one_client(&error) {
-            self.pause = Some(Deadline::new(Some(self.backoff)));
-            self.backoff = MAX_BACKOFF.min(self.backoff * 2);
+        } else {
+            self.intake.back_off(&error);
         }
         self.reporter.report(ListenerError::Accept { error });
     }
 
-    fn settle(&mut self, outcome: Outcome) -> Option<Result<Established, ListenerError>> {
+    /// Gives the connection, or reports why there is none.
+    fn settle(&mut self, outcome: Outcome) -> Option<Connection> {
         let task = outcome.as_ref().map_or_else(JoinError::id, |(task, _)| *task);
         let (arrival, peer) = self.clients.remove(&task)?;
         self.evictable.remove(&arrival);
-        Some(match outcome {
-            Ok((_, Ok(tls))) => Ok((tls, peer)),
-            Ok((_, Err(error))) => Err(ListenerError::Handshake { peer, error }),
-            Err(ended) if ended.is_cancelled() => Err(ListenerError::Evicted { peer }),
-            Err(panic) => Err(ListenerError::Handshake { peer, error: io::Error::other(panic) }),
-        })
+        let peer = peer.address();
+        self.reporter.report(match outcome {
+            Ok((_, Ok(Verdict::Admitted(connection)))) => {
+                self.crowd.note_completion();
+                return Some(connection);
+            }
+            Ok((_, Ok(Verdict::Done))) => return None,
+            Ok((_, Ok(Verdict::Refused))) => ListenerError::Refused { peer },
+            Ok((_, Err(error))) => ListenerError::Handshake { peer, error },
+            Err(ended) if ended.is_cancelled() => {
+                telemetry::count_eviction();
+                ListenerError::Evicted { peer }
+            }
+            Err(panic) => ListenerError::Handshake { peer, error: io::Error::other(panic) },
+        });
+        None
     }
 }
 
@@ -182,9 +233,4 @@ impl Worker {
 fn is_out_of_descriptors(error: &io::Error) -> bool {
     let codes: &[i32] = if cfg!(windows) { &[10024] } else { &[23, 24] };
     error.raw_os_error().is_some_and(|code| codes.contains(&code))
-}
-
-/// The client left while it was queued, so the next can be accepted at once.
-fn is_about_one_client(error: &io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::ConnectionAborted | ErrorKind::ConnectionReset)
 }

@@ -8,7 +8,7 @@ use std::task::{Context, Poll};
 
 use tls13_core::{Counters, Error, Info, KeyUpdate, PeerCertificates};
 
-use super::waiters::Waiters;
+use super::waiters::{Party, Waiters};
 use crate::deadline::Deadline;
 use crate::timeouts::hook_timeout;
 
@@ -23,6 +23,10 @@ pub struct Control {
 }
 
 impl Control {
+    pub(crate) fn before_finished(info: Info) -> Self {
+        Self { core: tls13_core::Control::before_finished(info), waiters: Arc::default() }
+    }
+
     /// What the handshake negotiated.
     pub fn info(&self) -> &Info {
         self.core.info()
@@ -31,6 +35,12 @@ impl Control {
     /// The bytes, key updates and tickets so far.
     pub fn counters(&self) -> Counters {
         self.core.counters()
+    }
+
+    /// Whether a write, a flush or a shutdown is waiting, as it does for a peer that is not reading.
+    /// With [`counters`](Self::counters), it lets the stream's task time such a peer out.
+    pub fn is_write_pending(&self) -> bool {
+        self.waiters.is_waiting(Party::Writer)
     }
 
     /// Asks for new keys (section 4.6.3), ahead of any data that is written after this.

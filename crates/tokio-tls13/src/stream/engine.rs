@@ -26,6 +26,8 @@ pub(super) struct Link {
     waker: Waker,
     read_credit: ReadCredit,
     write_debt: WriteDebt,
+    /// These are dropped with the connection, in whichever form it ends.
+    pub(super) guards: Option<Box<dyn Send + Sync>>,
 }
 
 impl Link {
@@ -36,6 +38,7 @@ impl Link {
             control: Control { core, waiters },
             read_credit: ReadCredit::default(),
             write_debt: WriteDebt::default(),
+            guards: None,
         }
     }
 

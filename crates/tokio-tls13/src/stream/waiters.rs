@@ -73,6 +73,10 @@ impl Waiters {
         lock(&self.0)[party as usize].state = State::Idle;
     }
 
+    pub(super) fn is_waiting(&self, party: Party) -> bool {
+        lock(&self.0)[party as usize].state != State::Idle
+    }
+
     /// Whether a party that serves the write side has gone to sleep, perhaps on a reply.
     pub(super) fn is_reply_awaited(&self) -> bool {
         let [reader, _, background] = &*lock(&self.0);

@@ -54,6 +54,14 @@ impl<IO> TlsStream<IO> {
         }
     }
 
+    /// Keeps `guard` for as long as the connection, so that it can count the connection as open.
+    pub(crate) fn hold(&mut self, guard: impl Send + Sync + 'static) {
+        self.link.guards = Some(match self.link.guards.take() {
+            None => Box::new(guard),
+            Some(others) => Box::new((others, guard)),
+        });
+    }
+
     /// What the handshake negotiated.
     pub fn info(&self) -> &Info {
         self.link.control.info()

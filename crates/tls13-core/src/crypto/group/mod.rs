@@ -122,8 +122,15 @@ impl Group {
     }
 }
 
+impl Group {
+    /// The name in IANA's registry, which is also how it prints.
+    pub fn name(self) -> &'static str {
+        self.registration().1
+    }
+}
+
 impl fmt::Display for Group {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.registration().1)
+        f.pad(self.name())
     }
 }

@@ -1,7 +1,12 @@
 //! Why certificates, keys or CRLs could not be loaded.
 
+use std::error::Error as StdError;
+use std::panic::AssertUnwindSafe;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::{fmt, io};
+
+use crate::hook::BoxError;
 
 /// Certificates, keys or CRLs could not be loaded.
 ///
@@ -15,6 +20,8 @@ struct Inner {
     io_kind: io::ErrorKind,
     path: Option<PathBuf>,
     detail: String,
+    /// It is only ever read, and the wrapper keeps `LoadError` safe to unwind past.
+    cause: Option<Arc<AssertUnwindSafe<BoxError>>>,
 }
 
 /// The cause of a [`LoadError`].
@@ -41,13 +48,27 @@ pub enum LoadErrorKind {
     NoCrl,
     /// The private key belongs to none of the certificates.
     KeyMismatch,
+    /// The certificate has expired.
+    Expired,
+    /// The certificate is not valid yet.
+    NotYetValid,
+    /// The application's own loader failed. The error's `source` is what it failed with.
+    Other,
 }
 
 impl LoadError {
+    /// Wraps an error of the application's own, for a loader that has to give a `LoadError`.
+    pub fn other(error: impl Into<BoxError>) -> Self {
+        let cause = error.into();
+        let mut error = Self::new(LoadErrorKind::Other, cause.to_string());
+        error.0.cause = Some(Arc::new(AssertUnwindSafe(cause)));
+        error
+    }
+
     /// `detail` is the whole message but for the path, so it must state the cause by itself.
     pub(crate) fn new(kind: LoadErrorKind, detail: impl Into<String>) -> Self {
         let io_kind = match kind {
-            LoadErrorKind::Unreadable => io::ErrorKind::Other,
+            LoadErrorKind::Unreadable | LoadErrorKind::Other => io::ErrorKind::Other,
             LoadErrorKind::TooLarge => io::ErrorKind::FileTooLarge,
             LoadErrorKind::Unsupported => io::ErrorKind::Unsupported,
             LoadErrorKind::PasswordRequired | LoadErrorKind::WrongPassword => {
@@ -57,9 +78,11 @@ impl LoadError {
             | LoadErrorKind::NoCertificate
             | LoadErrorKind::NoKey
             | LoadErrorKind::NoCrl
-            | LoadErrorKind::KeyMismatch => io::ErrorKind::InvalidData,
+            | LoadErrorKind::KeyMismatch
+            | LoadErrorKind::Expired
+            | LoadErrorKind::NotYetValid => io::ErrorKind::InvalidData,
         };
-        Self(Box::new(Inner { kind, io_kind, path: None, detail: detail.into() }))
+        Self(Box::new(Inner { kind, io_kind, path: None, detail: detail.into(), cause: None }))
     }
 
     /// Names the file at fault, unless one is named already.
@@ -122,7 +145,11 @@ impl fmt::Debug for LoadError {
     }
 }
 
-impl std::error::Error for LoadError {}
+impl StdError for LoadError {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        Some(&*self.0.cause.as_ref()?.0)
+    }
+}
 
 impl From<LoadError> for io::Error {
     fn from(error: LoadError) -> Self {

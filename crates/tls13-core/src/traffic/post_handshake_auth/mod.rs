@@ -21,6 +21,7 @@ pub(crate) enum PostHandshakeAuth {
     UnderHttp2,
     /// The handshake gave the client's certificate.
     AlreadyKnown,
+    BeforeFinished,
     Server(Box<Mutex<ServerSide>>),
     Client(Box<Mutex<ClientSide>>),
 }
@@ -62,7 +63,7 @@ impl PostHandshakeAuth {
         match self {
             Self::Server(server) => Ok(lock(server)),
             Self::NotConfigured | Self::Client(_) => Err(UsageError::ClientAuthNotConfigured),
-            Self::AlreadyKnown => Err(UsageError::WrongStage),
+            Self::AlreadyKnown | Self::BeforeFinished => Err(UsageError::WrongStage),
             Self::NotOffered => Err(UsageError::ClientAuthNotOffered),
             Self::UnderHttp2 => Err(UsageError::ClientAuthUnderHttp2),
         }

@@ -280,6 +280,8 @@ impl Sender {
         self.updates.key_replaced(shared.settings.clock.now());
         shared.key_updates_invited.add(update.invites());
         shared.sent.key_updates.add(1);
+        #[cfg(feature = "metrics")]
+        metrics::counter!("tls_key_updates_total", "direction" => "sent").increment(1);
         tracing::trace!(asks_peer, "sent KeyUpdate");
         Ok(())
     }

@@ -1,0 +1,262 @@
+//! One client's way in: its PROXY header, its ClientHello, its route and its handshake.
+
+use std::future::poll_fn;
+use std::io::{self, ErrorKind};
+use std::net::{IpAddr, SocketAddr};
+use std::pin::Pin;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use tls13_core::{Alert, ClientHello, Error, ServerConfig};
+use tokio::io::AsyncWriteExt;
+use tokio::sync::OwnedSemaphorePermit;
+use tokio::time::{Instant, timeout};
+use tracing::Instrument;
+
+use super::HandedOver;
+use super::gate::{Gate, Pass};
+use super::slots::Slots;
+use crate::acceptor::TlsAcceptor;
+use crate::connection::{Connection, Routing, Transport};
+use crate::handshake::{AcceptEarly, HandshakeError};
+use crate::incoming::{Incoming, ProxyHeader, ReadHello, Rewound};
+use crate::route::{Route, Routes};
+use crate::telemetry::{HandshakeMeter, Role};
+
+type Task<T> = Pin<Box<dyn Future<Output = io::Result<T>> + Send>>;
+
+pub(super) type TrustedProxies = Box<dyn Fn(IpAddr) -> bool + Send + Sync>;
+pub(super) type HandOverHook = Box<dyn Fn(HandedOver) -> Task<Option<Connection>> + Send + Sync>;
+
+#[derive(Clone, Copy)]
+pub(super) enum EarlyDataMode {
+    Reject,
+    Take,
+}
+
+/// What all of a listener's handshakes share.
+pub(super) struct Admission {
+    pub(super) routes: Arc<Routes>,
+    pub(super) proxies: Option<TrustedProxies>,
+    pub(super) hand_over: Option<HandOverHook>,
+    pub(super) early_data: EarlyDataMode,
+    pub(super) slots: Slots,
+    pub(super) gate: Gate,
+}
+
+/// How a client's task ends, unless it fails.
+pub(super) enum Verdict {
+    Admitted(Connection),
+    Refused,
+    /// There is nothing to give and nothing to report.
+    Done,
+}
+
+/// A client's address. The worker shares it, so that an evicted client is named correctly too.
+pub(super) struct Peer {
+    direct: SocketAddr,
+    proxied: OnceLock<SocketAddr>,
+}
+
+impl Peer {
+    pub(super) fn address(&self) -> SocketAddr {
+        *self.proxied.get().unwrap_or(&self.direct)
+    }
+}
+
+/// A client that a source has just given.
+pub(super) struct Newcomer {
+    pub(super) peer: Arc<Peer>,
+    pub(super) handshake: Task<Verdict>,
+}
+
+impl Newcomer {
+    pub(super) fn new(admission: Arc<Admission>, io: impl Transport, direct: SocketAddr) -> Self {
+        let peer = Arc::new(Peer { direct, proxied: OnceLock::new() });
+        let limit = admission.routes.default.handshake_timeout();
+        let (started, meter) = (Instant::now(), HandshakeMeter::start(Role::Server));
+        let client = Client { admission, peer: Arc::clone(&peer), started, limit, meter };
+        Self { peer, handshake: Box::pin(client.admit(io)) }
+    }
+}
+
+struct Client {
+    admission: Arc<Admission>,
+    peer: Arc<Peer>,
+    /// One deadline, `limit` after `started`, covers every step.
+    started: Instant,
+    limit: Option<Duration>,
+    meter: HandshakeMeter,
+}
+
+impl Client {
+    async fn admit(mut self, io: impl Transport) -> io::Result<Verdict> {
+        let outcome = self.read_proxy_header(io).await;
+        // This counts nothing if a step has already counted the handshake, or handed the meter on.
+        match &outcome {
+            Ok(Verdict::Admitted(_) | Verdict::Done) => self.meter.dismiss(),
+            Ok(Verdict::Refused) => self.meter.fail_with("route_refused"),
+            Err(error) => self.meter.fail(error),
+        }
+        outcome
+    }
+
+    async fn read_proxy_header(&mut self, io: impl Transport) -> io::Result<Verdict> {
+        let mut reading = Incoming::read(io).timeout(None);
+        if self.is_proxied() {
+            let header = self.in_time(poll_fn(|cx| reading.poll_proxy_header(cx))).await?;
+            match header.inspect_err(|_| self.meter.fail_with("bad_proxy_header"))? {
+                ProxyHeader::Client(client) => _ = self.peer.proxied.set(client),
+                ProxyHeader::Local => {}
+                ProxyHeader::Absent => return Ok(Verdict::Done),
+            }
+        }
+        let span = tracing::debug_span!("client", peer = %self.peer.address());
+        self.read_hello(reading).instrument(span).await
+    }
+
+    fn is_proxied(&self) -> bool {
+        // A socket on `[::]` gives an IPv4 peer as a mapped IPv6 address.
+        let address = self.peer.direct.ip().to_canonical();
+        self.admission.proxies.as_ref().is_some_and(|is_trusted| is_trusted(address))
+    }
+
+    async fn read_hello(&mut self, reading: ReadHello<impl Transport>) -> io::Result<Verdict> {
+        match self.in_time(reading).await? {
+            Ok(incoming) => self.route(incoming).await,
+            Err(failure) => self.without_hello(failure).await,
+        }
+    }
+
+    async fn without_hello(
+        &mut self,
+        failure: HandshakeError<Rewound<impl Transport>>,
+    ) -> io::Result<Verdict> {
+        let (error, io) = failure.into_parts();
+        let has_left =
+            matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::ConnectionReset);
+        if has_left && io.is_empty() && self.is_proxied() {
+            tracing::trace!("a proxy's health check ended");
+            return Ok(Verdict::Done);
+        }
+        let cause = Error::find(&error);
+        if matches!(cause, Some(Error::PlainHttp)) && self.admission.hand_over.is_some() {
+            let verdict = self.hand_over(io, None).await?;
+            return Ok(self.note_routing(verdict, Routing::Bypassed));
+        }
+        if let Some(alert) = cause.and_then(Error::alert) {
+            self.send_alert(io, alert).await;
+        }
+        Err(error)
+    }
+
+    async fn route(&mut self, incoming: Incoming<impl Transport>) -> io::Result<Verdict> {
+        let (routes, hello) = (Arc::clone(&self.admission.routes), incoming.client_hello().clone());
+        let route = match self.in_time(routes.choose(&hello, self.peer.address())).await? {
+            Ok(route) => route,
+            Err(error) => {
+                self.meter.fail_with("route_failed");
+                self.send_alert(incoming.into_rewound(), Alert::INTERNAL_ERROR).await;
+                return Err(io::Error::other(error));
+            }
+        };
+        let verdict = match &route {
+            Route::Accept(acceptor) => {
+                Verdict::Admitted(self.accept(incoming, acceptor, self.admission.early_data).await?)
+            }
+            Route::AcceptAndClose(acceptor) => {
+                let mut connection = self.accept(incoming, acceptor, EarlyDataMode::Reject).await?;
+                _ = self.in_time(connection.shutdown()).await;
+                Verdict::Done
+            }
+            // The acceptor refuses this client, with an error that lists the versions on offer.
+            Route::Default if self.admission.hand_over.is_none() => Verdict::Admitted(
+                self.accept(incoming, &routes.default, EarlyDataMode::Reject).await?,
+            ),
+            Route::Default | Route::HandOver => {
+                self.hand_over(incoming.into_rewound(), Some(hello.clone())).await?
+            }
+            Route::Refuse(alert) => {
+                self.send_alert(incoming.into_rewound(), *alert).await;
+                Verdict::Refused
+            }
+        };
+        Ok(self.note_routing(verdict, Routing::Chosen { routes, hello, route }))
+    }
+
+    async fn accept(
+        &mut self,
+        incoming: Incoming<impl Transport>,
+        acceptor: &TlsAcceptor,
+        early_data: EarlyDataMode,
+    ) -> io::Result<Connection> {
+        self.limit = acceptor.handshake_timeout();
+        let (slot, pass) = self.wait_for_turn().await?;
+        let start = match early_data {
+            EarlyDataMode::Reject => ServerConfig::accept,
+            EarlyDataMode::Take => ServerConfig::accept_early,
+        };
+        let driver = incoming.into_driver(acceptor, start, self.meter.hand_on());
+        let driver = driver.with_timeout(self.time_left());
+        // The box keeps the handshake's state out of the memory of clients that are still silent.
+        let accepted = pass.spend_on(Box::new(AcceptEarly::new(driver))).await?;
+        Ok(Connection::new(accepted, self.peer.address()).holding(slot))
+    }
+
+    async fn hand_over(
+        &mut self,
+        io: impl Transport,
+        hello: Option<ClientHello>,
+    ) -> io::Result<Verdict> {
+        let admission = Arc::clone(&self.admission);
+        let Some(hook) = &admission.hand_over else {
+            self.send_alert(io, Alert::INTERNAL_ERROR).await;
+            return Err(io::Error::other(
+                "`Route::HandOver` needs the listener's `hand_over` hook",
+            ));
+        };
+        let (slot, pass) = self.wait_for_turn().await?;
+        let peer = self.peer.address();
+        self.meter.hand_over();
+        let client = HandedOver { stream: Box::new(io), peer, hello, _slot: slot };
+        let connection = self.in_time(pass.spend_on(hook(client))).await??;
+        Ok(connection.map_or(Verdict::Done, Verdict::Admitted))
+    }
+
+    async fn wait_for_turn(&mut self) -> io::Result<(OwnedSemaphorePermit, Pass)> {
+        // A client in the kernel's queue has no deadline, so this wait does not count either.
+        let waiting_since = Instant::now();
+        let slot = self.admission.slots.take().await;
+        self.started += waiting_since.elapsed();
+        Ok((slot, self.in_time(self.admission.gate.pass()).await?))
+    }
+
+    fn note_routing(&self, verdict: Verdict, routing: Routing) -> Verdict {
+        if let Verdict::Admitted(connection) = &verdict
+            && self.admission.routes.has_hooks()
+        {
+            connection.info().set_routing(routing);
+        }
+        verdict
+    }
+
+    fn time_left(&self) -> Option<Duration> {
+        self.limit.map(|limit| limit.saturating_sub(self.started.elapsed()))
+    }
+
+    async fn in_time<F: Future>(&self, step: F) -> Result<F::Output, Error> {
+        match self.time_left() {
+            Some(left) => timeout(left, step).await.or(Err(Error::TimedOut)),
+            None => Ok(step.await),
+        }
+    }
+
+    /// Sends a fatal alert in a plaintext record (sections 5.1 and 6), if the client takes it.
+    async fn send_alert(&self, mut io: impl Transport, alert: Alert) {
+        let sending = async {
+            io.write_all(&[21, 3, 3, 0, 2, 2, alert.code()]).await?;
+            io.flush().await
+        };
+        _ = self.in_time(sending).await;
+    }
+}

@@ -1,0 +1,82 @@
+//! A client that the listener does not serve itself.
+
+use std::fmt;
+use std::io::{self, IoSlice};
+use std::net::SocketAddr;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use tls13_core::ClientHello;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::sync::OwnedSemaphorePermit;
+
+use crate::connection::Transport;
+
+/// A client's transport, as [`hand_over`](super::ListenerBuilder::hand_over) gives it.
+///
+/// Nothing has been written to it, and it reads from the client's first byte, after any PROXY
+/// header. It counts towards `max_connections` until it is dropped.
+pub struct HandedOver {
+    pub(super) stream: Box<dyn Transport>,
+    pub(super) peer: SocketAddr,
+    pub(super) hello: Option<ClientHello>,
+    pub(super) _slot: OwnedSemaphorePermit,
+}
+
+impl HandedOver {
+    /// The client's address.
+    pub fn peer_addr(&self) -> SocketAddr {
+        self.peer
+    }
+
+    /// What the client offers. It is `None` if the client speaks plain HTTP.
+    pub fn client_hello(&self) -> Option<&ClientHello> {
+        self.hello.as_ref()
+    }
+}
+
+impl AsyncRead for HandedOver {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_read(cx, buf)
+    }
+}
+
+impl AsyncWrite for HandedOver {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write(cx, buf)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bufs: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write_vectored(cx, bufs)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.stream.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(cx)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(cx)
+    }
+}
+
+impl fmt::Debug for HandedOver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("HandedOver").field("peer_addr", &self.peer).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,94 @@
+//! Where a listener's transports come from.
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::task::{Context, Poll};
+
+use socket2::SockRef;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::mpsc;
+
+/// This stands for an end that has no IP address. It is not loopback, so it earns no trust.
+pub(super) const NO_ADDRESS: SocketAddr =
+    SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::UNSPECIFIED), 0);
+
+/// This is Linux's default ceiling. A client that finds the queue full waits a second to try again.
+const BACKLOG: u32 = 4096;
+
+type Next<IO> = io::Result<Option<(IO, SocketAddr)>>;
+
+/// Gives a listener its clients' transports. Add one with
+/// [`ListenerBuilder::source`](super::ListenerBuilder::source).
+///
+/// TCP listeners, Unix listeners and channels are sources. An end that has no IP address, as on a
+/// Unix socket, is given as `0.0.0.0:0`.
+pub trait Source: Send + 'static {
+    /// One client's transport.
+    type Io: AsyncRead + AsyncWrite + Unpin + Send + 'static;
+
+    /// Polls for the next transport and its peer's address. `None` means that there are no more.
+    ///
+    /// # Errors
+    /// An error is reported, and the source is polled again after a pause.
+    fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next<Self::Io>>;
+
+    /// The address on which it listens.
+    ///
+    /// # Errors
+    /// An error keeps the listener from starting.
+    fn listen_addr(&self) -> io::Result<SocketAddr> {
+        Ok(NO_ADDRESS)
+    }
+}
+
+/// Each transport has `TCP_NODELAY`.
+impl Source for TcpListener {
+    type Io = TcpStream;
+
+    fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next<TcpStream>> {
+        self.poll_accept(cx).map_ok(|(tcp, peer)| {
+            // This fails only if the client has left, which the first read reports.
+            _ = tcp.set_nodelay(true);
+            Some((tcp, peer))
+        })
+    }
+
+    fn listen_addr(&self) -> io::Result<SocketAddr> {
+        self.local_addr()
+    }
+}
+
+#[cfg(unix)]
+impl Source for tokio::net::UnixListener {
+    type Io = tokio::net::UnixStream;
+
+    fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next<Self::Io>> {
+        self.poll_accept(cx).map_ok(|(unix, _)| Some((unix, NO_ADDRESS)))
+    }
+}
+
+/// It ends when every sender has been dropped.
+impl<IO: AsyncRead + AsyncWrite + Unpin + Send + 'static> Source
+    for mpsc::Receiver<(IO, SocketAddr)>
+{
+    type Io = IO;
+
+    fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next<IO>> {
+        self.poll_recv(cx).map(Ok)
+    }
+}
+
+/// Listens on `address`, beside the sockets that are bound to `others`.
+pub(super) fn bind_tcp(address: SocketAddr, others: &[SocketAddr]) -> io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    // It lets a server restart at once, but on Windows it would let another steal the port.
+    socket.set_reuseaddr(cfg!(not(windows)))?;
+    // On Linux, `[::]` would otherwise claim the port for IPv4 too.
+    let shares_port = |other: &SocketAddr| other.is_ipv4() && other.port() == address.port();
+    if address.is_ipv6() && others.iter().any(shares_port) {
+        SockRef::from(&socket).set_only_v6(true)?;
+    }
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
