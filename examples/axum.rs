@@ -1,4 +1,4 @@
-//! Serves an axum router with `axum::serve`, fetches one page from it, and shuts down.
+//! Serves an axum router with `Server`, fetches one page from it, and shuts down.
 
 mod demo;
 
@@ -6,7 +6,7 @@ use axum::Router;
 use axum::extract::ConnectInfo;
 use axum::routing::get;
 use http_body_util::BodyExt;
-use hyper_tls13::{ALPN, HttpsConnector, TlsConnectInfo};
+use hyper_tls13::{ALPN, HttpsConnector, Server, TlsConnectInfo};
 use hyper_util::client::legacy::Client;
 use hyper_util::rt::TokioExecutor;
 use tokio_tls13::{BoxError, Identity, Roots, TlsAcceptor, TlsConnector, TlsListener};
@@ -23,16 +23,12 @@ async fn main() -> Result<(), BoxError> {
 
     let acceptor =
         TlsAcceptor::builder().identity(Identity::from_pem(cert, key)?).alpn(ALPN).build()?;
-    let listener = TlsListener::bind("127.0.0.1:0", acceptor).await?;
+    let shutdown = CancellationToken::new();
+    let listener = TlsListener::builder(acceptor).shutdown_on(shutdown.clone().cancelled_owned());
+    let listener = listener.bind("127.0.0.1:0").await?;
     let address = listener.local_addr();
     let app = Router::new().route("/", get(hello));
-    let shutdown = CancellationToken::new();
-    let server = axum::serve(
-        hyper_tls13::axum::Listener::new(listener),
-        app.into_make_service_with_connect_info::<TlsConnectInfo>(),
-    );
-    let server = server.with_graceful_shutdown(shutdown.clone().cancelled_owned());
-    let server = tokio::spawn(server.into_future());
+    let server = tokio::spawn(Server::new().serve_tower(listener, app));
 
     let tls = TlsConnector::builder().roots(Roots::from_pem(ca.pem())?).alpn(ALPN).build()?;
     let connector = HttpsConnector::new(tls).server_name("localhost");
@@ -41,5 +37,5 @@ async fn main() -> Result<(), BoxError> {
     println!("{:?}: {}", head.version, str::from_utf8(&body.collect().await?.to_bytes())?);
 
     shutdown.cancel();
-    Ok(server.await??)
+    Ok(server.await?)
 }

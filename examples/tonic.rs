@@ -1,13 +1,13 @@
-//! Serves gRPC's health service with tonic, calls it with a client certificate, and shuts down.
+//! Serves gRPC's health service with `Server`, calls it with a client certificate, and shuts down.
 
 mod demo;
 
-use hyper_tls13::TlsConnectInfo;
-use hyper_tls13::tonic::{Incoming, connector};
+use hyper_tls13::tonic::connector;
+use hyper_tls13::{Server, TlsConnectInfo};
 use tokio_tls13::{BoxError, ClientAuth, Identity, Roots, TlsAcceptor, TlsConnector, TlsListener};
 use tokio_util::sync::CancellationToken;
-use tonic::service::InterceptorLayer;
-use tonic::transport::{Endpoint, Server};
+use tonic::service::interceptor::InterceptedService;
+use tonic::transport::Endpoint;
 use tonic::{Request, Status};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_client::HealthClient;
@@ -31,15 +31,13 @@ async fn main() -> Result<(), BoxError> {
         .client_auth(ClientAuth::Required)
         .alpn(["h2"])
         .build()?;
-    let listener = TlsListener::bind("127.0.0.1:0", acceptor).await?;
+    let shutdown = CancellationToken::new();
+    let listener = TlsListener::builder(acceptor).shutdown_on(shutdown.clone().cancelled_owned());
+    let listener = listener.bind("127.0.0.1:0").await?;
     let address = listener.local_addr();
     let (_reporter, health) = tonic_health::server::health_reporter();
-    let shutdown = CancellationToken::new();
-    let server = Server::builder()
-        .layer(InterceptorLayer::new(log_caller))
-        .add_service(health)
-        .serve_with_incoming_shutdown(Incoming::new(listener), shutdown.clone().cancelled_owned());
-    let server = tokio::spawn(server);
+    let health = InterceptedService::new(health, log_caller);
+    let server = tokio::spawn(Server::new().serve_tower(listener, health));
 
     let (cert, key) = ca.issue("monitor")?;
     let identity = Identity::from_pem(cert, key)?;
@@ -51,5 +49,5 @@ async fn main() -> Result<(), BoxError> {
     println!("the server is {:?}", reply.get_ref().status());
 
     shutdown.cancel();
-    Ok(server.await??)
+    Ok(server.await?)
 }

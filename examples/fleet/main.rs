@@ -1,24 +1,16 @@
 //! One server of a fleet: it resumes the others' tickets and, with Redis, takes early data.
 
-mod early_io;
-
 use std::collections::HashMap;
 use std::convert::Infallible;
 use std::error::Error;
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use early_io::EarlyIo;
 use hyper::body::Incoming;
-use hyper::server::conn::http1;
 use hyper::service::service_fn;
-use hyper::{Request, Response, StatusCode};
-use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper::{Request, Response};
 use tls13_redis::RedisStore;
-use tokio::net::{TcpListener, TcpStream};
-use tokio_tls13::{Accepted, FileWatcher, Identity, TicketKeys, TlsAcceptor};
+use tokio_tls13::{FileWatcher, Identity, Info, TicketKeys, TlsAcceptor, TlsListener};
 
 const USAGE: &str = "usage: fleet --listen ADDR --cert FILE --key FILE --ticket-keys FILE \
                      [--redis URL [--redis-timeout MILLISECONDS]]";
@@ -26,12 +18,12 @@ const USAGE: &str = "usage: fleet --listen ADDR --cert FILE --key FILE --ticket-
 #[tokio::main]
 async fn main() -> ExitCode {
     tracing_subscriber::fmt().with_writer(std::io::stderr).init();
-    let Err(error) = run().await;
+    let Err(error) = run().await else { return ExitCode::SUCCESS };
     eprintln!("fleet: {error}");
     ExitCode::FAILURE
 }
 
-async fn run() -> Result<Infallible, Box<dyn Error>> {
+async fn run() -> Result<(), Box<dyn Error>> {
     let mut flags = HashMap::new();
     let mut args = std::env::args().skip(1);
     while let Some(flag) = args.next() {
@@ -57,60 +49,23 @@ async fn run() -> Result<Infallible, Box<dyn Error>> {
         }
         builder = builder.early_data(16 * 1024).replay_store(redis.connect().await?);
     }
-    let acceptor = builder.build()?;
 
-    let listener = TcpListener::bind(&listen)
+    let listener = TlsListener::builder(builder.build()?)
+        .early_data()
+        .on_error(|error| tracing::info!(%error, "a connection failed"))
+        .bind(&listen)
         .await
         .map_err(|error| format!("cannot listen on {listen}: {error}"))?;
-    println!("listening on {}", listener.local_addr()?);
-    loop {
-        match listener.accept().await {
-            Ok((tcp, peer)) => {
-                let acceptor = acceptor.clone();
-                tokio::spawn(async move {
-                    if let Err(error) = serve(&acceptor, tcp).await {
-                        tracing::info!(%peer, %error, "a connection failed");
-                    }
-                });
-            }
-            Err(error) => {
-                tracing::warn!(%error, "cannot accept");
-                tokio::time::sleep(Duration::from_millis(100)).await;
-            }
-        }
-    }
-}
-
-async fn serve(acceptor: &TlsAcceptor, tcp: TcpStream) -> Result<(), Box<dyn Error>> {
-    tcp.set_nodelay(true)?;
-    let accepted = acceptor.accept_early(tcp).await?;
-    let (resumed, is_early) = match &accepted {
-        Accepted::Early(early) => (early.info().resumed(), Arc::new(AtomicBool::new(true))),
-        Accepted::Established(tls) => (tls.info().resumed(), Arc::default()),
-    };
-    let service = service_fn(|request| {
-        let response = respond(&request, resumed, is_early.load(Ordering::Relaxed));
-        async { Ok::<_, Infallible>(response) }
-    });
-    let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new());
-    match accepted {
-        Accepted::Early(early) => {
-            let io = EarlyIo::new(early, Arc::clone(&is_early));
-            http.serve_connection(TokioIo::new(io), service).await?;
-        }
-        Accepted::Established(tls) => http.serve_connection(TokioIo::new(tls), service).await?,
-    }
+    println!("listening on {}", listener.local_addr());
+    let service = service_fn(|request| std::future::ready(Ok::<_, Infallible>(respond(&request))));
+    hyper_tls13::Server::new().serve(listener, service).await;
     Ok(())
 }
 
-fn respond(request: &Request<Incoming>, resumed: bool, is_early: bool) -> Response<String> {
-    // RFC 8470 section 5.2: the client sends it again once the handshake is complete.
-    if is_early && !request.method().is_safe() {
-        let mut response = Response::new("too early\n".to_owned());
-        *response.status_mut() = StatusCode::TOO_EARLY;
-        return response;
-    }
+/// The server has already answered 425 to an early request that is not safe (RFC 8470).
+fn respond(request: &Request<Incoming>) -> Response<String> {
+    let resumed = request.extensions().get().is_some_and(Info::resumed);
+    let is_early = request.headers().contains_key("early-data");
     if is_early {
         println!("early request: {} {:?}", request.method(), request.uri().path());
     }

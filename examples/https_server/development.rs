@@ -12,6 +12,8 @@ use rcgen::{
 };
 use tokio_tls13::{BoxError, Identity};
 
+use crate::flags::Flags;
+
 pub fn identity() -> Result<(Identity, CaFile), BoxError> {
     let mut ca = CertificateParams::default();
     ca.distinguished_name.push(DnType::CommonName, "tokio-tls13 development CA");
@@ -47,15 +49,19 @@ impl CaFile {
         }
     }
 
-    pub fn curl_command(&self, server: SocketAddr) -> String {
+    pub fn curl_command(&self, flags: &Flags, server: SocketAddr) -> String {
         let (ca, port) = (quoted(&self.0.to_string_lossy()), server.port());
+        let proxy = if flags.proxy_protocol { " --haproxy-protocol" } else { "" };
+        if let Some(path) = flags.unix_path().map(quoted) {
+            return format!("curl --cacert {ca}{proxy} --unix-socket {path} https://localhost/");
+        }
         let reroute = match server.ip() {
             IpAddr::V4(Ipv4Addr::LOCALHOST | Ipv4Addr::UNSPECIFIED) => None,
             IpAddr::V6(Ipv6Addr::UNSPECIFIED) => Some(format!("::[::1]:{port}")),
             _ => Some(format!("::{server}")),
         };
         let reroute = reroute.map_or(String::new(), |to| format!(" --connect-to {}", quoted(&to)));
-        format!("curl --cacert {ca}{reroute} https://localhost:{port}/")
+        format!("curl --cacert {ca}{proxy}{reroute} https://localhost:{port}/")
     }
 }
 

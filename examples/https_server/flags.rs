@@ -3,15 +3,21 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-pub const USAGE: &str = "usage: https_server [--listen ADDR] [--cert FILE --key FILE] \
-                         [--password TEXT] [--client-ca FILE] [--all-algorithms]";
+pub const USAGE: &str = "usage: https_server [--listen ADDR|unix:PATH] [--cert FILE --key FILE] \
+                         [--password TEXT] [--client-ca FILE] [--all-algorithms] \
+                         [--proxy-protocol] [--max-connections N] [--early-data] [--metrics ADDR]";
 
+#[derive(Default)]
 pub struct Flags {
     pub listen: String,
     pub cert_and_key: Option<(PathBuf, PathBuf)>,
     pub password: Option<String>,
     pub client_ca: Option<PathBuf>,
     pub all_algorithms: bool,
+    pub proxy_protocol: bool,
+    pub max_connections: Option<usize>,
+    pub early_data: bool,
+    pub metrics: Option<String>,
 }
 
 impl Flags {
@@ -20,22 +26,32 @@ impl Flags {
         Self::parse(std::env::args_os().skip(1)).map_err(|problem| format!("{problem}\n{USAGE}"))
     }
 
+    pub fn unix_path(&self) -> Option<&str> {
+        self.listen.strip_prefix("unix:")
+    }
+
     fn parse(mut args: impl Iterator<Item = OsString>) -> Result<Option<Self>, String> {
         // Where `localhost` also means ::1, clients fall back to this.
-        let mut listen = "127.0.0.1:8443".to_owned();
-        let (mut cert, mut key, mut password, mut client_ca) = (None, None, None, None);
-        let mut all_algorithms = false;
+        let mut flags = Self { listen: "127.0.0.1:8443".to_owned(), ..Self::default() };
+        let (mut cert, mut key) = (None, None);
         while let Some(flag) = args.next() {
             let flag = flag.to_string_lossy();
             let mut value = || args.next().ok_or_else(|| format!("{flag} needs a value"));
             let text = |value: OsString| value.into_string().or(Err(format!("{flag} needs UTF-8")));
             match &*flag {
-                "--listen" => listen = text(value()?)?,
+                "--listen" => flags.listen = text(value()?)?,
                 "--cert" => cert = Some(value()?.into()),
                 "--key" => key = Some(value()?.into()),
-                "--password" => password = Some(text(value()?)?),
-                "--client-ca" => client_ca = Some(value()?.into()),
-                "--all-algorithms" => all_algorithms = true,
+                "--password" => flags.password = Some(text(value()?)?),
+                "--client-ca" => flags.client_ca = Some(value()?.into()),
+                "--all-algorithms" => flags.all_algorithms = true,
+                "--proxy-protocol" => flags.proxy_protocol = true,
+                "--max-connections" => {
+                    let max = text(value()?)?.parse().or(Err(format!("{flag} needs a number")))?;
+                    flags.max_connections = Some(max);
+                }
+                "--early-data" => flags.early_data = true,
+                "--metrics" => flags.metrics = Some(text(value()?)?),
                 "--help" | "-h" => return Ok(None),
                 // What follows an `=` may be a password.
                 _ => match flag.split_once('=') {
@@ -46,13 +62,12 @@ impl Flags {
         }
         let problem = if cert.is_some() != key.is_some() {
             "--cert and --key go together; give one file to both if it holds both"
-        } else if password.is_some() && key.is_none() {
+        } else if flags.password.is_some() && key.is_none() {
             "--password needs --cert and --key"
-        } else if all_algorithms && !cfg!(feature = "all-algorithms") {
+        } else if flags.all_algorithms && !cfg!(feature = "all-algorithms") {
             "--all-algorithms needs a build with `--features all-algorithms`"
         } else {
-            let cert_and_key = cert.zip(key);
-            return Ok(Some(Self { listen, cert_and_key, password, client_ca, all_algorithms }));
+            return Ok(Some(Self { cert_and_key: cert.zip(key), ..flags }));
         };
         Err(problem.to_owned())
     }

@@ -3,6 +3,8 @@
 
 mod development;
 mod flags;
+mod listen;
+mod metrics;
 mod pages;
 
 use std::process::ExitCode;
@@ -11,7 +13,7 @@ use std::time::Duration;
 use hyper::service::service_fn;
 use tokio_tls13::{
     BoxError, CertificateCompression, CipherSuite, ClientAuth, Group, Identity, KeyLog, Roots,
-    SignatureScheme, TlsAcceptor, TlsListener,
+    SignatureScheme, TlsAcceptor,
 };
 
 use crate::flags::Flags;
@@ -28,6 +30,11 @@ async fn run() -> Result<(), BoxError> {
         println!("{}", flags::USAGE);
         return Ok(());
     };
+    if let Some(address) = &flags.metrics {
+        let failed = |error| format!("cannot serve metrics on {address:?}: {error}");
+        let bound = metrics::serve(address).await.map_err(failed)?;
+        println!("metrics at http://{bound}/metrics");
+    }
     let (identity, ca_file) = match (&flags.cert_and_key, &flags.password) {
         (Some((cert, key)), None) => (Identity::from_files(cert, key)?, None),
         (Some((cert, key)), Some(password)) => {
@@ -35,21 +42,19 @@ async fn run() -> Result<(), BoxError> {
         }
         (None, _) => development::identity().map(|(identity, file)| (identity, Some(file)))?,
     };
-    let listener = TlsListener::builder(acceptor(identity, &flags)?)
-        // Room for a load test that opens all its connections at once.
-        .max_pending(4096)
-        .on_error(|error| eprintln!("{error}"))
-        .shutdown_on(ctrl_c())
-        .bind(&flags.listen)
+    let listener = listen::listen(acceptor(identity, &flags)?, &flags)
         .await
         .map_err(|error| format!("cannot listen on {:?}: {error}", flags.listen))?;
 
-    println!("listening on https://{}", listener.local_addr());
+    match flags.unix_path() {
+        Some(path) => println!("listening on unix:{path}"),
+        None => println!("listening on https://{}", listener.local_addr()),
+    }
     if let Some(ca_file) = &ca_file {
         if flags.client_ca.is_some() {
             println!("clients need a certificate: add its --cert and --key to this command");
         }
-        println!("{}", ca_file.curl_command(listener.local_addr()));
+        println!("{}", ca_file.curl_command(&flags, listener.local_addr()));
     }
     let server = hyper_tls13::Server::new().shutdown_timeout(Duration::from_secs(5));
     server.serve(listener, service_fn(pages::respond)).await;
@@ -66,6 +71,9 @@ fn acceptor(identity: Identity, flags: &Flags) -> Result<TlsAcceptor, BoxError> 
     if let Some(client_ca) = &flags.client_ca {
         tls = tls.roots(Roots::from_file(client_ca)?).client_auth(ClientAuth::Required);
     }
+    if flags.early_data {
+        tls = tls.early_data(16 * 1024);
+    }
     if flags.all_algorithms {
         tls = tls
             .cipher_suites(CipherSuite::ALL.iter().copied())
@@ -74,11 +82,4 @@ fn acceptor(identity: Identity, flags: &Flags) -> Result<TlsAcceptor, BoxError> 
             .certificate_compression(CertificateCompression::ALL.iter().copied());
     }
     Ok(tls.build()?)
-}
-
-async fn ctrl_c() {
-    if let Err(error) = tokio::signal::ctrl_c().await {
-        eprintln!("cannot watch for Ctrl-C: {error}");
-        std::future::pending().await
-    }
 }

@@ -9,8 +9,8 @@ use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, BodyStream, Full, StreamBody};
 use hyper::body::{Frame, Incoming};
 use hyper::header::{ALLOW, CONTENT_LENGTH, CONTENT_TYPE, HeaderValue, X_CONTENT_TYPE_OPTIONS};
-use hyper::{Method, Request, Response, StatusCode, Version};
-use tokio_tls13::Info;
+use hyper::{Method, Request, Response, StatusCode};
+use hyper_tls13::TlsConnectInfo;
 
 type Body = UnsyncBoxBody<Bytes, hyper::Error>;
 
@@ -24,7 +24,7 @@ pub async fn respond(request: Request<Incoming>) -> Result<Response<Body>, Infal
     let is_get = is_head || request.method() == Method::GET;
     let path = request.uri().path();
     let response = match (path, path.strip_prefix("/bytes/")) {
-        ("/", _) if is_get => negotiated(request.extensions().get(), request.version()),
+        ("/", _) if is_get => negotiated(&request),
         (_, Some(count)) if is_get => match count.parse() {
             // Clients hold a length in 63 bits.
             Ok(count) if count <= i64::MAX as u64 => bytes(count),
@@ -38,8 +38,11 @@ pub async fn respond(request: Request<Incoming>) -> Result<Response<Body>, Infal
     Ok(response.map(|body| if is_head { Body::default() } else { body }))
 }
 
-fn negotiated(info: Option<&Info>, version: Version) -> Response<Body> {
-    let Some(info) = info else { return refusal(StatusCode::INTERNAL_SERVER_ERROR, "no TLS") };
+fn negotiated(request: &Request<Incoming>) -> Response<Body> {
+    let Some(tls) = request.extensions().get::<TlsConnectInfo>() else {
+        return refusal(StatusCode::INTERNAL_SERVER_ERROR, "no TLS");
+    };
+    let (info, version) = (tls.info(), request.version());
     let client = info.peer_certificates().and_then(|peer| peer.leaf()?.subject());
     let facts = [
         ("cipher suite", Some(info.cipher_suite().to_string())),
@@ -48,7 +51,9 @@ fn negotiated(info: Option<&Info>, version: Version) -> Response<Body> {
         ("HTTP version", Some(format!("{version:?}"))),
         ("server name", info.server_name().map(str::to_owned)),
         ("resumed", Some(info.resumed().to_string())),
+        ("early data", Some(request.headers().contains_key("early-data").to_string())),
         ("client subject", client),
+        ("client address", Some(tls.peer_addr().to_string())),
     ];
     let mut page = "<!doctype html>\n<title>TLS 1.3</title>\n<pre>\n".to_owned();
     for (name, value) in facts {

@@ -11,6 +11,7 @@ mod pins;
 mod configuration;
 mod credentials;
 mod errors;
+mod front_door;
 mod imports;
 mod integrations;
 mod negotiated;

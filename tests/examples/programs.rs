@@ -22,7 +22,10 @@ async fn serve(name: &str, ca: &Ca, dir: &TempDir, more: &[&str]) -> (Process, S
 }
 
 async fn get(mut stream: impl AsyncRead + AsyncWrite + Unpin) -> String {
-    stream.write_all(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n").await.unwrap();
+    stream
+        .write_all(b"GET / HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")
+        .await
+        .unwrap();
     stream.flush().await.unwrap();
     let mut response = String::new();
     bounded(stream.read_to_string(&mut response)).await.unwrap();

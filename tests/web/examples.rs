@@ -174,9 +174,61 @@ async fn the_server_takes_one_encrypted_file_as_both_cert_and_key() {
     assert!(url.starts_with("https://127.0.0.1:") && !url.ends_with(":0"), "{url}");
 }
 
+#[cfg(unix)]
+#[tokio::test]
+async fn the_servers_flags_work_together() {
+    use tokio::io::AsyncWriteExt;
+    use tokio::net::{TcpStream, UnixStream};
+
+    use crate::memory::ask;
+    use crate::metrics::sum_in;
+    use crate::support::until_closed;
+
+    let (ca, dir) = (Ca::new(), TempDir::new());
+    let ((cert, key), socket) = (ca.server().write(&dir, "server"), dir.file("tls.sock"));
+    drop(std::os::unix::net::UnixListener::bind(&socket).unwrap());
+    let flags = format!(
+        "--cert {cert} --key {key} --listen unix:{socket} --proxy-protocol --max-connections 1 \
+         --early-data --metrics {ANY_PORT}"
+    );
+    let mut server = Process::spawn(example("https_server"), flags.split(' '));
+    let metrics = server.wait_for_line("metrics at http://").await;
+    server.wait_for_line("listening on unix:").await;
+    assert_fails_with(&run(example("https_server"), flags.split(' ')).await, "in use");
+
+    let dial = async || {
+        let mut unix = UnixStream::connect(&socket).await.unwrap();
+        unix.write_all(b"PROXY TCP4 198.51.100.7 192.0.2.1 4321 443\r\n").await.unwrap();
+        unix
+    };
+    let connector = ours::client(&ca).handshake_timeout(None).build().unwrap();
+    let first = bounded(connector.connect("localhost", dial().await)).await.unwrap();
+    let mut second = Box::pin(connector.connect("localhost", dial().await));
+    let moment = std::time::Duration::from_millis(200);
+    assert!(tokio::time::timeout(moment, &mut second).await.is_err());
+    for page in
+        [ask(first, "GET / HTTP/1.1").await, ask(second.await.unwrap(), "GET / HTTP/1.1").await]
+    {
+        assert!(page.contains("client address: 198.51.100.7:4321\n"), "{page}");
+    }
+
+    let mut early = connector.connect_early("localhost", dial().await).unwrap();
+    early.write_early_data(b"GET / HTTP/1.1\r\nConnection: close\r\n\r\n").await.unwrap();
+    let page = until_closed(&mut bounded(early.finish()).await.unwrap()).await;
+    assert!(String::from_utf8(page).unwrap().contains("early data: true\n"));
+
+    let tcp = TcpStream::connect(metrics.split('/').nth(2).unwrap()).await.unwrap();
+    let page = ask(tcp, "GET /metrics HTTP/1.1").await;
+    assert_eq!(sum_in(&page, "tls_handshakes_total", &["outcome=ok"]), 3.0, "{page}");
+    assert_eq!(sum_in(&page, "tls_early_data_total", &["outcome=accepted"]), 1.0, "{page}");
+}
+
 #[tokio::test]
 async fn the_server_explains_bad_flags() {
-    let flags: [(&[&str], _); 7] = [
+    let flags: [(&[&str], _); 10] = [
+        (&["--max-connections", "many"], "--max-connections needs a number"),
+        (&["--max-connections", "0"], "at least 1"),
+        (&["--metrics", "9090"], "cannot serve metrics on \"9090\""),
         (&["--port"], "unknown argument \"--port\"\nusage:"),
         (&["--cert"], "--cert needs a value"),
         (&["--key", "key.pem"], "--cert and --key go together"),

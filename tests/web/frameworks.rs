@@ -3,23 +3,25 @@
 use std::io::IoSlice;
 use std::net::SocketAddr;
 
-use axum::Router;
 use axum::extract::ConnectInfo;
 use axum::serve::{Listener as _, ListenerExt};
+use axum::{Extension, Router};
 use futures_util::StreamExt;
+use http_body_util::BodyExt;
 use hyper_tls13::tonic::{Incoming, connector};
 use hyper_tls13::{ALPN, TlsConnectInfo};
 use tls13_testkit::pki::Ca;
 use tls13_testkit::{bounded, ours};
 use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use tokio_tls13::{AcceptorBuilder, ConnectorBuilder, Error, TlsListener};
+use tokio_tls13::{AcceptorBuilder, ConnectorBuilder, Control, Error, Info, TlsListener};
+use tonic::codegen::{InterceptedService, Service};
 use tonic::transport::{Channel, Endpoint, Server};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 use tonic_health::server::{HealthReporter, health_reporter};
 
-use crate::support::{ANY_PORT, causes, client, connect, get};
+use crate::support::{ANY_PORT, causes, client, connect, get, pooled};
 
 async fn bind(tls: AcceptorBuilder) -> (TlsListener, SocketAddr) {
     let listener = TlsListener::bind(ANY_PORT, tls.build().unwrap()).await.unwrap();
@@ -55,6 +57,74 @@ async fn axum_extracts_a_bare_address_through_tap_io() {
     tokio::spawn(axum::serve(listener, app).into_future());
     let url = format!("https://{address}/").parse().unwrap();
     assert_eq!(get(&client(ours::client(&ca)), url).await.body(), "127.0.0.1");
+}
+
+fn every_extractor() -> Router {
+    Router::new().fallback(
+        async |ConnectInfo(tls): ConnectInfo<TlsConnectInfo>,
+               ConnectInfo(peer): ConnectInfo<SocketAddr>,
+               Extension(address): Extension<SocketAddr>,
+               Extension(info): Extension<Info>,
+               _: Extension<Control>,
+               _: Extension<TlsConnectInfo>| {
+            assert_eq!([peer, address], [tls.peer_addr(); 2]);
+            format!("{} {}", peer.ip(), info.server_name().unwrap())
+        },
+    )
+}
+
+#[tokio::test]
+async fn one_axum_handler_works_under_server_and_under_axum_serve() {
+    let ca = Ca::new();
+    let (listener, ours) = bind(ours::server(&ca).alpn(ALPN)).await;
+    tokio::spawn(hyper_tls13::Server::new().serve_tower(listener, every_extractor()));
+    let (listener, axums) = bind(ours::server(&ca).alpn(ALPN)).await;
+    let app = hyper_tls13::axum::WithConnectInfo::new(every_extractor());
+    tokio::spawn(axum::serve(hyper_tls13::axum::Listener::new(listener), app).into_future());
+    for address in [ours, axums] {
+        for alpn in ALPN {
+            let tls = ours::client(&ca).alpn([alpn]).build().unwrap();
+            let client = pooled(hyper_tls13::HttpsConnector::new(tls).server_name("localhost"));
+            let response = get(&client, format!("https://{address}/").parse().unwrap()).await;
+            assert_eq!(response.body(), "127.0.0.1 localhost");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_handler_can_be_tested_with_facts_that_the_test_makes() {
+    let (connector, acceptor) = ours::defaults();
+    let (_client, server) = ours::connect(&connector, &acceptor).await;
+    let facts = TlsConnectInfo::new(server.control().clone(), "192.0.2.9:1".parse().unwrap());
+    let mut request = hyper::Request::new(String::new());
+    facts.insert_into(request.extensions_mut());
+    let body = every_extractor().call(request).await.unwrap().into_body();
+    assert_eq!(body.collect().await.unwrap().to_bytes(), "192.0.2.9 localhost");
+}
+
+#[tokio::test]
+async fn under_server_a_tonic_service_has_its_addresses_and_shuts_down() {
+    let (ca, token) = (Ca::new(), tokio_util::sync::CancellationToken::new());
+    let builder = TlsListener::builder(ours::server(&ca).alpn(["h2"]).build().unwrap());
+    let listener =
+        builder.shutdown_on(token.clone().cancelled_owned()).bind(ANY_PORT).await.unwrap();
+    let (address, (_reporter, health)) = (listener.local_addr(), health_reporter());
+    let health = InterceptedService::new(health, move |request: tonic::Request<()>| {
+        assert!(
+            request.remote_addr().is_some_and(|peer| peer.ip().is_loopback() && peer != address)
+        );
+        assert_eq!(request.local_addr(), Some(address));
+        Ok(request)
+    });
+    let routes = tonic::service::Routes::new(health);
+    let server = tokio::spawn(hyper_tls13::Server::new().serve_tower(listener, routes));
+
+    let channel = channel(ours::client(&ca).alpn(["h2"]), format!("https://{address}"));
+    let mut health = HealthClient::new(channel.await.unwrap());
+    let reply = bounded(health.check(HealthCheckRequest::default())).await.unwrap();
+    assert_eq!(reply.get_ref().status(), ServingStatus::Serving);
+    token.cancel();
+    bounded(server).await.unwrap();
 }
 
 #[tokio::test]

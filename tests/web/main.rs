@@ -1,11 +1,19 @@
 //! The listener, hyper, axum and tonic, and the examples that are built on them.
 
 mod client_auth;
+mod closing;
 mod connector;
 #[cfg(unix)]
 mod descriptors;
+mod early_data;
 mod examples;
 mod frameworks;
 mod listener;
+mod memory;
+mod metrics;
+mod proxy_protocol;
+mod routing;
 mod server;
+mod sources;
+mod storms;
 mod support;

@@ -8,14 +8,12 @@
 #[cfg(feature = "axum")]
 pub mod axum;
 mod client;
-#[cfg(any(feature = "axum", feature = "tonic"))]
 mod connect_info;
 mod server;
 #[cfg(feature = "tonic")]
 pub mod tonic;
 
 pub use client::{Connecting, HttpsConnector, HttpsStream};
-#[cfg(any(feature = "axum", feature = "tonic"))]
 pub use connect_info::TlsConnectInfo;
 pub use server::{Server, StreamExecutor};
 

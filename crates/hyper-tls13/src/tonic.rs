@@ -1,5 +1,8 @@
 //! gRPC with tonic, as a server and as a client. Both ends need `h2` in their `alpn`.
 //!
+//! This is for tonic's own server. [`Server::serve_tower`](crate::Server::serve_tower) takes a
+//! service too, on any listener, and tonic's `remote_addr` works there.
+//!
 //! ```no_run
 //! use hyper_tls13::tonic::{Incoming, connector};
 //! use tokio_tls13::{Identity, TlsAcceptor, TlsConnector, TlsListener};

@@ -1,8 +1,5 @@
 //! One client's connection, from the end of its handshake to its close.
 
-use std::future::pending;
-use std::io::ErrorKind;
-use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,30 +10,31 @@ use hyper::rt::Executor;
 use hyper::server::conn::{http1, http2};
 use hyper::service::Service;
 use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
-use tokio::time::{Instant, sleep, sleep_until};
-use tokio_tls13::{BoxError, Control, TlsStream};
+use tokio::time::{Instant, sleep_until};
+use tokio_tls13::{BoxError, Connection, ConnectionInfo};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use tracing::Instrument;
 
 use super::Server;
-use crate::is_http2;
+use super::activity::Activity;
+use super::close::{self, Close};
+use super::requests::screened;
 
 /// A client that has just connected is about to ask for something, and would not try again.
 const FIRST_REQUEST_GRACE: Duration = Duration::from_secs(1);
 
+/// At a shutdown, this is how long an idle HTTP/2 client has to confirm the GOAWAY.
+const GOAWAY_GRACE: Duration = Duration::from_secs(1);
+
 /// hyper adds its timeout to the clock, which must not overflow.
 const LONGEST_TIMEOUT: Duration = Duration::from_secs(u32::MAX as u64);
 
-const IDLE_CHECKS_PER_TIMEOUT: u32 = 4;
-
-/// How long a closing connection waits for a client that is quiet, and for one that still sends.
-const LINGER_QUIET: Duration = Duration::from_secs(2);
-const LINGER_TOTAL: Duration = Duration::from_secs(30);
-
 pub(super) async fn serve<S, B>(
     server: Arc<Server>,
-    (mut tls, peer): (TlsStream<TcpStream>, SocketAddr),
+    connection: Connection,
     service: S,
     shutdown: CancellationToken,
 ) where
@@ -47,90 +45,151 @@ pub(super) async fn serve<S, B>(
     B::Data: Send,
     B::Error: Into<BoxError>,
 {
-    let control = tls.control().clone();
-    let service = WithExtensions { service, control: control.clone(), peer };
-    let timeout = server.header_read_timeout.map(|timeout| timeout.min(LONGEST_TIMEOUT));
-    // hyper's futures are boxed, so that a connection holds the memory of one version only.
-    let outcome = if is_http2(control.info()) {
-        let streams = TaskTracker::new();
-        let mut connection = {
-            let mut builder = http2::Builder::new(StreamExecutor(streams.clone()));
-            (server.http2)(builder.timer(TokioTimer::new()));
-            Box::pin(builder.serve_connection(TokioIo::new(&mut tls), service))
-        };
-        let idle = || idle_for(timeout, &streams, &control);
-        let mut outcome = unless(shutdown.run_until_cancelled(idle()), &mut connection).await;
-        if outcome.is_none() {
-            connection.as_mut().graceful_shutdown();
-            outcome = unless(idle(), &mut connection).await;
-        }
-        drop(connection);
-        let Some(outcome) = outcome else {
-            return tracing::debug!(%peer, "dropped an HTTP/2 client that did not close");
-        };
-        outcome.map(|()| Some(tls))
+    let (info, activity) = (connection.info().clone(), Arc::<Activity>::default());
+    let span = tracing::debug_span!("http", peer = %info.peer_addr());
+    let service = screened(service, &connection, Arc::clone(&activity));
+    let session = Session { server, info, activity, shutdown, opened: Instant::now() };
+    // The futures are boxed, so that a connection holds the memory of one version only.
+    let serving: Pin<Box<dyn Future<Output = ()> + Send>> = if session.info.alpn() == Some(b"h2") {
+        Box::pin(session.http2(connection, service))
     } else {
-        let mut connection = {
-            let mut builder = http1::Builder::new();
-            (server.http1)(builder.timer(TokioTimer::new()).header_read_timeout(timeout));
-            Box::new(builder.serve_connection(TokioIo::new(tls), service).with_upgrades())
-        };
-        let opened = Instant::now();
-        let closing = async {
-            shutdown.cancelled().await;
-            if control.counters().bytes_received == 0 {
-                sleep_until(opened + FIRST_REQUEST_GRACE).await;
-            }
-        };
-        let outcome = match unless(closing, &mut connection).await {
-            Some(outcome) => outcome,
-            None => {
-                Pin::new(&mut *connection).graceful_shutdown();
-                (&mut connection).await
-            }
-        };
-        outcome.map(|()| connection.into_parts().map(|parts| parts.io.into_inner()))
+        // A handler can downcast an upgraded TCP connection to `TokioIo<TlsStream<TcpStream>>`.
+        match connection.into_stream::<TcpStream>() {
+            Ok(tls) => Box::pin(session.http1(tls, service)),
+            Err(connection) => Box::pin(session.http1(connection, service)),
+        }
     };
-    match outcome {
-        Ok(Some(tls)) => Box::pin(linger(tls)).await,
-        Ok(None) => tracing::trace!(%peer, "an HTTP connection was upgraded"),
-        // No `close_notify` here: it would make a cut response look whole.
-        Err(error) => tracing::debug!(%peer, ?error, "an HTTP connection failed"),
-    }
+    serving.instrument(span).await;
 }
 
-/// Bytes that reach a closed socket reset it, and the client loses the end of its response. HTTP/2
-/// clients send window updates for as long as they read.
-async fn linger(mut tls: TlsStream<TcpStream>) {
-    let end = Instant::now() + LINGER_TOTAL;
-    loop {
-        let received = tls.control().counters().bytes_received;
-        let closed = tls.close_gracefully(LINGER_QUIET).await;
-        let is_open = closed.is_err_and(|error| error.kind() == ErrorKind::TimedOut);
-        let is_sending = tls.control().counters().bytes_received != received;
-        if !(is_open && is_sending && Instant::now() < end) {
-            return;
+struct Session {
+    server: Arc<Server>,
+    info: ConnectionInfo,
+    activity: Arc<Activity>,
+    shutdown: CancellationToken,
+    opened: Instant,
+}
+
+impl Session {
+    async fn http1<IO, S, B>(self, io: IO, service: S)
+    where
+        IO: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        S: Service<Request<Incoming>, Response = Response<B>>,
+        S::Error: Into<BoxError>,
+        B: Body + 'static,
+        B::Error: Into<BoxError>,
+    {
+        let mut connection = {
+            let timeout = self.server.header_read_timeout.map(|limit| limit.min(LONGEST_TIMEOUT));
+            let mut builder = http1::Builder::new();
+            (self.server.http1)(builder.timer(TokioTimer::new()).header_read_timeout(timeout));
+            Box::new(builder.serve_connection(TokioIo::new(io), service).with_upgrades())
+        };
+        let serving = async {
+            if let Some(outcome) = unless(self.closing(), &mut connection).await {
+                return outcome;
+            }
+            Pin::new(&mut *connection).graceful_shutdown();
+            (&mut connection).await
+        };
+        let stalled = self.activity.http1_stalled_for(self.server.send_timeout, &self.info);
+        let Some(outcome) = unless(stalled, serving).await else { return log_stall() };
+        if let Err(error) = outcome {
+            tracing::debug!(?error, "an HTTP connection failed");
+            // Where only the close ends a body, `close_notify` would make a cut one look whole.
+            if self.activity.is_mid_response() {
+                return;
+            }
+        }
+        let Some(io) = connection.into_parts().map(|parts| parts.io.into_inner()) else {
+            return tracing::trace!("an HTTP connection was upgraded");
+        };
+        close::close(io, Close::Lingering).await;
+    }
+
+    async fn http2<S, B>(self, mut io: Connection, service: S)
+    where
+        S: Service<Request<Incoming>, Response = Response<B>>,
+        S::Future: Send + 'static,
+        S::Error: Into<BoxError>,
+        B: Body + Send + 'static,
+        B::Data: Send,
+        B::Error: Into<BoxError>,
+    {
+        let mut connection = {
+            let mut builder = http2::Builder::new(StreamExecutor(self.activity.streams.clone()));
+            (self.server.http2)(builder.timer(TokioTimer::new()));
+            Box::pin(builder.serve_connection(TokioIo::new(&mut io), service))
+        };
+        let serving = async {
+            let idle = self.activity.idle_for(self.server.header_read_timeout);
+            if let Some(outcome) = unless(unless(self.closing(), idle), &mut connection).await {
+                return Some(outcome);
+            }
+            connection.as_mut().graceful_shutdown();
+            unless(self.ignored_goaway(), &mut connection).await
+        };
+        let stalled = self.activity.http2_stalled_for(self.server.send_timeout);
+        let Some(outcome) = unless(stalled, serving).await else { return log_stall() };
+        drop(connection);
+        let how = match outcome {
+            Some(Ok(())) if self.activity.may_have_data_in_flight() => {
+                Close::AwaitingReader(self.server.send_timeout)
+            }
+            Some(Ok(())) => Close::Lingering,
+            // HTTP/2 frames its responses, so `close_notify` cannot make a cut one look whole.
+            Some(Err(error)) => {
+                tracing::debug!(?error, "an HTTP connection failed");
+                Close::Lingering
+            }
+            None => {
+                tracing::debug!("an idle HTTP/2 client did not close");
+                if self.activity.has_had_request() { Close::Lingering } else { Close::AtOnce }
+            }
+        };
+        close::close(io, how).await;
+    }
+
+    /// Completes when a shutdown should end this connection.
+    async fn closing(&self) {
+        self.shutdown.cancelled().await;
+        if self.is_silent() {
+            sleep_until(self.opened + FIRST_REQUEST_GRACE).await;
         }
     }
+
+    /// Completes when an HTTP/2 client has been idle for too long after our GOAWAY.
+    async fn ignored_goaway(&self) {
+        let shutting_down = async {
+            self.shutdown.cancelled().await;
+            if !self.is_silent() {
+                self.activity.idle_for(Some(GOAWAY_GRACE)).await;
+            }
+        };
+        unless(shutting_down, self.activity.idle_for(self.server.header_read_timeout)).await;
+        // The client confirms the GOAWAY only once it has read all that came before it.
+        if self.activity.may_have_data_in_flight() {
+            self.activity.idle_for(self.server.send_timeout).await;
+        }
+    }
+
+    /// Whether the client has sent nothing, as far as can be told.
+    fn is_silent(&self) -> bool {
+        let received = self.info.control().map_or(0, |control| control.counters().bytes_received);
+        received == 0 && !self.activity.has_had_request()
+    }
 }
 
-async fn unless<F: Future>(interruption: impl Future, work: F) -> Option<F::Output> {
+fn log_stall() {
+    tracing::debug!("dropped a client that had stopped reading");
+}
+
+/// Runs `work`, unless `interruption` completes first.
+pub(super) async fn unless<F: Future>(interruption: impl Future, work: F) -> Option<F::Output> {
     tokio::select! {
         biased;
         output = work => Some(output),
         _ = interruption => None,
-    }
-}
-
-/// hyper has no header timeout for HTTP/2. A stream's task ends once its response is queued, so a
-/// connection is idle only if it is sending nothing either.
-async fn idle_for(timeout: Option<Duration>, streams: &TaskTracker, control: &Control) {
-    let Some(timeout) = timeout else { return pending().await };
-    let (mut sent, mut idle_checks) = (control.counters().bytes_sent, 0);
-    while idle_checks < IDLE_CHECKS_PER_TIMEOUT {
-        sleep(timeout / IDLE_CHECKS_PER_TIMEOUT).await;
-        let before = std::mem::replace(&mut sent, control.counters().bytes_sent);
-        idle_checks = if streams.is_empty() && sent == before { idle_checks + 1 } else { 0 };
     }
 }
 
@@ -142,25 +201,5 @@ pub struct StreamExecutor(TaskTracker);
 impl<F: Future<Output: Send> + Send + 'static> Executor<F> for StreamExecutor {
     fn execute(&self, stream: F) {
         self.0.spawn(stream);
-    }
-}
-
-struct WithExtensions<S> {
-    service: S,
-    control: Control,
-    peer: SocketAddr,
-}
-
-impl<S: Service<Request<Incoming>>> Service<Request<Incoming>> for WithExtensions<S> {
-    type Response = S::Response;
-    type Error = S::Error;
-    type Future = S::Future;
-
-    fn call(&self, mut request: Request<Incoming>) -> S::Future {
-        let extensions = request.extensions_mut();
-        extensions.insert(self.control.info().clone());
-        extensions.insert(self.control.clone());
-        extensions.insert(self.peer);
-        self.service.call(request)
     }
 }

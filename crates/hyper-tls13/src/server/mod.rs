@@ -1,6 +1,10 @@
 //! The server for HTTP/1.1 and HTTP/2.
 
+mod activity;
+mod body;
+mod close;
 mod connection;
+mod requests;
 
 use std::fmt;
 use std::sync::Arc;
@@ -11,11 +15,15 @@ use http::{Request, Response};
 use hyper::body::{Body, Incoming};
 use hyper::server::conn::{http1, http2};
 use hyper::service::Service;
+use hyper_util::service::TowerToHyperService;
 use tokio::task::JoinSet;
-use tokio_tls13::{BoxError, TlsListener};
+use tokio_tls13::{BoxError, Connection, TlsListener};
 use tokio_util::sync::CancellationToken;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// This is also nginx's default.
+const DEFAULT_SEND_TIMEOUT: Duration = Duration::from_secs(60);
 
 type Tuning<Builder> = Arc<dyn Fn(&mut Builder) + Send + Sync>;
 
@@ -23,7 +31,16 @@ type Tuning<Builder> = Arc<dyn Fn(&mut Builder) + Send + Sync>;
 /// over HTTP/1.1, with upgrades.
 ///
 /// Each request's extensions hold its connection's [`Info`](tokio_tls13::Info), its
-/// [`Control`](tokio_tls13::Control) and the client's [`SocketAddr`](std::net::SocketAddr).
+/// [`Control`](tokio_tls13::Control), the client's [`SocketAddr`](std::net::SocketAddr), and a
+/// [`TlsConnectInfo`](crate::TlsConnectInfo). The features `axum` and `tonic` add those frameworks'
+/// own types. A [foreign](Connection::foreign) connection has only the address.
+///
+/// A request that came in early data has the header `Early-Data: 1` (RFC 8470). The server answers
+/// two kinds of request itself:
+///
+/// - 425, to one with that header that is an upgrade, or whose method is not safe;
+/// - 421, to one for a host that the connection does not
+///   [serve](tokio_tls13::ConnectionInfo::serves_host).
 ///
 /// ```no_run
 /// use hyper::{Request, Response, body::Incoming, service::service_fn};
@@ -45,6 +62,7 @@ type Tuning<Builder> = Arc<dyn Fn(&mut Builder) + Send + Sync>;
 #[must_use]
 pub struct Server {
     header_read_timeout: Option<Duration>,
+    send_timeout: Option<Duration>,
     shutdown_timeout: Option<Duration>,
     http1: Tuning<http1::Builder>,
     http2: Tuning<http2::Builder<StreamExecutor>>,
@@ -55,6 +73,7 @@ impl Server {
     pub fn new() -> Self {
         Self {
             header_read_timeout: Some(DEFAULT_TIMEOUT),
+            send_timeout: Some(DEFAULT_SEND_TIMEOUT),
             shutdown_timeout: Some(DEFAULT_TIMEOUT),
             http1: Arc::new(|_| {}),
             http2: Arc::new(|_| {}),
@@ -64,9 +83,16 @@ impl Server {
     /// Sets how long a connection may go without the whole head of a request, whether it is idle
     /// or slow; `None` is no limit. The default is 30 s.
     ///
-    /// HTTP/1.1 then closes. HTTP/2 sends GOAWAY, and closes if that long passes again.
+    /// HTTP/1.1 then closes. HTTP/2 sends GOAWAY, and closes if that long passes again. A response
+    /// in progress is not idleness, and a PING is not activity.
     pub fn header_read_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
         Self { header_read_timeout: timeout.into(), ..self }
+    }
+
+    /// Sets how long a client may take nothing of the responses that wait for it, before its
+    /// connection is dropped; `None` is no limit. The default is 60 s.
+    pub fn send_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
+        Self { send_timeout: timeout.into(), ..self }
     }
 
     /// Sets how long a shutdown waits for requests in progress before it drops their connections;
@@ -94,7 +120,7 @@ impl Server {
     /// handler, and is not waited for.
     ///
     /// A connection's failure is a `tracing` event. Dropping this future drops every connection.
-    pub async fn serve<S, B>(self, mut listener: TlsListener, service: S)
+    pub async fn serve<S, B>(self, listener: impl Into<TlsListener<Connection>>, service: S)
     where
         S: Service<Request<Incoming>, Response = Response<B>> + Clone + Send + 'static,
         S::Future: Send + 'static,
@@ -104,12 +130,12 @@ impl Server {
         B::Error: Into<BoxError>,
     {
         let (server, shutdown) = (Arc::new(self), CancellationToken::new());
-        let mut connections = JoinSet::new();
+        let (mut listener, mut connections) = (listener.into(), JoinSet::new());
         loop {
             tokio::select! {
                 Some(_) = connections.join_next() => {}
                 accepted = listener.accept() => {
-                    let Some(accepted) = accepted else { break };
+                    let Some((accepted, _)) = accepted else { break };
                     // With a token of its own, a connection shares no lock with the others.
                     let (server, shutdown) = (Arc::clone(&server), shutdown.child_token());
                     connections.spawn(connection::serve(server, accepted, service.clone(), shutdown));
@@ -124,6 +150,50 @@ impl Server {
             connections.shutdown().await;
         }
     }
+
+    /// Like [`serve`](Self::serve), for a tower service, such as an axum `Router`, or a tonic
+    /// service or its `Routes`.
+    pub async fn serve_tower<S, B>(self, listener: impl Into<TlsListener<Connection>>, service: S)
+    where
+        S: tower_service::Service<Request<Incoming>, Response = Response<B>>
+            + Clone
+            + Send
+            + 'static,
+        S::Future: Send + 'static,
+        S::Error: Into<BoxError>,
+        B: Body + Send + 'static,
+        B::Data: Send,
+        B::Error: Into<BoxError>,
+    {
+        self.serve(listener, TowerToHyperService::new(service)).await;
+    }
+
+    /// Serves one connection that you accepted, with the same timeouts, until it closes. It shuts
+    /// down gracefully when `shutdown` completes; give `std::future::pending()` for never.
+    pub async fn serve_connection<S, B>(
+        self,
+        connection: Connection,
+        service: S,
+        shutdown: impl Future<Output = ()>,
+    ) where
+        S: Service<Request<Incoming>, Response = Response<B>> + Send + 'static,
+        S::Future: Send + 'static,
+        S::Error: Into<BoxError>,
+        B: Body + Send + 'static,
+        B::Data: Send,
+        B::Error: Into<BoxError>,
+    {
+        let (limit, token) =
+            (self.shutdown_timeout.unwrap_or(Duration::MAX), CancellationToken::new());
+        let serving = connection::serve(Arc::new(self), connection, service, token.clone());
+        let timed_out = async {
+            shutdown.await;
+            token.cancel();
+            tokio::time::sleep(limit).await;
+            tracing::warn!("a connection's shutdown timed out");
+        };
+        connection::unless(timed_out, serving).await;
+    }
 }
 
 impl Default for Server {
@@ -136,6 +206,7 @@ impl fmt::Debug for Server {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Server")
             .field("header_read_timeout", &self.header_read_timeout)
+            .field("send_timeout", &self.send_timeout)
             .field("shutdown_timeout", &self.shutdown_timeout)
             .finish_non_exhaustive()
     }
