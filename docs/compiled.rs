@@ -14,6 +14,7 @@ pages! {
     clients "clients.md"
     fleet "fleet.md"
     hyper "hyper.md"
+    listener "listener.md"
     psk_and_early_data "psk-and-early-data.md"
     resumption "resumption.md"
     servers "servers.md"
