@@ -163,13 +163,24 @@ async fn an_established_connection_waits_for_a_few_handshakes_and_not_for_the_st
 }
 
 #[tokio::test(start_paused = true)]
-async fn under_threefold_overload_handshakes_complete_at_the_full_rate() {
+async fn under_overload_handshakes_complete_at_the_full_rate() {
+    overload(3).await;
+}
+
+#[cfg(unix)]
+#[tokio::test(start_paused = true)]
+async fn under_overload_that_fills_the_listener_handshakes_complete_at_the_full_rate() {
+    crate::descriptors::with_limit(1024, overload(6)).await;
+}
+
+/// Offers `factor` times what the server can answer, from clients that wait for 2 s.
+async fn overload(factor: u32) {
     // Each answer moves the clock on by 25 ms, so the server can do 40 in a second.
     const CAPACITY: u32 = 40;
     let ((scene, _reports), start) = (Scene::new(), Instant::now());
     let mut clients = JoinSet::new();
-    for index in 0..3 * CAPACITY * 12 {
-        let (scene, time) = (scene.clone(), start + SECOND * index / (3 * CAPACITY));
+    for index in 0..factor * CAPACITY * 12 {
+        let (scene, time) = (scene.clone(), start + SECOND * index / (factor * CAPACITY));
         clients.spawn(async move {
             sleep_until(time).await;
             timeout(2 * SECOND, scene.visit(time, SECOND / 5)).await

@@ -59,6 +59,17 @@ impl Crowd {
         if pending < limit { Room::Free } else { Room::EvictAt(age) }
     }
 
+    /// How many evicted handshakes may still hold their descriptors when the next client is taken.
+    ///
+    /// A task ends in the runtime's next turn. Under overload turns are long, and one client in each
+    /// would leave the rest to give up in the kernel's queue. An explicit limit allows no excess.
+    pub(super) fn evictions_in_flight(&self) -> usize {
+        match self.limit {
+            Limit::Explicit(_) => 0,
+            Limit::Descriptors(all) => (all / 2).clamp(SMALLEST_LIMIT, LARGEST_LIMIT) / 4,
+        }
+    }
+
     pub(super) fn note_completion(&mut self) {
         self.credit = FULL_CREDIT.min(self.credit + 1);
     }

@@ -57,6 +57,8 @@ pub(super) struct Worker {
     /// The handshakes that have not been evicted, oldest first.
     evictable: BTreeMap<Arrival, (AbortHandle, Instant)>,
     arrivals: Arrival,
+    /// This holds from such an error until the next client is accepted.
+    is_out_of_descriptors: bool,
     free_slot: PollSemaphore,
     /// This fires when the oldest handshake may be evicted.
     patience: Option<Pin<Box<Sleep>>>,
@@ -81,6 +83,7 @@ impl Worker {
             clients: HashMap::new(),
             evictable: BTreeMap::new(),
             arrivals: 0,
+            is_out_of_descriptors: false,
             patience: None,
         }
     }
@@ -153,7 +156,8 @@ impl Worker {
         // The slot goes straight back, to a handshake that waits for one or to a newcomer.
         drop(ready!(self.free_slot.poll_acquire(cx)));
         // An evicted handshake holds its descriptor until its task has ended.
-        if self.handshakes.len() > self.evictable.len() {
+        let allowed = if self.is_out_of_descriptors { 0 } else { self.crowd.evictions_in_flight() };
+        if self.handshakes.len() > self.evictable.len() + allowed {
             return Poll::Pending;
         }
         if let Room::EvictAt(age) = self.room() {
@@ -176,6 +180,7 @@ impl Worker {
     }
 
     fn start(&mut self, Newcomer { peer, handshake }: Newcomer) {
+        self.is_out_of_descriptors = false;
         if self.room() != Room::Free {
             self.crowd.note_eviction();
             self.evict_oldest();
@@ -197,7 +202,8 @@ impl Worker {
         let can_evict = self.evictable.first_key_value().is_some_and(|(_, (_, started))| {
             self.evictable.len() > SPARED || started.elapsed() >= SPARED_FOR
         });
-        if is_out_of_descriptors(&error) && can_evict {
+        self.is_out_of_descriptors = is_out_of_descriptors(&error);
+        if self.is_out_of_descriptors && can_evict {
             self.evict_oldest();
         } else {
             self.intake.back_off(&error);
