@@ -105,14 +105,14 @@ async fn a_full_cache_drops_its_oldest_ticket() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn without_resumption_tickets_are_neither_asked_for_nor_kept() {
+async fn without_resumption_tickets_are_not_kept() {
     let ca = Ca::new();
     let connector = ours::client(&ca).resumption(false).build().unwrap();
     assert!(connector.session_cache().is_none());
     earn(&connector, &ca, &[3600]).await;
     let (_, peer) = to_scripted(&connector, &ca.server(), |_| {}).await;
     let offer = &peer.client_hello().extensions;
-    assert!(!offer.has(ext::PRE_SHARED_KEY) && !offer.has(ext::PSK_KEY_EXCHANGE_MODES));
+    assert!(!offer.has(ext::PRE_SHARED_KEY) && offer.has(ext::PSK_KEY_EXCHANGE_MODES));
 }
 
 #[tokio::test(start_paused = true)]

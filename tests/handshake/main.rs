@@ -3,6 +3,7 @@
 mod builders;
 mod cache;
 mod client_auth;
+mod client_identity;
 #[cfg(feature = "all-algorithms")]
 mod compression;
 mod early_data;
@@ -11,10 +12,14 @@ mod formats;
 mod full;
 mod hooks;
 mod identities;
+mod logs;
+mod names;
 mod post_handshake_auth;
 mod psk;
 mod replay;
 mod secrets;
+mod session_limits;
 mod shared_keys;
 mod support;
 mod tickets;
+mod wild;

@@ -125,7 +125,7 @@ async fn intermediates_may_be_extra_or_out_of_order_but_the_leaf_comes_first() {
             c.entries.insert(1, (Ca::new().cert_der().to_vec(), Extensions::default()));
         });
         scene.accepts(CERTIFICATE, shuffle).await;
-        let refusal = Refusal(alert::UNSUPPORTED_CERTIFICATE, "digitalSignature");
+        let refusal = Refusal(alert::DECRYPT_ERROR, "wrong signature");
         scene.refuses(CERTIFICATE, certificate(|c| c.entries.reverse()), refusal).await;
     }
 }

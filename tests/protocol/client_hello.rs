@@ -150,10 +150,7 @@ async fn server_ignores_unknown_values_everywhere() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn server_refuses_an_invalid_name() {
-    for name in [&b"local\0host"[..], b"a b", b"\xff", &[b'a'; 300]] {
-        refused(set(ext::SERVER_NAME, body::server_name(name)), illegal("server name")).await;
-    }
+async fn server_refuses_two_names() {
     let two_names = body::vector(2, &body::server_name("localhost")[2..].repeat(2));
     refused(set(ext::SERVER_NAME, two_names), illegal("server name")).await;
 }

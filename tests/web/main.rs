@@ -2,6 +2,7 @@
 
 mod client_auth;
 mod closing;
+mod connect_tcp;
 mod connector;
 #[cfg(unix)]
 mod descriptors;
@@ -12,6 +13,7 @@ mod listener;
 mod memory;
 mod metrics;
 mod proxy_protocol;
+mod refused_certificate;
 mod routing;
 mod server;
 mod sources;

@@ -19,15 +19,14 @@ pub struct ClientHello {
 impl ClientHello {
     pub(crate) fn parse(message: &Message<'_>) -> Result<Self> {
         let wire = Arc::new(ParsedHello::parse(message)?);
-        let name = wire.host_name().map(|name| {
-            let name = str::from_utf8(name).ok().and_then(ServerName::parse);
-            name.ok_or(Violation::InvalidServerName)
-        });
-        // RFC 6066 section 3 forbids addresses, but clients do send them.
-        Ok(Self { name: name.transpose()?.filter(|name| name.sni().is_some()), wire })
+        // Clients do send addresses, ports and worse. None is a reason to refuse them.
+        let name = wire.host_name().and_then(|name| ServerName::parse(str::from_utf8(name).ok()?));
+        Ok(Self { name: name.filter(|name| name.sni().is_some()), wire })
     }
 
-    /// The DNS name that the client asks for, in lower case. An IP address counts as no name.
+    /// The host name that the client asks for, in lower case. It has only letters, digits, `-`, `_`
+    /// and single dots between them, so it is safe in a path. Anything else counts as no name, such
+    /// as an IP address or a name with a port.
     pub fn server_name(&self) -> Option<&str> {
         self.name.as_ref().map(ServerName::as_str)
     }

@@ -25,6 +25,24 @@ impl<T: 'static> Answer<T> {
     }
 }
 
+impl<T: Send + 'static> Answer<T> {
+    /// Goes on to a step that may wait in its turn.
+    pub(crate) fn and_then<U: Send + 'static>(
+        self,
+        next: impl FnOnce(T) -> Answer<U> + Send + 'static,
+    ) -> Answer<U> {
+        match self {
+            Self::Now(value) => next(value),
+            Self::Later(future) => Answer::Later(Box::pin(async move {
+                match next(future.await) {
+                    Answer::Now(value) => value,
+                    Answer::Later(future) => future.await,
+                }
+            })),
+        }
+    }
+}
+
 type Call<Request, Reply> = dyn Fn(Request) -> BoxFuture<Result<Reply, BoxError>> + Send + Sync;
 
 /// One method of a hook trait, with the implementing type erased.

@@ -13,6 +13,7 @@
 
 mod alert;
 mod auth;
+mod certificate_request;
 mod client;
 mod config;
 mod crypto;
@@ -39,9 +40,10 @@ mod violation;
 mod wire;
 
 pub use alert::Alert;
+pub use certificate_request::CertificateRequest;
 pub use config::{
-    Builder, ClientAuth, ClientConfig, ClientOptions, IdentityResolver, PskLookup, ServerConfig,
-    ServerOptions,
+    Builder, ClientAuth, ClientConfig, ClientIdentityResolver, ClientOptions, IdentityResolver,
+    PskLookup, ServerConfig, ServerOptions,
 };
 pub use crypto::{CipherSuite, Group, HashAlgorithm, SignatureScheme};
 pub use error::{

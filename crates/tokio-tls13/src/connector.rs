@@ -1,11 +1,16 @@
 //! The client's entry point.
 
 use std::io;
+use std::time::Duration;
 
-use tls13_core::{Builder, ClientConfig, ClientOptions, SessionCache};
+use tls13_core::pki_types::ServerName;
+use tls13_core::{Builder, ClientConfig, ClientOptions, Error, SessionCache};
 use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
 
 use crate::handshake::{Connect, Driver, EarlyConnect};
+use crate::stream::TlsStream;
+use crate::tcp;
 
 /// Builds a [`TlsConnector`]. Its methods are those of [`Builder`].
 pub type ConnectorBuilder = Builder<ClientOptions, TlsConnector>;
@@ -20,7 +25,25 @@ impl TlsConnector {
         Builder::default()
     }
 
-    /// Runs the handshake over `io`, with a server that must prove to be `name`: a DNS name or an
+    /// Resolves `host`, connects to it with `TCP_NODELAY`, and runs the handshake, all within the
+    /// [`handshake_timeout`](Builder::handshake_timeout).
+    ///
+    /// `host` is as for [`connect`](Self::connect). Its addresses are tried in turn, each for an
+    /// equal share of the time that is left.
+    ///
+    /// # Errors
+    /// If any step fails, or the time runs out.
+    pub async fn connect_tcp(
+        &self,
+        host: impl AsRef<str>,
+        port: u16,
+    ) -> io::Result<TlsStream<TcpStream>> {
+        let (host, deadline) = (host.as_ref(), tcp::deadline_after(self.handshake_timeout()));
+        let tcp = tcp::connect(host, port, deadline).await?;
+        tcp::within(deadline, self.connect(host, tcp)).await.ok_or(Error::TimedOut)?
+    }
+
+    /// Runs the handshake over `io`, with a server that must prove to be `name`: a host name or an
     /// IP address.
     ///
     /// In TLS 1.3 the client finishes first, so a server's refusal of our certificate comes as the
@@ -33,6 +56,15 @@ impl TlsConnector {
         Connect::new(Driver::client(io, &self.0, name.as_ref(), ClientConfig::connect))
     }
 
+    /// Like [`connect`](Self::connect), for a name in the type that tokio-rustls takes.
+    pub fn connect_server_name<IO: AsyncRead + AsyncWrite + Unpin>(
+        &self,
+        name: ServerName<'_>,
+        io: IO,
+    ) -> Connect<IO> {
+        self.connect(name.to_str(), io)
+    }
+
     /// Starts a handshake that can carry early data, if a ticket or a pre-shared key allows it.
     ///
     /// # Errors
@@ -43,6 +75,11 @@ impl TlsConnector {
         io: IO,
     ) -> io::Result<EarlyConnect<IO>> {
         Ok(EarlyConnect(Driver::client(io, &self.0, name.as_ref(), ClientConfig::connect_early)?))
+    }
+
+    /// How long a handshake may take; `None` if there is no limit.
+    pub fn handshake_timeout(&self) -> Option<Duration> {
+        self.0.handshake_timeout()
     }
 
     /// The cache of session tickets, to save or restore; `None` if resumption is off.

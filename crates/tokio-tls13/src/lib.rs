@@ -30,6 +30,7 @@ mod route;
 mod sticky;
 mod stream;
 mod sync;
+mod tcp;
 mod telemetry;
 mod timeouts;
 mod watch;
@@ -46,13 +47,13 @@ pub use route::Route;
 pub use stream::{BackgroundStream, Control, ReadHalf, ReuniteError, TlsStream, WriteHalf};
 #[doc(inline)]
 pub use tls13_core::{
-    Alert, BoxError, Builder, Certificate, CertificateCompression, CertificateError, CipherSuite,
-    ClientAuth, ClientHello, ClientOptions, ConfigError, Counters, EarlyData, Error, Group,
-    HashAlgorithm, HookError, Identity, IdentityResolver, Info, KeyLog, KeyUpdate, LoadError,
-    LoadErrorKind, Negotiable, NegotiationError, PeerCertificates, PeerPin, ProtocolError, Psk,
-    PskLookup, PskMode, RecordPadding, Reloadable, ReplayCheck, ReplayStore, Roots, ServerOptions,
-    SessionCache, SessionStore, SignatureScheme, Signer, TicketKeys, UsageError, Verifier,
-    VerifyRequest,
+    Alert, BoxError, Builder, Certificate, CertificateCompression, CertificateError,
+    CertificateRequest, CipherSuite, ClientAuth, ClientHello, ClientIdentityResolver,
+    ClientOptions, ConfigError, Counters, EarlyData, Error, Group, HashAlgorithm, HookError,
+    Identity, IdentityResolver, Info, KeyLog, KeyUpdate, LoadError, LoadErrorKind, Negotiable,
+    NegotiationError, PeerCertificates, PeerPin, ProtocolError, Psk, PskLookup, PskMode,
+    RecordPadding, Reloadable, ReplayCheck, ReplayStore, Roots, ServerOptions, SessionCache,
+    SessionStore, SignatureScheme, Signer, TicketKeys, UsageError, Verifier, VerifyRequest,
 };
 #[doc(no_inline)]
 pub use tls13_core::{ClientConfig, ServerConfig, Zeroizing, pki_types};

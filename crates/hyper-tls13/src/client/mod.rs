@@ -1,5 +1,6 @@
 //! The connector for hyper-util's client.
 
+mod refusal;
 mod stream;
 
 use std::pin::Pin;
@@ -130,7 +131,7 @@ where
                                the `alpn` of both ends must have \"h2\"";
                 return Err(io::Error::new(io::ErrorKind::Unsupported, problem).into());
             }
-            Ok(HttpsStream::tls(stream))
+            Ok(HttpsStream::tls(stream, tls.handshake_timeout()))
         }))
     }
 }

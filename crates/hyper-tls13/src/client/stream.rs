@@ -2,19 +2,21 @@
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
 
 use hyper::rt::{Read, ReadBufCursor, Write};
 use hyper_util::client::legacy::connect::{Connected, Connection};
 use hyper_util::rt::TokioIo;
 use tokio_tls13::{Control, TlsStream};
 
+use super::refusal::{Unanswered, may_be_refusal};
 use crate::is_http2;
 
 /// A connection from an [`HttpsConnector`](super::HttpsConnector): TLS over `T`, or `T` alone for
 /// an `http` URI that was allowed.
 #[derive(Debug)]
-pub struct HttpsStream<T>(Layers<T>);
+pub struct HttpsStream<T>(Layers<T>, Option<Box<Unanswered>>);
 
 #[derive(Debug)]
 enum Layers<T> {
@@ -25,7 +27,7 @@ enum Layers<T> {
 /// Calls one method on whichever stream there is.
 macro_rules! forward {
     ($this:ident.$method:ident($($argument:ident),*)) => {
-        match &mut $this.get_mut().0 {
+        match &mut $this.0 {
             Layers::Plain(io) => Pin::new(io).$method($($argument),*),
             Layers::Tls(io) => Pin::new(&mut **io).$method($($argument),*),
         }
@@ -34,11 +36,12 @@ macro_rules! forward {
 
 impl<T> HttpsStream<T> {
     pub(super) fn plain(io: T) -> Self {
-        Self(Layers::Plain(io))
+        Self(Layers::Plain(io), None)
     }
 
-    pub(super) fn tls(stream: TlsStream<TokioIo<T>>) -> Self {
-        Self(Layers::Tls(Box::new(TokioIo::new(stream))))
+    pub(super) fn tls(stream: TlsStream<TokioIo<T>>, handshake_timeout: Option<Duration>) -> Self {
+        let unanswered = Some(Box::new(Unanswered::new(stream.info(), handshake_timeout)));
+        Self(Layers::Tls(Box::new(TokioIo::new(stream))), unanswered)
     }
 
     /// The TLS connection's handle, which also has what was negotiated; `None` without TLS.
@@ -69,29 +72,44 @@ impl<T: Connection> Connection for HttpsStream<T> {
 
 impl<T: Read + Write + Unpin> Read for HttpsStream<T> {
     fn poll_read(
-        self: Pin<&mut Self>,
+        mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         buf: ReadBufCursor<'_>,
     ) -> Poll<io::Result<()>> {
-        forward!(self.poll_read(cx, buf))
+        let outcome = ready!(forward!(self.poll_read(cx, buf)));
+        if let (Err(error), Some(unanswered)) = (&outcome, &mut self.1)
+            && unanswered.holds_back(error, cx)
+        {
+            return Poll::Pending;
+        }
+        self.1 = None;
+        Poll::Ready(outcome)
     }
 }
 
 impl<T: Read + Write + Unpin> Write for HttpsStream<T> {
     fn poll_write(
-        self: Pin<&mut Self>,
+        mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         buf: &[u8],
     ) -> Poll<io::Result<usize>> {
-        forward!(self.poll_write(cx, buf))
+        let outcome = forward!(self.poll_write(cx, buf));
+        match &mut self.1 {
+            Some(unanswered) => unanswered.wrote(&[IoSlice::new(buf)], outcome),
+            None => outcome,
+        }
     }
 
     fn poll_write_vectored(
-        self: Pin<&mut Self>,
+        mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        forward!(self.poll_write_vectored(cx, bufs))
+        let outcome = forward!(self.poll_write_vectored(cx, bufs));
+        match &mut self.1 {
+            Some(unanswered) => unanswered.wrote(bufs, outcome),
+            None => outcome,
+        }
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -101,11 +119,14 @@ impl<T: Read + Write + Unpin> Write for HttpsStream<T> {
         }
     }
 
-    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        forward!(self.poll_flush(cx))
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        match ready!(forward!(self.poll_flush(cx))) {
+            Err(error) if self.1.is_some() && may_be_refusal(&error) => Poll::Ready(Ok(())),
+            outcome => Poll::Ready(outcome),
+        }
     }
 
-    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         forward!(self.poll_shutdown(cx))
     }
 }

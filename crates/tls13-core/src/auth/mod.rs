@@ -1,11 +1,13 @@
 //! Authentication by certificate (sections 4.3.2 and 4.4), for both roles, in the handshake and
 //! after it.
 
+mod client_identity;
 mod finished;
 mod own;
 mod peer;
 mod request;
 
+pub(crate) use client_identity::{ClientReply, IdentityChooser};
 pub(crate) use finished::{FinishedVerified, check_finished, write_finished};
 pub(crate) use own::{Presentation, Signature};
 pub(crate) use peer::{Authenticated, Expectation, Presented, Proven};

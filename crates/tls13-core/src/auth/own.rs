@@ -65,23 +65,11 @@ impl Presentation {
         })
     }
 
-    pub(crate) fn of_client(
+    pub(super) fn of_client(
         settings: &Settings,
-        identities: &[Identity],
-        kind: CredentialKind,
+        choice: Option<(&Identity, SignatureScheme)>,
         request: &CertificateRequest<'_>,
     ) -> Self {
-        let wanted = Wanted {
-            server_name: None,
-            kinds: &[kind],
-            our_schemes: &settings.schemes,
-            schemes: known_schemes(request.schemes),
-            certificate_schemes: known_schemes(request.certificate_schemes),
-            authorities: &request.authorities,
-            oid_filters: &request.oid_filters,
-        };
-        let choice = select_identity(identities, &wanted, Role::Client);
-        tracing::debug!(declined = choice.is_none(), "the server asked for a certificate");
         Self {
             role: Role::Client,
             choice: choice.map(|(identity, scheme)| (identity.clone(), scheme)),
@@ -167,7 +155,7 @@ impl Signature {
     }
 }
 
-fn known_schemes(accepted: Codes<'_>) -> SchemeSet {
+pub(super) fn known_schemes(accepted: Codes<'_>) -> SchemeSet {
     accepted.iter().filter_map(SignatureScheme::from_code).collect()
 }
 

@@ -122,7 +122,7 @@ impl Proven {
         let verdict = trust.verify(VerifyRequest::new(peer.certificates.clone(), server_name, now));
         verdict.map(move |verdict| {
             tracing::debug!(trusted = verdict.is_ok(), scheme = %peer.scheme, "verified the peer's certificate");
-            verdict.map(|()| Authenticated { peer, trusted_until })
+            verdict.map(|limit| Authenticated { peer, trusted_until: trusted_until.min(limit) })
         })
     }
 }

@@ -11,7 +11,8 @@ use std::sync::Arc;
 
 use self::offer::Offer;
 use self::wait_server_hello::WaitServerHello;
-use crate::auth::Presentation;
+use crate::auth::IdentityChooser;
+use crate::certificate_request::CertificateRequest;
 use crate::config::{ClientConfig, Trust};
 use crate::error::{Result, UsageError};
 use crate::handshake::{Channel, EarlyDataPolicy, Handshake, Step, WriteLevel};
@@ -49,11 +50,11 @@ struct Negotiation {
     /// Our handshake key, while the early one may still be needed for EndOfEarlyData.
     deferred_key: Option<SealingKey>,
     our_kind: CredentialKind,
-    presentation: Option<Presentation>,
+    request: Option<CertificateRequest>,
 }
 
 impl ClientConfig {
-    /// Starts a handshake with the server `name`, a DNS name or an IP address, and appends the
+    /// Starts a handshake with the server `name`, a host name or an IP address, and appends the
     /// ClientHello to `out`.
     ///
     /// # Errors
@@ -82,8 +83,20 @@ impl Client {
         let name =
             ServerName::parse(name).ok_or_else(|| UsageError::InvalidServerName(name.into()))?;
         let (trust, identities) = (config.settings.trust(), config.settings.identities.get());
-        let binding = ClientConfig::binding(&name, trust.as_ref(), &identities);
+        let binding = config.binding(&name, trust.as_ref(), &identities);
         Ok(Self { config: config.clone(), name, trust, identities, binding })
+    }
+
+    fn sni(&self) -> Option<&str> {
+        if self.config.options.send_server_name { self.name.sni() } else { None }
+    }
+
+    fn chooser(&self, kind: CredentialKind) -> IdentityChooser {
+        IdentityChooser {
+            config: self.config.clone(),
+            identities: Arc::clone(&self.identities),
+            kind,
+        }
     }
 
     /// What we can present, in our identities' order. With none, that is an empty X.509 list.

@@ -85,7 +85,7 @@ impl Offer {
             config: &client.config,
             trust: client.trust.as_ref(),
             own_kinds: client.own_kinds(),
-            server_name: client.name.sni(),
+            server_name: client.sni(),
             alpn: &client.config.settings.alpn,
             random: self.random,
             session_id: self.session_id(),

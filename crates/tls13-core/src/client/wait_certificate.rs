@@ -2,10 +2,11 @@
 
 use super::Negotiation;
 use super::wait_finished::WaitFinished;
-use crate::auth::{Expectation, Presentation, Presented};
+use crate::auth::{Expectation, Presented};
+use crate::certificate_request::CertificateRequest;
 use crate::error::{Result, Violation};
 use crate::handshake::{Channel, State, Step};
-use crate::wire::{CertificateRequest, HandshakeType, Message};
+use crate::wire::{HandshakeType, Message};
 
 pub(super) struct WaitCertificate {
     pub(super) negotiation: Box<Negotiation>,
@@ -14,17 +15,13 @@ pub(super) struct WaitCertificate {
 
 impl State for WaitCertificate {
     fn handle(mut self: Box<Self>, message: &Message<'_>, _: &mut Channel) -> Result<Step> {
-        let Negotiation { client, transcript, our_kind, presentation, .. } = &mut *self.negotiation;
-        if message.kind == HandshakeType::CERTIFICATE_REQUEST && presentation.is_none() {
-            let request = CertificateRequest::parse(message.expect(message.kind)?)?;
-            Violation::WrongRequestContext.unless(request.context.is_empty())?;
+        let Negotiation { client, transcript, request, .. } = &mut *self.negotiation;
+        if message.kind == HandshakeType::CERTIFICATE_REQUEST && request.is_none() {
+            // It is answered after Finished, so that no hook acts on an unauthenticated request.
+            let received = CertificateRequest::parse(message, &client.name)?;
+            Violation::WrongRequestContext.unless(received.wire().context.is_empty())?;
             transcript.add(message.bytes);
-            *presentation = Some(Presentation::of_client(
-                &client.config.settings,
-                &client.identities,
-                *our_kind,
-                &request,
-            ));
+            *request = Some(received);
             return Ok(Step::Wait(self));
         }
         let presented = self.expectation.read_certificate(message, transcript)?;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Client, Negotiation};
-use crate::auth::{FinishedVerified, Signature, check_finished, write_finished};
+use crate::auth::{ClientReply, FinishedVerified, check_finished, write_finished};
 use crate::error::Result;
 use crate::handshake::{Channel, ReadLevel, State, Step, WriteLevel};
 use crate::info::Info;
@@ -24,7 +24,8 @@ impl State for WaitFinished {
             main_secret,
             their_finished,
             deferred_key,
-            presentation,
+            request,
+            our_kind,
             ..
         } = &mut *negotiation;
         let verified = check_finished(their_finished, transcript, message)?;
@@ -36,13 +37,15 @@ impl State for WaitFinished {
             channel.send(transcript, |w| w.message(HandshakeType::END_OF_EARLY_DATA, |_| {}))?;
             channel.write_at(WriteLevel::Handshake(key))?;
         }
-        let signature = match presentation {
-            Some(ours) => ours.present(&client.config.settings, transcript, &mut channel.flight)?,
-            None => Signature::none(),
+        let Some(request) = request.take() else {
+            return negotiation.finish(verified, secrets, None, channel);
         };
-        Step::after(signature, channel, |signature, channel| {
-            signature?.write(&mut negotiation.transcript, &mut channel.flight)?;
-            negotiation.finish(verified, secrets, channel)
+        let reply = client.chooser(*our_kind).reply(request, transcript.clone());
+        Step::after(reply, channel, |reply, channel| {
+            let ClientReply { messages, transcript, withheld } = reply?;
+            channel.flight.extend_from_slice(&messages);
+            negotiation.transcript = transcript;
+            negotiation.finish(verified, secrets, withheld, channel)
         })
     }
 }
@@ -52,6 +55,7 @@ impl Negotiation {
         self: Box<Self>,
         verified: FinishedVerified,
         secrets: ApplicationSecrets,
+        withheld: Option<Box<str>>,
         channel: &mut Channel,
     ) -> Result<Step> {
         let Self {
@@ -64,7 +68,8 @@ impl Negotiation {
             our_kind,
             ..
         } = *self;
-        let Client { config, identities, binding, .. } = client;
+        let chooser = client.chooser(our_kind);
+        let Client { config, name, binding, .. } = client;
         write_finished(&our_finished, &mut transcript, &mut channel.flight)?;
         channel.write_at(WriteLevel::Application(secrets.sending.record_key()?))?;
 
@@ -82,10 +87,8 @@ impl Negotiation {
             }
             _ => Tickets::Ignore,
         };
-        let client = config
-            .options
-            .post_handshake_auth
-            .then(|| ClientSide::new(identities, our_kind, transcript));
+        let client =
+            config.options.post_handshake_auth.then(|| ClientSide::new(chooser, name, transcript));
         let post_handshake_auth = PostHandshakeAuth::of_client(client, &info);
         Ok(Step::Done(Box::new(Established {
             _peer_finished: verified,
@@ -94,6 +97,7 @@ impl Negotiation {
             secrets,
             tickets,
             post_handshake_auth,
+            withheld,
         })))
     }
 }

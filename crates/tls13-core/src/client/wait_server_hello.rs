@@ -198,7 +198,7 @@ impl WaitServerHello {
             their_finished: theirs.finished,
             deferred_key,
             our_kind: CredentialKind::X509,
-            presentation: None,
+            request: None,
         })))
     }
 

@@ -4,9 +4,11 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Builder, Settings, Trust};
+use super::{Builder, ClientIdentityResolver, Settings, Trust};
+use crate::certificate_request::CertificateRequest;
 use crate::crypto::sha256;
 use crate::error::Result;
+use crate::hook::Hook;
 use crate::limits::MAX_PSK_IDENTITIES;
 use crate::pki::{Identity, Roots, ServerName};
 use crate::session::{Binding, SessionCache};
@@ -22,6 +24,11 @@ pub struct ClientConfig {
 pub struct ClientOptions {
     resumption: bool,
     cache: SessionCache,
+    pub(crate) send_server_name: bool,
+    pub(crate) always_send_certificate: bool,
+    pub(crate) resolver: Option<Hook<CertificateRequest, Vec<Identity>>>,
+    /// It is random if there is a resolver, whose identities no other configuration may resume as.
+    resolver_scope: Option<[u8; 32]>,
     pub(crate) post_handshake_auth: bool,
     /// The code of RFC 6066 section 4.
     pub(crate) max_fragment_length: Option<u8>,
@@ -47,13 +54,20 @@ impl ClientConfig {
 
     /// What a session must have been made under. Saved sessions depend on this digest.
     pub(crate) fn binding(
+        &self,
         name: &ServerName,
         trust: Option<&Trust>,
         identities: &[Identity],
     ) -> Binding {
         let (trust, name) = (Trust::fingerprint(trust), name.as_str().as_bytes());
         let fixed = [b"client", trust.as_flattened(), &[name.len() as u8], name];
-        sha256(fixed.into_iter().chain(identities.iter().map(|identity| &identity.digest()[..])))
+        let identities = identities.iter().map(|identity| &identity.digest()[..]);
+        // The defaults add nothing, so that sessions from before these options still resume.
+        let scope = self.options.resolver_scope.as_ref().map(|scope| &scope[..]);
+        let choices = [!self.options.send_server_name, self.options.always_send_certificate];
+        let choices = choices.contains(&true).then_some(choices.map(u8::from));
+        let choices = choices.as_ref().map(|choices| &choices[..]);
+        sha256(fixed.into_iter().chain(identities).chain(scope).chain(choices))
     }
 }
 
@@ -62,6 +76,10 @@ impl<Output> Default for Builder<ClientOptions, Output> {
         Self::start(ClientOptions {
             resumption: true,
             cache: SessionCache::default(),
+            send_server_name: true,
+            always_send_certificate: false,
+            resolver: None,
+            resolver_scope: None,
             post_handshake_auth: false,
             max_fragment_length: None,
             min_hello_len: 0,
@@ -72,7 +90,7 @@ impl<Output> Default for Builder<ClientOptions, Output> {
 
 /// # A client's options
 impl<Output> Builder<ClientOptions, Output> {
-    /// Keeps tickets and resumes with them. On by default.
+    /// Keeps tickets and resumes with them. On by default. When it is off, tickets are discarded.
     pub fn resumption(mut self, resume: bool) -> Self {
         self.role.resumption = resume;
         self
@@ -81,6 +99,30 @@ impl<Output> Builder<ClientOptions, Output> {
     /// Sets the cache of tickets, to size it or to share it. The default is a new one of 256.
     pub fn session_cache(mut self, cache: SessionCache) -> Self {
         self.role.cache = cache;
+        self
+    }
+
+    /// Sends the server's host name in the clear, as SNI (RFC 6066 section 3). On by default. The
+    /// certificate is checked against the name either way.
+    pub fn send_server_name(mut self, send: bool) -> Self {
+        self.role.send_server_name = send;
+        self
+    }
+
+    /// Sends a certificate even if the server lists none of its chain's issuers, as curl and rustls
+    /// do. Off by default, so that a server is shown no identity that was meant for another.
+    pub fn always_send_certificate(mut self, always: bool) -> Self {
+        self.role.always_send_certificate = always;
+        self
+    }
+
+    /// Finds identities for each server that asks, ahead of those given to the builder. Sessions
+    /// then resume only within this configuration, as whichever identity they began with.
+    pub fn client_identity_resolver(mut self, resolver: impl ClientIdentityResolver) -> Self {
+        let ask = |resolver: Arc<_>, request| async move {
+            ClientIdentityResolver::resolve(&*resolver, &request).await
+        };
+        self.role.resolver = Some(Hook::new(Arc::new(resolver), ask));
         self
     }
 
@@ -133,7 +175,10 @@ impl<Output> Builder<ClientOptions, Output> {
         if wants_roots && self.settings.roots.is_none() {
             self.settings.roots = Some(Roots::system()?.into());
         }
-        let (settings, options) = self.finish()?;
+        let (settings, mut options) = self.finish()?;
+        if options.resolver.is_some() {
+            options.resolver_scope = Some(settings.provider.random()?);
+        }
         Ok(ClientConfig { settings, options: Arc::new(options) }.into())
     }
 }

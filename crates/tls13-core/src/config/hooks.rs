@@ -1,7 +1,8 @@
-//! What a server can ask the application about a ClientHello.
+//! What a handshake can ask the application: which identity, and which pre-shared key.
 
 use std::future::Future;
 
+use crate::certificate_request::CertificateRequest;
 use crate::hello::ClientHello;
 use crate::hook::BoxError;
 use crate::pki::Identity;
@@ -16,6 +17,19 @@ pub trait IdentityResolver: Send + Sync + 'static {
     fn resolve(
         &self,
         hello: &ClientHello,
+    ) -> impl Future<Output = Result<Vec<Identity>, BoxError>> + Send;
+}
+
+/// Finds a client's identities when a server asks for a certificate, in the handshake or after it.
+/// A resumed handshake does not ask it.
+pub trait ClientIdentityResolver: Send + Sync + 'static {
+    /// The candidates for this request. The best is sent, even if the server lists no issuer of it.
+    ///
+    /// If there are none, the builder's identities are used, and without those the client declines.
+    /// An error fails the connection and reaches its caller.
+    fn resolve(
+        &self,
+        request: &CertificateRequest,
     ) -> impl Future<Output = Result<Vec<Identity>, BoxError>> + Send;
 }
 

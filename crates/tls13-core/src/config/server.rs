@@ -185,7 +185,7 @@ impl<Output> Builder<ServerOptions, Output> {
 
     /// Sets how long a ticket is good for, from 1 s to 7 days. The default is one day.
     ///
-    /// Resuming brings new tickets, but none outlives the peer's certificate, or 7 days from the
+    /// Resuming brings new tickets, but none outlives the peer's chain or its CRLs, or 7 days from the
     /// full handshake.
     pub fn ticket_lifetime(mut self, lifetime: Duration) -> Self {
         let allowed = (Duration::from_secs(1)..=MAX_SESSION_LIFETIME).contains(&lifetime);

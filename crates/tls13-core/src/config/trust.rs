@@ -6,21 +6,24 @@ use crate::crypto::{CryptoError, random, sha256};
 use crate::error::{HookKind, Result};
 use crate::hook::{Answer, Hook};
 use crate::pki::{Roots, Verifier, VerifyRequest};
+use crate::time::Timestamp;
 
 #[derive(Clone)]
 pub(super) struct CustomVerifier {
     hook: Hook<VerifyRequest, ()>,
-    scope: [u8; 32],
+    /// Gives a hash of the verifier's scope as it is now.
+    scope: Arc<dyn Fn() -> [u8; 32] + Send + Sync>,
 }
 
 impl CustomVerifier {
     pub(super) fn new(verifier: impl Verifier) -> Result<Self, CryptoError> {
-        let scope =
-            verifier.session_scope().map_or_else(random, |scope| Ok(sha256([&scope[..]])))?;
-        let hook = Hook::new(Arc::new(verifier), |verifier, request| async move {
+        let (verifier, only_here) = (Arc::new(verifier), random()?);
+        let hook = Hook::new(Arc::clone(&verifier), |verifier, request| async move {
             verifier.verify(&request).await
         });
-        Ok(Self { hook, scope })
+        let scope =
+            move || verifier.session_scope().map_or(only_here, |scope| sha256([&scope[..]]));
+        Ok(Self { hook, scope: Arc::new(scope) })
     }
 }
 
@@ -30,6 +33,7 @@ impl CustomVerifier {
 pub(crate) struct Trust {
     roots: Option<Arc<Roots>>,
     verifier: Option<CustomVerifier>,
+    scope: Option<[u8; 32]>,
     accepted_proofs: [u8; 32],
 }
 
@@ -39,18 +43,32 @@ impl Trust {
         verifier: Option<CustomVerifier>,
         accepted_proofs: [u8; 32],
     ) -> Option<Self> {
-        (roots.is_some() || verifier.is_some()).then_some(Self { roots, verifier, accepted_proofs })
+        let scope = verifier.as_ref().map(|verifier| (verifier.scope)());
+        let is_usable = roots.is_some() || verifier.is_some();
+        is_usable.then_some(Self { roots, verifier, scope, accepted_proofs })
     }
 
-    pub(crate) fn verify(&self, request: VerifyRequest) -> Answer<Result<()>> {
-        if let Some(Err(error)) = self.roots.as_ref().map(|roots| roots.verify(&request)) {
+    /// If the peer is trusted, gives the time until which sessions may rest on that verdict.
+    pub(crate) fn verify(&self, request: VerifyRequest) -> Answer<Result<Timestamp>> {
+        let built_in = match &self.roots {
+            Some(roots) => roots.verify(&request),
+            None => request.check_key_usage(),
+        };
+        if let Err(error) = built_in {
             return Answer::Now(Err(error.into()));
         }
-        let Some(verifier) = &self.verifier else { return Answer::Now(Ok(())) };
-        verifier
-            .hook
-            .ask(request)
-            .map(|verdict| verdict.map_err(|error| HookKind::Verifier.failed(error)))
+        let Some(CustomVerifier { hook, scope }) = self.verifier.clone() else {
+            return Answer::Now(Ok(request.session_limit()));
+        };
+        let bound_scope = self.scope;
+        hook.ask(request.clone()).map(move |verdict| {
+            verdict.map_err(|error| HookKind::Verifier.failed(error))?;
+            // If the policy changed meanwhile, the one in the session's binding did not decide.
+            if Some(scope()) != bound_scope {
+                request.limit_sessions(request.time());
+            }
+            Ok(request.session_limit())
+        })
     }
 
     pub(crate) fn authorities(&self) -> impl Iterator<Item = &[u8]> {
@@ -60,7 +78,7 @@ impl Trust {
     /// What stands for `trust` in a session's binding. Stored sessions depend on it.
     pub(super) fn fingerprint(trust: Option<&Self>) -> [[u8; 32]; 3] {
         let roots = trust.and_then(|trust| Some(*trust.roots.as_ref()?.digest()));
-        let scope = trust.and_then(|trust| Some(trust.verifier.as_ref()?.scope));
+        let scope = trust.and_then(|trust| trust.scope);
         [roots, scope, trust.map(|trust| trust.accepted_proofs)].map(Option::unwrap_or_default)
     }
 }

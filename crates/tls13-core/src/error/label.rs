@@ -51,7 +51,7 @@ fn certificate_label(error: &CertificateError) -> &'static str {
         }
         Cause::Expired { .. } => "certificate_expired",
         Cause::NotYetValid { .. } => "certificate_not_yet_valid",
-        Cause::WrongName { .. } => "certificate_wrong_name",
+        Cause::WrongName { .. } | Cause::WrongUri { .. } => "certificate_wrong_name",
         Cause::Revoked { .. } => "certificate_revoked",
         Cause::MissingCrl { .. } | Cause::ExpiredCrl { .. } | Cause::InvalidCrl { .. } => {
             "crl_unusable"

@@ -32,7 +32,7 @@ impl StdError for ConfigError {}
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum UsageError {
-    /// This text is neither a DNS name nor an IP address.
+    /// This text is neither a host name nor an IP address.
     InvalidServerName(Box<str>),
     /// Data was written after `close_notify` was sent.
     WriteAfterShutdown,
@@ -145,9 +145,12 @@ impl HookError {
                 // The peer would take these two for a clean close, or ignore them.
                 let is_error =
                     |alert: &Alert| ![Alert::CLOSE_NOTIFY, Alert::USER_CANCELED].contains(alert);
-                let chosen = self.downcast_ref().copied().filter(is_error);
-                let implied = self.downcast_ref().map(CertificateError::alert);
-                chosen.or(implied).unwrap_or(Alert::CERTIFICATE_UNKNOWN)
+                let alert_of = |cause: &(dyn StdError + 'static)| {
+                    let chosen = cause.downcast_ref().copied().filter(is_error);
+                    chosen.or(cause.downcast_ref().map(CertificateError::alert))
+                };
+                let mut causes = std::iter::successors(self.source(), |&cause| cause.source());
+                causes.find_map(alert_of).unwrap_or(Alert::CERTIFICATE_UNKNOWN)
             }
             HookKind::IdentityResolver | HookKind::Signer | HookKind::PskLookup => {
                 Alert::INTERNAL_ERROR

@@ -6,15 +6,13 @@ use std::path::Path;
 use std::time::SystemTime;
 
 use rustls_pki_types::CertificateDer;
-use x509_parser::prelude::{FromDer, GeneralName, X509Name};
+use x509_parser::prelude::{FromDer, GeneralName};
 
+use super::distinguished_name::{name_text, string_value};
 use super::fields::Fields;
 use super::files::{self, Keys, LoadError, LoadErrorKind};
 use crate::crypto::der::Der;
 use crate::crypto::sha256;
-
-/// Bytes in a name that is worth printing. An OID takes time quadratic in its length to print.
-const MAX_PRINTED_NAME_LEN: usize = 8192;
 
 /// One X.509 certificate.
 ///
@@ -62,7 +60,7 @@ impl Certificate {
 
     /// The subject's first common name.
     pub fn common_name(&self) -> Option<String> {
-        self.fields()?.tbs.subject.iter_common_name().next()?.as_str().ok().map(str::to_owned)
+        string_value(self.fields()?.tbs.subject.iter_common_name().next()?.attr_value())
     }
 
     /// The DNS names and IP addresses in subjectAltName.
@@ -84,6 +82,15 @@ impl Certificate {
             GeneralName::URI(uri) => Some(uri.to_owned()),
             _ => None,
         })
+    }
+
+    /// The serial number, big-endian and with no leading zero byte, as `openssl x509 -serial`
+    /// prints it. It is unique only among one issuer's certificates.
+    pub fn serial_number(&self) -> Option<&[u8]> {
+        match self.fields()?.tbs.raw_serial() {
+            [0, digits @ ..] if !digits.is_empty() => Some(digits),
+            digits => Some(digits),
+        }
     }
 
     /// When it becomes valid. A date before 1970 reads as 1970.
@@ -110,6 +117,15 @@ impl Certificate {
         Fields::parse(&self.0)
     }
 
+    pub(super) fn has_alt_names(&self) -> bool {
+        self.fields().is_some_and(|fields| fields.alt_names.is_some())
+    }
+
+    /// The common name stands in only where there is no subjectAltName (RFC 6125 section 6.4.4).
+    pub(super) fn names_or_common_name(&self) -> Vec<String> {
+        if self.has_alt_names() { self.names() } else { self.common_name().into_iter().collect() }
+    }
+
     /// Reads one name at a time, so that one which x509-parser refuses does not hide the others.
     fn alt_names(&self, pick: impl Fn(GeneralName<'_>) -> Option<String>) -> Vec<String> {
         let mut names = Der(self.fields().and_then(|fields| fields.alt_names).unwrap_or_default());
@@ -117,14 +133,6 @@ impl Certificate {
             .filter_map(|name| pick(GeneralName::from_der(name).ok()?.1))
             .collect()
     }
-}
-
-pub(super) fn name_text(name: &[u8]) -> Option<String> {
-    if name.len() > MAX_PRINTED_NAME_LEN {
-        return None;
-    }
-    let (_, name) = X509Name::from_der(name).ok()?;
-    name.to_string_with_registry(x509_parser::objects::oid_registry()).ok()
 }
 
 pub(super) fn no_certificate() -> LoadError {

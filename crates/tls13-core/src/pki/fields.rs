@@ -35,10 +35,7 @@ impl<'a> Fields<'a> {
         let mut parser = X509CertificateParser::new().with_deep_parse_extensions(false);
         let ([], certificate) = parser.parse(der).ok()? else { return None };
         let tbs = certificate.tbs_certificate;
-        let extension = |oid: Oid<'_>, tag| match tbs.get_extension_unique(&oid).ok()? {
-            Some(extension) => Der::only(tag, extension.value).map(Some),
-            None => Some(None),
-        };
+        let extension = |oid, tag| extension(&tbs, oid, tag);
         Some(Self {
             der,
             issuer: tbs.issuer.as_raw(),
@@ -54,6 +51,19 @@ impl<'a> Fields<'a> {
         })
     }
 
+    /// The contents of Name Constraints. It is `None` if that extension is malformed or repeated.
+    pub(super) fn name_constraints(&self) -> Option<Option<&'a [u8]>> {
+        extension(&self.tbs, oids::OID_X509_EXT_NAME_CONSTRAINTS, der::SEQUENCE)
+    }
+
+    /// Without an Extended Key Usage extension, every purpose is allowed.
+    pub(super) fn serves(&self, purpose: &[u8]) -> bool {
+        self.extended_key_usage.is_none_or(|purposes| {
+            let mut purposes = Der(purposes);
+            std::iter::from_fn(|| purposes.take(der::OID)).any(|oid| oid == purpose)
+        })
+    }
+
     /// Without a Key Usage extension, every use is allowed.
     pub(super) fn allows(&self, usage: u8) -> bool {
         self.key_usage.is_none_or(|bits| bits.get(1).is_some_and(|first| first & usage != 0))
@@ -61,8 +71,12 @@ impl<'a> Fields<'a> {
 
     /// Whether Basic Constraints is present and says CA:FALSE, which DER leaves out as the default.
     pub(super) fn is_marked_as_leaf(&self) -> bool {
-        self.basic_constraints
-            .is_some_and(|fields| matches!(Der(fields).take(der::BOOLEAN), None | Some([0])))
+        self.basic_constraints.is_some() && !self.is_marked_as_authority()
+    }
+
+    pub(super) fn is_marked_as_authority(&self) -> bool {
+        let flag = self.basic_constraints.and_then(|fields| Der(fields).take(der::BOOLEAN));
+        flag.is_some_and(|flag| flag != [0])
     }
 
     /// The broken hash that a peer would have to rely on. Peers check no self-signature.
@@ -77,6 +91,14 @@ impl<'a> Fields<'a> {
     /// Whether, by name, this certificate stands above `other` in a chain.
     pub(super) fn issued(&self, other: &Fields<'_>) -> bool {
         self.subject == other.issuer && !other.is_self_issued()
+    }
+}
+
+/// The contents of an extension that may be absent. It is `None` if that is malformed or repeated.
+fn extension<'a>(tbs: &TbsCertificate<'a>, oid: Oid<'_>, tag: u8) -> Option<Option<&'a [u8]>> {
+    match tbs.get_extension_unique(&oid).ok()? {
+        Some(extension) => Der::only(tag, extension.value).map(Some),
+        None => Some(None),
     }
 }
 

@@ -253,6 +253,11 @@ impl Identity {
         &self.0.digest
     }
 
+    /// The DER name of the issuer of each certificate in the chain.
+    pub(crate) fn issuers(&self) -> impl Iterator<Item = &[u8]> {
+        self.0.profile.issuers.iter().map(Vec::as_slice)
+    }
+
     pub(super) fn profile(&self) -> &Profile {
         &self.0.profile
     }

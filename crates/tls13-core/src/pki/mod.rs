@@ -2,12 +2,14 @@
 
 mod certificate;
 mod crl;
+mod distinguished_name;
 mod error;
 mod explain;
 mod fields;
 mod files;
 mod identity;
 mod name;
+mod name_check;
 mod order;
 mod pairing;
 mod path_limit;
@@ -16,6 +18,7 @@ mod pin;
 mod profile;
 mod roots;
 mod select;
+mod system;
 #[cfg(test)]
 mod tests;
 mod trust;
@@ -25,6 +28,7 @@ mod verify;
 
 pub use certificate::Certificate;
 pub use error::CertificateError;
+pub(crate) use error::printable_name;
 pub use files::{LoadError, LoadErrorKind};
 pub(crate) use files::{decode_text, read as read_file};
 pub use identity::{Identity, Signer};

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::sync::{Arc, Mutex, Weak};
 
-use super::fields::DIGITAL_SIGNATURE;
+use super::error::printable;
 use super::{Certificate, CertificateError};
 use crate::crypto::{KeyError, KeyKind, Provider, PublicKey};
 use crate::lock::lock;
@@ -145,16 +145,15 @@ impl PeerKey {
             None => {
                 let leaf = peer.leaf().and_then(Certificate::fields);
                 let leaf = leaf.ok_or_else(CertificateError::unparsable)?;
-                // Section 4.4.2.2. webpki does not look at a leaf's Key Usage.
-                if !leaf.allows(DIGITAL_SIGNATURE) {
-                    return Err(CertificateError::KeyUsage);
-                }
                 (leaf.spki, leaf.not_after)
             }
         };
         let key = PublicKey::parse(spki).and_then(|key| provider.check_key_size(key).map(|()| key));
         let key = key.map_err(|error| {
-            let detail = format!("its key {error}");
+            let detail = match peer.leaf().and_then(Certificate::subject) {
+                Some(subject) => format!("the key of \"{}\" {error}", printable(&subject)),
+                None => format!("its key {error}"),
+            };
             match error {
                 KeyError::Malformed => CertificateError::Malformed { detail },
                 _ => CertificateError::Unsupported { detail },

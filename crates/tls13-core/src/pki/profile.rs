@@ -20,7 +20,7 @@ pub(super) struct Profile {
     /// The schemes with which it can sign handshakes.
     pub(super) schemes: Vec<SignatureScheme>,
     names: Vec<String>,
-    issuers: Vec<Vec<u8>>,
+    pub(super) issuers: Vec<Vec<u8>>,
     /// For each signature that a peer must check, the schemes that cover it.
     signatures: Vec<&'static [SignatureScheme]>,
     key_usage: Option<Vec<u8>>,
@@ -37,10 +37,7 @@ impl Profile {
         let (Some(leaf), Some(fields)) = (chain.first(), all.first()) else {
             return Self::of_raw_key(schemes);
         };
-        let mut names = leaf.names();
-        if fields.alt_names.is_none() {
-            names.extend(leaf.common_name());
-        }
+        let names = leaf.names_or_common_name();
         Self {
             schemes,
             names: names.iter().map(|name| name.to_ascii_lowercase()).collect(),

@@ -10,13 +10,14 @@ use super::certificate::no_certificate;
 use super::crl::Crl;
 use super::files::{self, Keys, LoadError, LoadErrorKind};
 use super::pin::PinTarget;
-use super::trust::Trust;
-use super::{Certificate, CertificateError, PeerPin, VerifyRequest};
+use super::trust::{NameCheck, Trust};
+use super::{CertificateError, PeerPin, VerifyRequest, system};
+use crate::crypto::CHAIN_ALGORITHMS;
 
 /// The authorities and pins by which peers are trusted, and the CRLs that limit that trust. It is
 /// cheap to clone.
 #[derive(Clone)]
-pub struct Roots(Arc<Trust>);
+pub struct Roots(pub(super) Arc<Trust>);
 
 impl Roots {
     /// Trusts every certificate in `bytes`, PEM or DER, as an authority.
@@ -31,51 +32,47 @@ impl Roots {
         Self::parse(&files::read(path)?).map_err(|error| error.in_file(path))
     }
 
-    /// Trusts these certificates as authorities. There must be at least one.
+    /// Trusts these certificates as authorities.
     ///
-    /// One that is marked CA:FALSE vouches for no other certificate.
+    /// One that is marked CA:FALSE vouches for no other certificate. One that is self-signed is
+    /// also accepted as a peer's own. One that cannot be used is logged and skipped, and it is an
+    /// error if none can.
     pub fn from_der<'a>(
         certificates: impl IntoIterator<Item = CertificateDer<'a>>,
     ) -> Result<Self, LoadError> {
-        let mut trust = Trust::default();
+        let (mut trust, mut first_problem) = (Trust::default(), None);
         for (certificate, number) in certificates.into_iter().zip(1usize..) {
-            trust.add_root(&certificate).map_err(|error| {
+            if let Err(error) = trust.add_root(&certificate) {
                 let detail = format!("certificate {number} cannot be used as a root ({error})");
-                LoadError::new(LoadErrorKind::Malformed, detail)
-            })?;
+                tracing::warn!("{detail}, so it is skipped");
+                first_problem.get_or_insert(LoadError::new(LoadErrorKind::Malformed, detail));
+            }
         }
-        if trust.has_roots() { Ok(Self(trust.finish())) } else { Err(no_certificate()) }
+        if !trust.has_roots() {
+            return Err(first_problem.unwrap_or_else(no_certificate));
+        }
+        Ok(Self(trust.finish()))
     }
 
     /// The operating system's authorities, or those that `SSL_CERT_FILE` and `SSL_CERT_DIR` name.
+    /// An empty variable counts as unset.
     ///
     /// Each call reads the store, and blocks while it does. Unusable entries are skipped; finding
     /// no usable one is an error.
     pub fn system() -> Result<Self, LoadError> {
-        let mut found = rustls_native_certs::load_native_certs();
-        // That crate reads only tidy PEM. A pipe could not be read a second time.
-        let bundle = std::env::var_os("SSL_CERT_FILE").filter(|path| Path::new(path).is_file());
-        if let Some(Ok(certificates)) = bundle.map(Certificate::all_from_file) {
-            found.certs.extend(certificates.into_iter().map(CertificateDer::from));
-        }
-        let mut trust = Trust::default();
-        for certificate in &found.certs {
-            if let Err(error) = trust.add_root(certificate) {
-                tracing::debug!(%error, "skipped a certificate in the system's root store");
-            }
-        }
-        if !trust.has_roots() {
+        let found = system::certificates();
+        let roots = Self::from_der(found.certs).map_err(|_| {
             let cause = found.errors.first().map(|error| format!(" ({error})")).unwrap_or_default();
             let detail = format!(
                 "the system has no root certificates{cause}; install its CA bundle, set \
                  SSL_CERT_FILE, or give roots explicitly"
             );
-            return Err(LoadError::new(LoadErrorKind::NoCertificate, detail));
-        }
+            LoadError::new(LoadErrorKind::NoCertificate, detail)
+        })?;
         for error in &found.errors {
             tracing::debug!(%error, "skipped part of the system's root store");
         }
-        Ok(Self(trust.finish()))
+        Ok(roots)
     }
 
     /// Trusts only peers that match one of `pins`.
@@ -83,12 +80,12 @@ impl Roots {
     /// A leaf that matches needs no chain, so it may be self-signed, or marked as a CA. These are
     /// still checked:
     ///
-    /// - that the peer holds the private key, and that Key Usage, if present, lets it sign;
+    /// - that the peer holds the private key;
     /// - the leaf's dates;
     /// - a server's name, if the leaf has a subjectAltName extension;
     /// - that no loaded CRL lists the leaf.
     ///
-    /// Its issuer, signature, Basic Constraints and Extended Key Usage are not checked. A pin never
+    /// Its issuer, signature, key usages and other extensions are not checked. A pin never
     /// matches an intermediate or a root. A raw public key must match a public key pin, and has no
     /// dates or names to check.
     ///
@@ -100,6 +97,9 @@ impl Roots {
 
     /// Also trusts peers that match one of `pins`, as [`pinned`](Self::pinned) describes. This
     /// widens trust: a peer that matches no pin is still accepted if an authority vouches for it.
+    ///
+    /// Peers are then sent no list of authorities, which would make a pinned one withhold its
+    /// certificate.
     #[must_use]
     pub fn with_pins(self, pins: impl IntoIterator<Item = PeerPin>) -> Self {
         self.edit(|trust| trust.pins.extend(pins))
@@ -141,10 +141,28 @@ impl Roots {
         self.edit(|trust| trust.allow_missing_crls = true)
     }
 
+    /// Requires exactly this URI in the subjectAltName of each peer's certificate, such as a SPIFFE
+    /// ID. It takes the place of a server's host name, which is then not checked, and applies to
+    /// clients too. It replaces an earlier URI, or
+    /// [`dangerous_skip_name_check`](Self::dangerous_skip_name_check).
+    #[must_use]
+    pub fn require_uri(self, uri: impl Into<String>) -> Self {
+        self.edit(|trust| trust.name_check = NameCheck::Uri(uri.into()))
+    }
+
+    /// Makes every check but that of the peer's name or URI.
+    ///
+    /// Anyone with a certificate from these authorities can then pose as any server, so use it only
+    /// with a private authority, or with a [`Verifier`](super::Verifier) that checks who the peer is.
+    #[must_use]
+    pub fn dangerous_skip_name_check(self) -> Self {
+        self.edit(|trust| trust.name_check = NameCheck::Skip)
+    }
+
     /// Makes the built-in checks of chain or pin, dates, purpose, revocation and name. A
     /// [`Verifier`](super::Verifier) that stands alone can call this, on roots of its own choice.
     pub fn verify(&self, request: &VerifyRequest) -> Result<(), CertificateError> {
-        self.0.verify(request)
+        self.0.verify(request, &CHAIN_ALGORITHMS)
     }
 
     /// A hash that changes with what is trusted, and with nothing else. Stored sessions carry it.
@@ -162,7 +180,7 @@ impl Roots {
     }
 
     fn parse(bytes: &[u8]) -> Result<Self, LoadError> {
-        Self::from_der(files::parse(bytes, Keys::Skip)?.certificates)
+        Self::from_der(files::parse_roots(bytes)?)
     }
 
     fn edit(self, change: impl FnOnce(&mut Trust)) -> Self {

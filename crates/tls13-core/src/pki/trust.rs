@@ -8,15 +8,19 @@ use rustls_pki_types::{CertificateDer, TrustAnchor};
 use super::crl::Crl;
 use super::fields::Fields;
 use super::{Certificate, PeerPin, digest_of};
-use crate::crypto::der;
+use crate::crypto::der::{self, Der};
+use crate::crypto::sha256;
 
 /// Each list is sorted and free of duplicates, so the order of loading changes nothing.
 #[derive(Clone, Default)]
 pub(super) struct Trust {
     pub(super) anchors: Vec<TrustAnchor<'static>>,
-    /// Roots marked CA:FALSE, which webpki would let issue anything. Each is an anchor only when
-    /// it is the peer's leaf.
+    /// Roots marked CA:FALSE, which webpki would let issue anything. They are not anchors.
     pub(super) leaves: Vec<(Certificate, TrustAnchor<'static>)>,
+    /// The fingerprint of every root. It stays out of the digest: whoever holds a root's key can
+    /// issue any leaf, so trusting the root as a leaf adds nothing.
+    pub(super) fingerprints: Vec<[u8; 32]>,
+    pub(super) name_check: NameCheck,
     pub(super) pins: Vec<PeerPin>,
     /// The newest of each scope, newest first: webpki consults the first that covers a certificate.
     pub(super) crls: Vec<Arc<Crl>>,
@@ -25,18 +29,36 @@ pub(super) struct Trust {
     pub(super) digest: [u8; 32],
 }
 
+/// What a peer's certificate must name.
+#[derive(Clone, Default)]
+pub(super) enum NameCheck {
+    /// A server's must name the host that was dialled. A client's need name nothing.
+    #[default]
+    Host,
+    Uri(String),
+    Skip,
+}
+
 impl Trust {
     pub(super) fn add_root(
         &mut self,
         certificate: &CertificateDer<'_>,
     ) -> Result<(), webpki::Error> {
-        let anchor = webpki::anchor_from_trusted_cert(certificate)?.to_owned();
-        if Fields::parse(certificate).is_some_and(|fields| fields.is_marked_as_leaf()) {
+        let fields = Fields::parse(certificate);
+        let anchor = webpki::anchor_from_trusted_cert(certificate)
+            .or_else(|error| fields.as_ref().and_then(anchor_of).ok_or(error))?
+            .to_owned();
+        self.fingerprints.push(sha256([&certificate[..]]));
+        if fields.is_some_and(|fields| fields.is_marked_as_leaf()) {
             self.leaves.push((Certificate::new(certificate), anchor));
         } else {
             self.anchors.push(anchor);
         }
         Ok(())
+    }
+
+    pub(super) fn is_root(&self, certificate: &Fields<'_>) -> bool {
+        self.fingerprints.binary_search(&sha256([certificate.der])).is_ok()
     }
 
     pub(super) fn has_roots(&self) -> bool {
@@ -53,6 +75,8 @@ impl Trust {
         self.anchors.dedup();
         self.leaves.sort_by(|(a, _), (b, _)| a.der().cmp(b.der()));
         self.leaves.dedup();
+        self.fingerprints.sort();
+        self.fingerprints.dedup();
         self.pins.sort();
         self.pins.dedup();
         self.crls.sort_by(|a, b| (&b.order, b.sha256).cmp(&(&a.order, a.sha256)));
@@ -64,6 +88,11 @@ impl Trust {
         self.authorities = subjects.map(|name| der::encode(der::SEQUENCE, &[name])).collect();
         self.authorities.sort();
         self.authorities.dedup();
+        // A pin does not tell who issued its certificate, and a peer withholds one whose issuer is
+        // missing from the list.
+        if !self.pins.is_empty() {
+            self.authorities.clear();
+        }
 
         let targets: Vec<_> = self.pins.iter().map(|pin| pin.target as u8).collect();
         // An anchor's subject is never a whole certificate, so the two lists cannot be confused.
@@ -75,8 +104,23 @@ impl Trust {
             &digest_of(self.crls.iter().map(|crl| &crl.sha256[..])),
             &[u8::from(self.allow_missing_crls)],
         ]);
+        // The default adds nothing, so that sessions from before there was a choice still resume.
+        self.digest = match &self.name_check {
+            NameCheck::Host => self.digest,
+            NameCheck::Uri(uri) => digest_of([&self.digest, &b"uri"[..], uri.as_bytes()]),
+            NameCheck::Skip => digest_of([&self.digest, &b"any name"[..]]),
+        };
         Arc::new(self)
     }
+}
+
+/// For a root that webpki's parser refuses, such as one with a unique ID.
+fn anchor_of<'a>(root: &Fields<'a>) -> Option<TrustAnchor<'a>> {
+    Some(TrustAnchor {
+        subject: Der::only(der::SEQUENCE, root.subject)?.into(),
+        subject_public_key_info: Der::only(der::SEQUENCE, root.spki)?.into(),
+        name_constraints: root.name_constraints()?.map(Into::into),
+    })
 }
 
 fn anchor_parts<'a>(anchor: &'a TrustAnchor<'static>) -> [&'a [u8]; 3] {

@@ -1,30 +1,52 @@
 //! The application's say in whether to trust a peer.
 
 use std::future::Future;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, SystemTime};
 
 use rustls_pki_types::UnixTime;
+use x509_parser::asn1_rs::oid;
 
-use super::{PeerCertificates, ServerName};
+use super::fields::DIGITAL_SIGNATURE;
+use super::{Certificate, CertificateError, PeerCertificates, ServerName};
 use crate::hook::BoxError;
+use crate::reloadable::Reloadable;
 use crate::time::Timestamp;
 
 /// Decides whether to trust a peer, after the built-in checks or in place of them.
 ///
 /// Under any verifier, the peer must prove that it holds the leaf's key, and that key must be of a
-/// supported type and size and be allowed to sign.
+/// supported type and size. Unless the leaf is pinned, its Key Usage must allow it to sign.
 pub trait Verifier: Send + Sync + 'static {
     /// Accepts or refuses the peer. An error fails the handshake and reaches its caller.
     ///
-    /// Return an [`Alert`](crate::Alert) as the error to choose what the peer is sent.
+    /// To choose what the peer is sent, return an [`Alert`](crate::Alert) as the error, or as one
+    /// of its sources.
     fn verify(&self, request: &VerifyRequest) -> impl Future<Output = Result<(), BoxError>> + Send;
 
     /// Names this verifier's policy.
     ///
     /// A resumed session is not verified again, so it resumes only under the scope in which it was
     /// made. With `None`, the default, it resumes only within the one configuration.
+    ///
+    /// Each handshake asks, so keep it cheap. A verifier whose verdicts change while it runs, as
+    /// with a deny list, must change its scope with them.
     fn session_scope(&self) -> Option<Vec<u8>> {
         None
+    }
+}
+
+/// Handshakes ask the current verifier. Replacing it ends its sessions, unless the new one has the
+/// same scope.
+impl<V: Verifier> Verifier for Reloadable<V> {
+    async fn verify(&self, request: &VerifyRequest) -> Result<(), BoxError> {
+        self.get().verify(request).await
+    }
+
+    fn session_scope(&self) -> Option<Vec<u8>> {
+        let (verifier, stamp) = self.get_stamped();
+        Some(verifier.session_scope().unwrap_or_else(|| stamp.to_be_bytes().into()))
     }
 }
 
@@ -33,7 +55,9 @@ pub trait Verifier: Send + Sync + 'static {
 pub struct VerifyRequest {
     pub(super) peer: PeerCertificates,
     pub(super) server_name: Option<ServerName>,
-    now: Timestamp,
+    pub(super) now: Timestamp,
+    /// A [`Timestamp`]. Clones share it, because a verifier is given one.
+    session_limit: Arc<AtomicU64>,
 }
 
 impl VerifyRequest {
@@ -43,7 +67,7 @@ impl VerifyRequest {
         server_name: Option<ServerName>,
         now: Timestamp,
     ) -> Self {
-        Self { peer, server_name, now }
+        Self { peer, server_name, now, session_limit: Arc::new(Timestamp::NEVER.0.into()) }
     }
 
     /// What the peer presented.
@@ -51,7 +75,7 @@ impl VerifyRequest {
         &self.peer
     }
 
-    /// The DNS name, in lower case, or the IP address for which the server must be valid. It is
+    /// The host name, in lower case, or the IP address for which the server must be valid. It is
     /// `None` when the peer is a client.
     pub fn server_name(&self) -> Option<&str> {
         self.server_name.as_ref().map(ServerName::as_str)
@@ -60,6 +84,33 @@ impl VerifyRequest {
     /// The time at which the certificates must be valid.
     pub fn time(&self) -> SystemTime {
         self.now.into()
+    }
+
+    /// Lets no session with this peer resume from `until` on, because the verdict may differ by
+    /// then. The earliest limit counts. [`Roots::verify`](super::Roots::verify) sets one at the
+    /// first expiry among the intermediates and CRLs that it relied on.
+    pub fn limit_sessions(&self, until: SystemTime) {
+        self.session_limit.fetch_min(Timestamp::from(until).0, Ordering::Relaxed);
+    }
+
+    pub(crate) fn session_limit(&self) -> Timestamp {
+        Timestamp(self.session_limit.load(Ordering::Relaxed))
+    }
+
+    /// Section 4.4.2.2: the leaf's key must be allowed to sign. webpki does not look at that.
+    pub(crate) fn check_key_usage(&self) -> Result<(), CertificateError> {
+        match self.peer.leaf().and_then(Certificate::fields) {
+            Some(leaf) if !leaf.allows(DIGITAL_SIGNATURE) => Err(CertificateError::KeyUsage),
+            _ => Ok(()),
+        }
+    }
+
+    /// The name and the OID of the Extended Key Usage that the peer's role needs.
+    pub(super) fn purpose(&self) -> (&'static str, &'static [u8]) {
+        match self.server_name {
+            Some(_) => ("serverAuth", &oid!(raw 1.3.6.1.5.5.7.3.1)),
+            None => ("clientAuth", &oid!(raw 1.3.6.1.5.5.7.3.2)),
+        }
     }
 
     pub(super) fn unix_time(&self) -> UnixTime {

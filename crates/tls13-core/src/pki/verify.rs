@@ -1,148 +1,177 @@
 //! The built-in checks of a peer's chain or pin.
 
-use rustls_pki_types::CertificateDer;
+use rustls_pki_types::{CertificateDer, SignatureVerificationAlgorithm};
 use webpki::{
     EndEntityCert, ExpirationPolicy, KeyUsage, RevocationOptionsBuilder, UnknownStatusPolicy,
     VerifiedPath,
 };
 
+use super::crl::CrlCachingAlgorithm;
+use super::error::printable_name;
 use super::explain::explain;
-use super::fields::{Fields, KEY_CERT_SIGN};
+use super::fields::{DIGITAL_SIGNATURE, Fields, KEY_CERT_SIGN};
+use super::name_check::{Trusted, check_name};
 use super::path_limit::has_too_many_paths;
 use super::pin::PinTarget;
 use super::trust::Trust;
 use super::verifier::whole_seconds;
-use super::{Certificate, CertificateError, PeerPin, ServerName, VerifyRequest};
-use crate::crypto::{CHAIN_ALGORITHMS, sha256};
+use super::{Certificate, CertificateError, PeerPin, VerifyRequest};
+use crate::crypto::sha256;
+
+type Algorithms<'a> = &'a [&'a dyn SignatureVerificationAlgorithm];
 
 impl Trust {
-    pub(super) fn verify(&self, request: &VerifyRequest) -> Result<(), CertificateError> {
+    pub(super) fn verify(
+        &self,
+        request: &VerifyRequest,
+        algorithms: Algorithms<'_>,
+    ) -> Result<(), CertificateError> {
         let not_pinned = |bytes| CertificateError::NotPinned { fingerprint: sha256([bytes]) };
         if let Some(key) = request.peer.raw_public_key() {
             let pinned = self.has_pin(PinTarget::PublicKey, key);
             return if pinned { Ok(()) } else { Err(not_pinned(key)) };
         }
-        let Some((leaf, intermediates)) = request.peer.chain().split_first() else {
-            return Err(CertificateError::unparsable());
+        let (certificate, others) =
+            request.peer.chain().split_first().ok_or_else(CertificateError::unparsable)?;
+        let leaf = certificate.fields().ok_or_else(CertificateError::unparsable)?;
+
+        let trusted = if self.has_pin(PinTarget::Certificate, leaf.der)
+            || self.has_pin(PinTarget::PublicKey, leaf.spki)
+        {
+            self.check_without_chain(&leaf, request)?;
+            Trusted::ByPin
+        } else if !self.has_roots() {
+            return Err(not_pinned(leaf.der));
+        } else if !leaf.allows(DIGITAL_SIGNATURE) {
+            // Section 4.4.2.2. webpki does not look at a leaf's Key Usage.
+            return Err(CertificateError::KeyUsage);
+        } else if leaf.is_self_issued() && self.is_root(&leaf) {
+            self.check_without_chain(&leaf, request)?;
+            let (needed, purpose) = request.purpose();
+            if !leaf.serves(purpose) {
+                let subject = printable_name(leaf.subject);
+                return Err(CertificateError::WrongPurpose { subject, needed });
+            }
+            Trusted::AsRoot
+        } else {
+            self.check_chain(&leaf, others, request, algorithms)
+                .map_err(|error| explain(error, self, request))?;
+            Trusted::ByAuthority
         };
-        let outcome = match self.pinned_fields(leaf) {
-            Some(fields) => self.check_pinned(leaf, &fields, request),
-            None if !self.has_roots() => return Err(not_pinned(leaf.der())),
-            None => self.check_chain(leaf, intermediates, request),
-        };
-        outcome.map_err(|error| explain(error, self, request))
+        check_name(&self.name_check, certificate, trusted, request)
     }
 
     fn has_pin(&self, target: PinTarget, bytes: &[u8]) -> bool {
-        self.pins.binary_search(&PeerPin { target, sha256: sha256([bytes]) }).is_ok()
+        !self.pins.is_empty()
+            && self.pins.binary_search(&PeerPin { target, sha256: sha256([bytes]) }).is_ok()
     }
 
-    fn pinned_fields<'a>(&self, leaf: &'a Certificate) -> Option<Fields<'a>> {
-        if self.pins.is_empty() {
-            return None;
-        }
-        leaf.fields().filter(|fields| {
-            self.has_pin(PinTarget::Certificate, leaf.der())
-                || self.has_pin(PinTarget::PublicKey, fields.spki)
-        })
-    }
-
-    fn check_pinned(
+    /// Checks the dates and the revocation of a leaf that the user trusted outright. webpki is
+    /// never shown it, so it may have what webpki's parser refuses.
+    fn check_without_chain(
         &self,
-        leaf: &Certificate,
-        fields: &Fields<'_>,
+        leaf: &Fields<'_>,
         request: &VerifyRequest,
-    ) -> Result<(), webpki::Error> {
-        let (not_before, not_after) =
-            (whole_seconds(fields.not_before), whole_seconds(fields.not_after));
-        let time = request.unix_time();
-        if time < not_before {
-            return Err(webpki::Error::CertNotValidYet { time, not_before });
-        }
-        if time > not_after {
-            return Err(webpki::Error::CertExpired { time, not_after });
-        }
-        if self.revokes(fields) {
-            return Err(webpki::Error::CertRevoked);
-        }
-        match &request.server_name {
-            Some(name) if fields.alt_names.is_some() => {
-                check_name(&EndEntityCert::try_from(&CertificateDer::from(leaf.der()))?, name)
-            }
-            _ => Ok(()),
+    ) -> Result<(), CertificateError> {
+        let (subject, now) = (|| printable_name(leaf.subject), request.time());
+        if request.unix_time() < whole_seconds(leaf.not_before) {
+            let not_before = leaf.not_before.into();
+            Err(CertificateError::NotYetValid { subject: subject(), not_before, now })
+        } else if request.unix_time() > whole_seconds(leaf.not_after) {
+            let not_after = leaf.not_after.into();
+            Err(CertificateError::Expired { subject: subject(), not_after, now })
+        } else if self.revokes(leaf) {
+            Err(CertificateError::Revoked { subject: subject() })
+        } else {
+            Ok(())
         }
     }
 
     fn check_chain(
         &self,
-        leaf: &Certificate,
-        intermediates: &[Certificate],
+        leaf: &Fields<'_>,
+        others: &[Certificate],
         request: &VerifyRequest,
+        algorithms: Algorithms<'_>,
     ) -> Result<(), webpki::Error> {
-        let der = CertificateDer::from(leaf.der());
+        let der = CertificateDer::from(leaf.der);
         let end_entity = EndEntityCert::try_from(&der)?;
-        let leaf = leaf.fields().ok_or(webpki::Error::BadDer)?;
-        let anchors = match self.leaves.iter().find(|(trusted, _)| trusted.der() == &*der) {
-            Some((_, itself)) if leaf.is_self_issued() => std::slice::from_ref(itself),
-            _ => &self.anchors,
-        };
-        // webpki is given only what has been counted.
-        let (intermediates, counted): (Vec<_>, Vec<_>) = intermediates
+        // webpki is given only what has been counted. It is given nothing that it cannot parse,
+        // because it would report that in place of the true fault, even of a stray certificate.
+        let (intermediates, counted): (Vec<_>, Vec<_>) = others
             .iter()
-            .filter_map(|c| Some((CertificateDer::from(c.der()), c.fields()?)))
+            .filter_map(|other| Some((CertificateDer::from(other.der()), other.fields()?)))
+            .filter(|(der, _)| EndEntityCert::try_from(der).is_ok())
             .unzip();
-        if has_too_many_paths(&leaf, &counted) {
+        if has_too_many_paths(leaf, &counted) {
             return Err(webpki::Error::MaximumPathBuildCallsExceeded);
         }
         let purpose = match request.server_name {
             Some(_) => KeyUsage::server_auth(),
             None => KeyUsage::client_auth(),
         };
+        let verify = |algorithms: Algorithms<'_>, revocation| {
+            let check_path =
+                |path: &VerifiedPath<'_>| self.check_path(leaf, &counted, path, request);
+            let path = end_entity.verify_for_usage(
+                algorithms,
+                &self.anchors,
+                &intermediates,
+                request.unix_time(),
+                purpose,
+                revocation,
+                Some(&check_path),
+            );
+            path.map(drop)
+        };
+
         let crls: Vec<_> = self.crls.iter().map(|crl| &crl.list).collect();
-        let revocation = RevocationOptionsBuilder::new(&crls).ok().map(|options| {
-            let uncovered = if self.allow_missing_crls {
-                UnknownStatusPolicy::Allow
-            } else {
-                UnknownStatusPolicy::Deny
-            };
-            let options = options.with_status_policy(uncovered);
-            options.with_expiration_policy(ExpirationPolicy::Enforce).build()
-        });
-        end_entity.verify_for_usage(
-            &CHAIN_ALGORITHMS,
-            anchors,
-            &intermediates,
-            request.unix_time(),
-            purpose,
-            revocation,
-            Some(&|path| self.check_path(&leaf, &counted, path)),
-        )?;
-        request.server_name.as_ref().map_or(Ok(()), |name| check_name(&end_entity, name))
+        let Ok(options) = RevocationOptionsBuilder::new(&crls) else {
+            return verify(algorithms, None);
+        };
+        let uncovered = if self.allow_missing_crls {
+            UnknownStatusPolicy::Allow
+        } else {
+            UnknownStatusPolicy::Deny
+        };
+        let options =
+            options.with_status_policy(uncovered).with_expiration_policy(ExpirationPolicy::Enforce);
+        let caching: Vec<_> = algorithms
+            .iter()
+            .map(|&algorithm| CrlCachingAlgorithm { algorithm, crls: &self.crls })
+            .collect();
+        let algorithms: Vec<_> = caching.iter().map(|algorithm| algorithm as _).collect();
+        verify(&algorithms, Some(options.build()))
     }
 
-    /// Checks what webpki leaves out: keyCertSign (RFC 5280 section 6.1.4 (n)), and every CRL but the
-    /// first that it takes to cover a certificate.
+    /// Checks what webpki leaves out: keyCertSign (RFC 5280 section 6.1.4 (n)), and every CRL but
+    /// the first that it takes to cover a certificate. A path that passes is the one that webpki
+    /// accepts, so sessions are limited to its life.
     fn check_path(
         &self,
         leaf: &Fields<'_>,
         sent: &[Fields<'_>],
         path: &VerifiedPath<'_>,
+        request: &VerifyRequest,
     ) -> Result<(), webpki::Error> {
-        for issuer in path.intermediate_certificates() {
-            let issuer = sent.iter().find(|sent| *sent.der == *issuer.der());
-            let issuer = issuer.ok_or(webpki::Error::BadDer)?;
-            if !issuer.allows(KEY_CERT_SIGN) {
-                return Err(webpki::Error::EndEntityUsedAsCa);
-            }
-            if self.revokes(issuer) {
-                return Err(webpki::Error::CertRevoked);
+        let is_on_path =
+            |sent: &&Fields<'_>| path.intermediate_certificates().any(|c| *c.der() == *sent.der);
+        let issuers = sent.iter().filter(is_on_path);
+        if !issuers.clone().all(|issuer| issuer.allows(KEY_CERT_SIGN)) {
+            return Err(webpki::Error::EndEntityUsedAsCa);
+        }
+        let below_root = issuers.chain([leaf]);
+        if below_root.clone().any(|certificate| self.revokes(certificate)) {
+            return Err(webpki::Error::CertRevoked);
+        }
+        for certificate in below_root {
+            request.limit_sessions(certificate.not_after.into());
+            // A CRL that has expired already cannot be one that webpki relied on.
+            let current = self.crls.iter().filter(|crl| crl.next_update > request.now);
+            for crl in current.filter(|crl| crl.is_from_issuer_of(certificate)) {
+                request.limit_sessions(crl.next_update.into());
             }
         }
-        if self.revokes(leaf) { Err(webpki::Error::CertRevoked) } else { Ok(()) }
+        Ok(())
     }
-}
-
-fn check_name(leaf: &EndEntityCert<'_>, name: &ServerName) -> Result<(), webpki::Error> {
-    let name = name.as_str().try_into().or(Err(webpki::Error::MalformedDnsIdentifier))?;
-    leaf.verify_is_valid_for_subject_name(&name)
 }

@@ -145,6 +145,7 @@ impl State for WaitFinished {
             secrets,
             tickets,
             post_handshake_auth,
+            withheld: None,
         })))
     }
 }

@@ -45,6 +45,7 @@ impl Control {
             exporter: None,
             early_exporter: None,
             auth: PostHandshakeAuth::BeforeFinished,
+            withheld: None,
             sent: Default::default(),
             received: Default::default(),
             key_updates_invited: Default::default(),
@@ -132,6 +133,12 @@ impl Control {
             ready!(self.0.auth.server()?.poll_outcome(cx))?;
         }
         Poll::Ready(Ok(self.info().peer_certificates().cloned()))
+    }
+
+    /// Why this client sent no certificate when it was asked, though it has an identity. The I/O
+    /// layer should add it to the alert that a server may answer with.
+    pub fn withheld_certificate(&self) -> Option<String> {
+        self.0.auth.withheld().or_else(|| self.0.withheld.as_deref().map(String::from))
     }
 
     /// The time that the I/O layer should allow authentication, and each [`Chore`](super::Chore).

@@ -38,6 +38,8 @@ pub(crate) struct Established {
     pub(crate) secrets: ApplicationSecrets,
     pub(crate) tickets: Tickets,
     pub(crate) post_handshake_auth: PostHandshakeAuth,
+    /// Why a client declined the handshake's request, though it had an identity.
+    pub(crate) withheld: Option<Box<str>>,
 }
 
 /// The first application keys, which may have been used already.
@@ -54,7 +56,7 @@ impl Established {
         records: RecordLayer,
         early_exporter: Option<Box<ExporterSecret>>,
     ) -> (Sender, Receiver) {
-        let Self { settings, info, secrets, tickets, post_handshake_auth, .. } = self;
+        let Self { settings, info, secrets, tickets, post_handshake_auth, withheld, .. } = self;
         tracing::debug!(?info, "handshake complete");
         let shared = Arc::new(Shared {
             settings,
@@ -62,6 +64,7 @@ impl Established {
             exporter: Some(secrets.exporter),
             early_exporter,
             auth: post_handshake_auth,
+            withheld,
             sent: Default::default(),
             received: Default::default(),
             key_updates_invited: Default::default(),

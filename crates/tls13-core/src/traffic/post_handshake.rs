@@ -101,7 +101,7 @@ impl PostHandshakeMessages {
             }
             (HandshakeType::CERTIFICATE_REQUEST, PostHandshakeAuth::Client(client)) => {
                 self.burst.count_ticket_or_request()?;
-                lock(client).receive(message, &shared.settings, &shared.signals)?;
+                lock(client).receive(message, &shared.signals)?;
             }
             (_, PostHandshakeAuth::Server(server)) => {
                 self.answer =

@@ -39,6 +39,7 @@ pub(super) struct Shared {
     pub(super) exporter: Option<ExporterSecret>,
     pub(super) early_exporter: Option<Box<ExporterSecret>>,
     pub(super) auth: PostHandshakeAuth,
+    pub(super) withheld: Option<Box<str>>,
     pub(super) sent: Tally,
     pub(super) received: Tally,
     /// How many of the peer's KeyUpdates our own can have caused.

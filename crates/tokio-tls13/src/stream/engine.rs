@@ -16,6 +16,7 @@ use super::linger::is_unanswered_upload;
 use super::read_credit::ReadCredit;
 use super::read_side::{Progress, ReadSide};
 use super::waiters::{Party, Waiters};
+use super::withheld::explain;
 use super::write_debt::WriteDebt;
 use super::write_side::{Flush, WriteSide};
 
@@ -113,7 +114,7 @@ where
             // A reader that is about to wait may be waiting for a reply to what is still unsent.
             Poll::Pending | Poll::Ready(Err(_)) => Flush::Everything,
         });
-        outcome
+        outcome.map_err(|error| explain(error, core))
     }
 
     pub(super) fn poll_write(
@@ -198,7 +199,7 @@ where
             }
         };
         link.call_returns(Party::Writer);
-        Poll::Ready(outcome)
+        Poll::Ready(outcome.map_err(|error| explain(error, &link.control.core)))
     }
 
     /// Looks for the cause of a failed write. A peer that refuses us sends an alert and leaves, and
@@ -247,7 +248,7 @@ where
             return Poll::Pending;
         }
         link.call_returns(Party::Writer);
-        Poll::Ready(core.check().map_err(io::Error::from))
+        Poll::Ready(core.check().map_err(|error| explain(error.into(), core)))
     }
 
     /// This waits for the read side, as a reader that holds it now may be about to stop.

@@ -10,6 +10,7 @@ mod read_side;
 mod split;
 mod waiters;
 mod whole;
+mod withheld;
 mod write_debt;
 mod write_side;
 

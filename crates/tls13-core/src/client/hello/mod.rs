@@ -131,11 +131,11 @@ impl Hello<'_> {
         if let Some(cookie) = self.cookie {
             w.extension(Extension::Cookie, |w| w.vec16(cookie));
         }
-        if self.config.session_cache().is_some() || !settings.psks.is_empty() {
-            w.extension(Extension::PskKeyExchangeModes, |w| {
-                w.nest8(|w| settings.psk_modes.iter().for_each(|mode| w.u8(mode.code())))
-            });
-        }
+        // A client that keeps no tickets asks for them too. They acknowledge its Finished, and
+        // Nagle's algorithm would otherwise hold its first request for a delayed ACK.
+        w.extension(Extension::PskKeyExchangeModes, |w| {
+            w.nest8(|w| settings.psk_modes.iter().for_each(|mode| w.u8(mode.code())))
+        });
         w.flag(Extension::EarlyData, self.early_data);
     }
 

@@ -15,6 +15,9 @@ use super::pss::PssHash;
 /// Smaller moduli can be factored; larger ones let a peer make verification slow.
 const RSA_BITS: RangeInclusive<usize> = 2048..=8192;
 
+/// AWS-LC refuses a longer public exponent, which would make verification slow.
+const MAX_RSA_EXPONENT_BITS: usize = 33;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum KeyKind {
     P256,
@@ -39,6 +42,8 @@ pub(crate) enum KeyError {
     Curve,
     PssParameters,
     RsaSize(usize),
+    RsaExponent(usize),
+    RsaPrimes,
 }
 
 /// Why a handshake signature was refused.
@@ -131,8 +136,7 @@ impl<'a> PublicKey<'a> {
         if !self.kind.is_rsa() {
             return Ok(());
         }
-        let numbers = Der::only(der::SEQUENCE, self.bytes);
-        check_modulus(numbers.and_then(|n| Der(n).take(der::INTEGER)).ok_or(KeyError::Malformed)?)
+        check_rsa_numbers(Der(Der::only(der::SEQUENCE, self.bytes).ok_or(KeyError::Malformed)?))
     }
 
     /// Whether both are the same key, however each is labelled or encoded.
@@ -184,9 +188,17 @@ impl<'a> PublicKey<'a> {
     }
 }
 
-pub(super) fn check_modulus(modulus: &[u8]) -> Result<(), KeyError> {
-    let digits = modulus.strip_prefix(&[0]).unwrap_or(modulus);
-    let bits = digits.len() * 8 - digits.first().map_or(0, |top| top.leading_zeros() as usize);
+/// Checks the modulus and the public exponent, with which `numbers` starts.
+pub(super) fn check_rsa_numbers(mut numbers: Der<'_>) -> Result<(), KeyError> {
+    let mut bits_of_next = || {
+        let number = numbers.take(der::INTEGER).ok_or(KeyError::Malformed)?;
+        let digits = number.strip_prefix(&[0]).unwrap_or(number);
+        Ok(digits.len() * 8 - digits.first().map_or(0, |top| top.leading_zeros() as usize))
+    };
+    let (bits, exponent_bits) = (bits_of_next()?, bits_of_next()?);
+    if exponent_bits > MAX_RSA_EXPONENT_BITS {
+        return Err(KeyError::RsaExponent(exponent_bits));
+    }
     if RSA_BITS.contains(&bits) { Ok(()) } else { Err(KeyError::RsaSize(bits)) }
 }
 
@@ -211,6 +223,15 @@ impl fmt::Display for KeyError {
             Self::PssParameters => f.write_str(
                 "has RSA-PSS parameters that TLS 1.3 cannot use; they must name SHA-256, SHA-384 \
                  or SHA-512 for both message and mask, and a salt no longer than the hash",
+            ),
+            Self::RsaExponent(bits) => write!(
+                f,
+                "is RSA with a public exponent of {bits} bits, and at most \
+                 {MAX_RSA_EXPONENT_BITS} are supported; make a key with the usual exponent, 65537"
+            ),
+            Self::RsaPrimes => f.write_str(
+                "is RSA with more than two primes, which is not supported; make a key with two, \
+                 or sign through `Identity::with_signer`",
             ),
             Self::RsaSize(bits) => {
                 let (least, most) = RSA_BITS.into_inner();

@@ -10,7 +10,7 @@ use rustls_pki_types::{PrivateKeyDer, alg_id};
 use super::der::{self, Der};
 #[cfg(feature = "curve448")]
 use super::ed448::Ed448KeyPair;
-use super::public_key::check_modulus;
+use super::public_key::check_rsa_numbers;
 use super::{KeyError, KeyKind, SignatureScheme};
 use crate::crypto::CryptoError;
 
@@ -70,8 +70,11 @@ impl SigningKey {
 
     fn rsa(algorithm: &[u8], pkcs1: &[u8]) -> Result<Self, KeyError> {
         let mut numbers = Der(Der(pkcs1).take(der::SEQUENCE).ok_or(KeyError::Malformed)?);
-        let modulus = numbers.take(der::INTEGER).and_then(|_version| numbers.take(der::INTEGER));
-        check_modulus(modulus.ok_or(KeyError::Malformed)?)?;
+        // RFC 8017 appendix A.1.2: version 1 marks a key with further primes.
+        if numbers.take(der::INTEGER).ok_or(KeyError::Malformed)? == [1] {
+            return Err(KeyError::RsaPrimes);
+        }
+        check_rsa_numbers(numbers)?;
         let pair = RsaKeyPair::from_der(pkcs1).or(Err(KeyError::Malformed))?;
         Ok(Self::new(algorithm, Pair::Rsa(pair)))
     }

@@ -135,7 +135,8 @@ impl Loader<'_> {
                  -RSAPublicKey_in -in FILE -pubout -out new.pem`",
             ),
             (Format::Unknown, _) => {
-                return Err(LoadError::malformed("the DER data is not a certificate, key or CRL"));
+                let error = LoadError::malformed("the DER data is not a certificate, key or CRL");
+                self.skip_if_damaged(Err(error))?;
             }
         }
         Ok(reader.0)
@@ -166,7 +167,10 @@ impl Loader<'_> {
     pub(super) fn add_bundled(&mut self, der: &[u8]) -> Result<(), LoadError> {
         match Format::of(Reader(der).required(SEQUENCE)?)? {
             Format::Certificate | Format::Crl => self.add_der(der).map(drop),
-            _ => Err(LoadError::malformed("the bundle holds a damaged certificate or CRL")),
+            _ => {
+                let error = LoadError::malformed("the bundle holds a damaged certificate or CRL");
+                self.skip_if_damaged(Err(error))
+            }
         }
     }
 }

@@ -10,6 +10,9 @@ pub(super) const MAX_DEPTH: usize = 24;
 /// Objects in a file. A system's bundle has about 150; each costs memory beyond its own bytes.
 pub(super) const MAX_OBJECTS: usize = 100_000;
 
+/// Damaged entries in a bundle of roots. Each costs a line in the log, and a count of the file's lines.
+pub(super) const MAX_SKIPPED: usize = 32;
+
 /// Password iterations, summed over a file: seconds of work. NSS writes 3 times 600,000.
 #[cfg(feature = "encrypted-keys")]
 pub(super) const MAX_ITERATIONS: u64 = 10_000_000;

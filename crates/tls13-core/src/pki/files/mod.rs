@@ -22,7 +22,7 @@ use rustls_pki_types::{
 use zeroize::Zeroizing;
 
 pub use error::{LoadError, LoadErrorKind};
-use limits::{MAX_FILE_SIZE, MAX_OBJECTS};
+use limits::{MAX_FILE_SIZE, MAX_OBJECTS, MAX_SKIPPED};
 pub(crate) use text::decode_text;
 
 /// What a file holds, in file order.
@@ -53,14 +53,34 @@ pub(crate) enum Keys<'a> {
 ///
 /// Objects are told apart by their outline; what is inside them is for their users to check.
 pub(crate) fn parse(bytes: &[u8], keys: Keys<'_>) -> Result<Contents, LoadError> {
+    load(bytes, keys, OnDamage::Fail)
+}
+
+/// Finds the certificates in a bundle of roots, of which some may be damaged.
+pub(crate) fn parse_roots(bytes: &[u8]) -> Result<Vec<CertificateDer<'static>>, LoadError> {
+    Ok(load(bytes, Keys::Skip, OnDamage::Skip)?.certificates)
+}
+
+/// What to do with an object whose bounds are whole but whose content is damaged. A file that is
+/// cut short always fails, because it may be in the middle of being written.
+#[derive(Clone, Copy, PartialEq)]
+enum OnDamage {
+    Fail,
+    /// Only roots may be skipped: losing one makes trust narrower, and losing a CRL wider.
+    Skip,
+}
+
+fn load(bytes: &[u8], keys: Keys<'_>, on_damage: OnDamage) -> Result<Contents, LoadError> {
     if bytes.len() > MAX_FILE_SIZE {
         return Err(too_large());
     }
     let mut loader = Loader {
         keys,
+        on_damage,
         contents: Contents::default(),
         passed_over: None,
         objects: 0,
+        skipped: 0,
         #[cfg(feature = "encrypted-keys")]
         budget: encrypted::Budget::default(),
     };
@@ -90,11 +110,13 @@ fn text_len(bytes: &[u8]) -> usize {
 /// The state of one call to [`parse`].
 struct Loader<'a> {
     keys: Keys<'a>,
+    on_damage: OnDamage,
     contents: Contents,
     /// Something harmless that we have no use for, such as a certificate request. It is reported
     /// only if the file holds nothing else.
     passed_over: Option<LoadError>,
     objects: usize,
+    skipped: usize,
     #[cfg(feature = "encrypted-keys")]
     budget: encrypted::Budget,
 }
@@ -148,6 +170,23 @@ impl Loader<'_> {
         }
         let detail = format!("the file holds more than the limit of {MAX_OBJECTS} objects");
         Err(LoadError::new(LoadErrorKind::TooLarge, detail))
+    }
+
+    /// Takes the outcome of reading one object, and applies [`OnDamage`] to it.
+    fn skip_if_damaged(&mut self, outcome: Result<(), LoadError>) -> Result<(), LoadError> {
+        match outcome {
+            Err(error)
+                if self.on_damage == OnDamage::Skip
+                    && error.kind() == LoadErrorKind::Malformed
+                    && self.skipped < MAX_SKIPPED =>
+            {
+                self.skipped += 1;
+                tracing::warn!(%error, "skipped a damaged entry in a bundle of roots");
+                self.passed_over.get_or_insert(error);
+                Ok(())
+            }
+            outcome => outcome,
+        }
     }
 
     fn pass_over(&mut self, advice: &str) {

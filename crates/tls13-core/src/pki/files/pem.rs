@@ -41,8 +41,11 @@ pub(super) fn load(text: &[u8], loader: &mut Loader<'_>) -> Result<(), LoadError
         if marked.is_empty() {
             return Ok(());
         }
-        rest =
-            add_block(between, marked, loader).map_err(|error| error.at_line(line_of(marked)))?;
+        let at_line = |error: LoadError| error.at_line(line_of(marked));
+        let block = split_block(marked).map_err(at_line)?;
+        let outcome = add_block(between, &block, loader);
+        loader.skip_if_damaged(outcome.map_err(at_line))?;
+        rest = block.after;
     }
 }
 
@@ -57,18 +60,14 @@ fn ends_in_partial_marker(text: &[u8], is_last: bool) -> bool {
     })
 }
 
-/// Files the block that opens `marked`, and returns what follows it.
-fn add_block<'a>(
-    before: &[u8],
-    marked: &'a [u8],
-    loader: &mut Loader<'_>,
-) -> Result<&'a [u8], LoadError> {
-    let Block { label, body, after } = split_block(marked)?;
+/// Files `block`, which follows the text `before`.
+fn add_block(before: &[u8], block: &Block<'_>, loader: &mut Loader<'_>) -> Result<(), LoadError> {
+    let Block { label, body, .. } = block;
     let holds_key = label.ends_with(b"PRIVATEKEY");
     let is_ours = holds_key
         || [&b"CERTIFICATE"[..], b"PUBLICKEY", b"CRL", b"PKCS", b"CMS"]
             .iter()
-            .any(|word| find(&label, word).is_some());
+            .any(|word| find(label, word).is_some());
 
     if ends_in_comment_sign(before) {
         // Whoever comments out a root means to stop trusting it.
@@ -98,7 +97,7 @@ fn add_block<'a>(
     } else {
         loader.pass_over("the PEM block is not a certificate, key or CRL");
     }
-    Ok(after)
+    Ok(())
 }
 
 fn ends_in_comment_sign(text: &[u8]) -> bool {

@@ -95,12 +95,10 @@ fn extended_key_usage_must_fit_the_role() {
 #[test]
 fn a_leaf_with_key_usage_needs_digital_signature() {
     let root = Made::root("root");
-    let key = |usage| {
-        PeerKey::of(&peer(&[&root.issue("leaf", |p| p.key_usages = vec![usage]).der]), &AwsLc)
-    };
-    let expires = key(KeyUsagePurpose::DigitalSignature).unwrap().expires();
-    assert_eq!(SystemTime::from(expires), SystemTime::from(root.params.not_after));
-    assert_eq!(key(KeyUsagePurpose::KeyEncipherment).unwrap_err(), CertificateError::KeyUsage);
+    let leaf = |usage| root.issue("leaf", |p| p.key_usages = vec![usage]).der;
+    let check = |usage| verify(&root.roots(), &[&leaf(usage)]);
+    assert_eq!(check(KeyUsagePurpose::DigitalSignature), Ok(()));
+    assert_eq!(check(KeyUsagePurpose::KeyEncipherment), Err(CertificateError::KeyUsage));
 }
 
 #[test]
@@ -116,7 +114,7 @@ fn an_intermediate_must_be_allowed_to_issue() {
     for (params, words) in [
         (leaf_params("middle", &[]), "CA:TRUE"),
         (no_cert_sign, "keyCertSign"),
-        (constrained, "name constraints"),
+        (constrained, "outside the name constraints of \"CN=middle\""),
     ] {
         let middle = root.certify(params, p256());
         let outcome = verify(&root.roots(), &[&middle.leaf().der, &middle.der]);
@@ -172,10 +170,12 @@ fn a_certificate_shows_its_facts() {
 }
 
 #[test]
-fn roots_need_at_least_one_good_certificate_and_no_bad_one() {
+fn roots_need_at_least_one_good_certificate() {
     assert_not_loaded(Roots::from_der([]), LoadErrorKind::NoCertificate, "none");
     let mixed = Roots::from_der([Made::root("root").der.into(), b"junk"[..].into()]);
-    assert_not_loaded(mixed, LoadErrorKind::Malformed, "certificate 2");
+    assert_eq!(mixed.unwrap().authorities().count(), 1);
+    let junk = Roots::from_der([b"junk"[..].into()]);
+    assert_not_loaded(junk, LoadErrorKind::Malformed, "certificate 1");
 }
 
 #[test]
@@ -194,6 +194,9 @@ fn the_digest_follows_trust_and_not_order() {
         a.roots().with_crls(a.crl(1, 2040, &[])).unwrap(),
         a.roots().with_crls(a.crl(2, 2040, &[])).unwrap(),
         a.roots().allow_missing_crls(),
+        a.roots().require_uri("a:1"),
+        a.roots().require_uri("a:2"),
+        a.roots().dangerous_skip_name_check(),
     ];
     let digests: std::collections::HashSet<_> = all.iter().map(Roots::digest).collect();
     assert_eq!(digests.len(), all.len());

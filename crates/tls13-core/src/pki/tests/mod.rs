@@ -1,6 +1,7 @@
 //! Certificates for the tests, made on the spot or by OpenSSL (see `fixtures/README.md`).
 
 mod algorithms;
+mod causes;
 mod chains;
 mod identities;
 mod pins;

@@ -10,7 +10,7 @@ fn pin_certificate(der: &[u8]) -> Roots {
 fn a_self_signed_certificate_is_pointed_to_pinning_which_then_works() {
     for name in ["rsa.root.der", "v1.der"] {
         let der = fixture(name);
-        assert_refused(verify(&roots(&der), &[&der]), Alert::BAD_CERTIFICATE, "Roots::pinned");
+        assert_eq!(verify_as(&roots(&der), peer(&[&der]), None), Ok(()));
         let strangers = Made::root("other").roots();
         assert_refused(verify(&strangers, &[&der]), Alert::UNKNOWN_CA, "Roots::pinned");
         assert_eq!(verify(&pin_certificate(&der), &[&der]), Ok(()));

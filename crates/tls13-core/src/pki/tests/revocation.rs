@@ -1,6 +1,10 @@
 //! Certificate revocation lists.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use rcgen::{CertificateRevocationListParams, KeyIdMethod, RevokedCertParams, SerialNumber};
+use rustls_pki_types::{AlgorithmIdentifier, InvalidSignature, SignatureVerificationAlgorithm};
+use webpki::aws_lc_rs::ECDSA_P256_SHA256;
 
 use super::*;
 
@@ -125,4 +129,73 @@ fn a_newer_crl_lifts_a_hold() {
     assert_eq!(verify(&roots, &[&leaf.der]), Ok(()));
     let pinned = roots.with_pins([PeerPin::certificate(&leaf.der).unwrap()]);
     assert_eq!(verify(&pinned, &[&leaf.der]), Ok(()));
+}
+
+/// ECDSA that counts its checks.
+#[derive(Debug, Default)]
+struct Counting(AtomicUsize);
+
+impl SignatureVerificationAlgorithm for Counting {
+    fn public_key_alg_id(&self) -> AlgorithmIdentifier {
+        ECDSA_P256_SHA256.public_key_alg_id()
+    }
+
+    fn signature_alg_id(&self) -> AlgorithmIdentifier {
+        ECDSA_P256_SHA256.signature_alg_id()
+    }
+
+    fn verify_signature(
+        &self,
+        key: &[u8],
+        text: &[u8],
+        sig: &[u8],
+    ) -> Result<(), InvalidSignature> {
+        self.0.fetch_add(1, Ordering::Relaxed);
+        ECDSA_P256_SHA256.verify_signature(key, text, sig)
+    }
+}
+
+/// Whether `chain` is trusted, and how many signatures were checked to find out.
+fn count_checks(roots: &Roots, chain: &[&[u8]]) -> (bool, usize) {
+    let counting = Counting::default();
+    let outcome = roots.0.verify(&VerifyRequest::new(peer(chain), None, now()), &[&counting]);
+    (outcome.is_ok(), counting.0.into_inner())
+}
+
+#[test]
+fn the_signature_of_a_crl_is_checked_once() {
+    let root = Made::root("root");
+    let middle = root.intermediate("middle");
+    let revoked = middle.leaf();
+    let roots = with_crls(&root, &[root.crl(1, 2040, &[]), middle.crl(1, 2040, &[&revoked])]);
+    assert_eq!(count_checks(&roots, &[&middle.leaf().der, &middle.der]), (true, 4));
+    for roots in [roots.clone(), roots.allow_missing_crls()] {
+        assert_eq!(count_checks(&roots, &[&middle.leaf().der, &middle.der]), (true, 2));
+        assert_eq!(count_checks(&roots, &[&revoked.der, &middle.der]), (false, 2));
+    }
+}
+
+#[test]
+fn a_verdict_on_a_crl_stands_for_no_other_key() {
+    let root = Made::root("root");
+    let (signer, namesake) = (root.intermediate("middle"), root.intermediate("middle"));
+    let roots = with_crls(&root, &[signer.crl(1, 2040, &[])]).allow_missing_crls();
+    for checks in [3, 2] {
+        assert_eq!(count_checks(&roots, &[&signer.leaf().der, &signer.der]), (true, checks));
+        assert_eq!(count_checks(&roots, &[&namesake.leaf().der, &namesake.der]), (false, checks));
+    }
+}
+
+#[test]
+fn a_certificate_cannot_borrow_the_signature_of_a_crl() {
+    use crate::crypto::der::{Der, SEQUENCE, encode};
+
+    let root = Made::root("root");
+    let (crl, leaf) = (root.crl(1, 2040, &[]), root.leaf().der);
+    let roots = with_crls(&root, std::slice::from_ref(&crl));
+    assert_eq!(verify(&roots, &[&leaf]), Ok(()));
+    let [mut of_leaf, mut of_crl] = [&leaf, &crl].map(|der| Der(Der::only(SEQUENCE, der).unwrap()));
+    of_crl.take_any();
+    let forged = encode(SEQUENCE, &[of_leaf.take_any().unwrap(), of_crl.0]);
+    assert_eq!(verify(&roots, &[&forged]), Err(CertificateError::BadSignature));
 }

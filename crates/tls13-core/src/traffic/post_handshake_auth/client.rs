@@ -1,79 +1,69 @@
 //! The client's side of post-handshake authentication.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use crate::auth::{Presentation, Signature, write_finished};
-use crate::config::Settings;
+use crate::auth::{ClientReply, IdentityChooser, write_finished};
+use crate::certificate_request::CertificateRequest;
 use crate::error::{Result, Violation};
 use crate::hook::Answer;
 use crate::keys::{ApplicationSecret, Sending, Transcript};
 use crate::limits::MAX_UNSENT_ANSWERS;
-use crate::pki::{CredentialKind, Identity};
+use crate::pki::ServerName;
 use crate::traffic::signals::{Signal, Signals};
-use crate::wire::{CertificateRequest, Message};
+use crate::wire::Message;
 
 pub(crate) struct ClientSide {
-    /// These are the handshake's identities, to which this connection's tickets are bound.
-    identities: Arc<Vec<Identity>>,
-    kind: CredentialKind,
+    chooser: IdentityChooser,
+    server_name: ServerName,
     /// The transcript runs to our Finished. Each request extends a copy.
     transcript: Transcript,
-    unsent: VecDeque<Reply>,
-}
-
-/// An answer without its Finished, whose key depends on when it is sent.
-struct Reply {
-    /// The transcript runs to `certificate`.
-    transcript: Transcript,
-    certificate: Vec<u8>,
-    signature: Answer<Result<Signature>>,
+    /// Each lacks its Finished, whose key depends on when it is sent.
+    unsent: VecDeque<Answer<Result<ClientReply>>>,
+    /// Why the last answer had no certificate, though there was an identity.
+    pub(super) withheld: Option<Box<str>>,
 }
 
 impl ClientSide {
     pub(crate) fn new(
-        identities: Arc<Vec<Identity>>,
-        kind: CredentialKind,
+        chooser: IdentityChooser,
+        server_name: ServerName,
         transcript: Transcript,
     ) -> Self {
-        Self { identities, kind, transcript, unsent: VecDeque::new() }
+        Self { chooser, server_name, transcript, unsent: VecDeque::new(), withheld: None }
     }
 
     pub(in crate::traffic) fn receive(
         &mut self,
         message: &Message<'_>,
-        settings: &Settings,
         signals: &Signals,
     ) -> Result<()> {
-        let request = CertificateRequest::parse(message.expect(message.kind)?)?;
+        let request = CertificateRequest::parse(message, &self.server_name)?;
         Violation::TooManyCertificateRequests.unless(self.unsent.len() < MAX_UNSENT_ANSWERS)?;
         let mut transcript = self.transcript.clone();
         transcript.add(message.bytes);
-        let presentation = Presentation::of_client(settings, &self.identities, self.kind, &request);
-        let mut certificate = Vec::new();
-        let signature = presentation.present(settings, &mut transcript, &mut certificate)?;
-        signals.raise(match signature {
+        let reply = self.chooser.clone().reply(request, transcript);
+        signals.raise(match reply {
             Answer::Now(_) => Signal::AUTH_MESSAGES,
             Answer::Later(_) => Signal::AUTHENTICATING,
         });
-        self.unsent.push_back(Reply { transcript, certificate, signature });
+        self.unsent.push_back(reply);
         Ok(())
     }
 
-    pub(super) fn poll_signer(&mut self, signals: &Signals, cx: &mut Context<'_>) {
-        let mut is_signing = false;
-        for Reply { signature, .. } in &mut self.unsent {
-            let Answer::Later(signing) = signature else { continue };
-            match signing.as_mut().poll(cx) {
-                Poll::Pending => is_signing = true,
-                Poll::Ready(signed) => {
-                    *signature = Answer::Now(signed);
+    pub(super) fn poll_hooks(&mut self, signals: &Signals, cx: &mut Context<'_>) {
+        let mut is_waiting = false;
+        for reply in &mut self.unsent {
+            let Answer::Later(hooks) = reply else { continue };
+            match hooks.as_mut().poll(cx) {
+                Poll::Pending => is_waiting = true,
+                Poll::Ready(outcome) => {
+                    *reply = Answer::Now(outcome);
                     signals.raise(Signal::AUTH_MESSAGES);
                 }
             }
         }
-        if !is_signing {
+        if !is_waiting {
             signals.take(Signal::AUTHENTICATING);
         }
     }
@@ -84,13 +74,13 @@ impl ClientSide {
         secret: &ApplicationSecret<Sending>,
         messages: &mut Vec<u8>,
     ) -> Result<()> {
-        while let Some(Reply { mut transcript, certificate, signature: Answer::Now(signature) }) =
-            self.unsent.pop_front_if(|reply| matches!(reply.signature, Answer::Now(_)))
+        while let Some(Answer::Now(reply)) =
+            self.unsent.pop_front_if(|reply| matches!(reply, Answer::Now(_)))
         {
-            let signature = signature?;
-            messages.extend_from_slice(&certificate);
-            signature.write(&mut transcript, messages)?;
-            write_finished(&secret.finished_key()?, &mut transcript, messages)?;
+            let mut reply = reply?;
+            messages.extend_from_slice(&reply.messages);
+            write_finished(&secret.finished_key()?, &mut reply.transcript, messages)?;
+            self.withheld = reply.withheld;
         }
         Ok(())
     }

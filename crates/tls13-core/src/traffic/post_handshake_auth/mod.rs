@@ -85,11 +85,16 @@ impl PostHandshakeAuth {
         match self {
             Self::Server(server) => lock(server).poll_verifier(info, signals, cx),
             Self::Client(client) => {
-                lock(client).poll_signer(signals, cx);
+                lock(client).poll_hooks(signals, cx);
                 Ok(())
             }
             _ => Ok(()),
         }
+    }
+
+    pub(super) fn withheld(&self) -> Option<String> {
+        let Self::Client(client) = self else { return None };
+        lock(client).withheld.as_deref().map(String::from)
     }
 
     /// Tells whoever waits for the client's answer that it will never come.

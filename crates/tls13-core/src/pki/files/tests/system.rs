@@ -6,22 +6,29 @@ use std::{env, thread};
 use super::*;
 use crate::pki::Roots;
 
+const IN_CHILD: &str = "TLS13_TEST_IN_CHILD";
+
 /// Runs `check` in a process whose only setting for the store is `variable`.
 fn with_store(variable: &str, fixture: &str, check: impl FnOnce(Result<Roots, LoadError>)) {
-    const IN_CHILD: &str = "TLS13_TEST_IN_CHILD";
     if env::var_os(IN_CHILD).is_some() {
         return check(Roots::system());
     }
+    run_again_with(&[(variable, fixture_path(fixture))]);
+}
+
+/// Runs the current test in a child with these settings for the store, and gives what it printed.
+fn run_again_with(variables: &[(&str, PathBuf)]) -> String {
     let output = Command::new(env::current_exe().unwrap())
-        .args(["--exact", thread::current().name().unwrap()])
+        .args(["--nocapture", "--exact", thread::current().name().unwrap()])
         .env_remove("SSL_CERT_FILE")
         .env_remove("SSL_CERT_DIR")
-        .env(variable, fixture_path(fixture))
+        .envs(variables.iter().cloned())
         .env(IN_CHILD, "1")
         .output()
         .unwrap();
     let report = String::from_utf8_lossy(&output.stdout);
     assert!(output.status.success() && report.contains(" 1 passed"), "{report}");
+    report.into()
 }
 
 fn assert_only_our_root(loaded: Result<Roots, LoadError>) {
@@ -55,4 +62,25 @@ fn an_empty_store_is_an_error_that_names_the_cause() {
         assert_eq!(error.kind(), NoCertificate);
         assert!(error.to_string().contains("absent.pem"), "{error}");
     });
+}
+
+#[test]
+fn an_empty_variable_counts_as_unset() {
+    if env::var_os(IN_CHILD).is_some() {
+        return println!("<{:?}>", Roots::system().map(|roots| *roots.digest()).ok());
+    }
+    let loaded = |variables: &[(&str, PathBuf)]| {
+        run_again_with(variables).split(['<', '>']).nth(1).unwrap().to_owned()
+    };
+    let (file, dir) = (("SSL_CERT_FILE", PathBuf::new()), ("SSL_CERT_DIR", PathBuf::new()));
+    let unset = loaded(&[]);
+    for empty in [&[file.clone()][..], std::slice::from_ref(&dir), &[file.clone(), dir.clone()]] {
+        assert_eq!(loaded(empty), unset);
+    }
+    let (named_file, named_dir) = ((file.0, fixture_path("ca.pem")), (dir.0, fixture_path("")));
+    for (named, empty) in [(named_file, dir), (named_dir, file)] {
+        let alone = loaded(std::slice::from_ref(&named));
+        assert_ne!(alone, unset);
+        assert_eq!(loaded(&[named, empty]), alone);
+    }
 }

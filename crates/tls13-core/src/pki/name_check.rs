@@ -1,0 +1,70 @@
+//! Whether a trusted certificate is for the peer that was meant.
+
+use rustls_pki_types::CertificateDer;
+use webpki::EndEntityCert;
+
+use super::error::{printable, printable_name};
+use super::trust::NameCheck;
+use super::{Certificate, CertificateError, ServerName, VerifyRequest};
+
+/// Names in an error. It bounds the text that a refused peer can cause.
+const MAX_NAMES: usize = 10;
+
+/// Why a leaf is trusted. The rules for what an authority may issue bind only what it issued.
+#[derive(Clone, Copy)]
+pub(super) enum Trusted {
+    ByPin,
+    /// The leaf is self-signed, and is itself one of the roots.
+    AsRoot,
+    ByAuthority,
+}
+
+pub(super) fn check_name(
+    check: &NameCheck,
+    leaf: &Certificate,
+    trusted: Trusted,
+    request: &VerifyRequest,
+) -> Result<(), CertificateError> {
+    let subject = || printable_name(leaf.fields().map_or(&[][..], |fields| fields.subject));
+    let shown = |names: &[String]| names.iter().take(MAX_NAMES).map(|n| printable(n)).collect();
+    match (check, &request.server_name) {
+        (NameCheck::Uri(uri), _) if !leaf.uris().contains(uri) => Err(CertificateError::WrongUri {
+            subject: subject(),
+            expected: printable(uri),
+            uris: shown(&leaf.uris()),
+        }),
+        (NameCheck::Host, Some(host)) if !names_host(leaf, trusted, host) => {
+            let mut names = match trusted {
+                Trusted::AsRoot => leaf.names_or_common_name(),
+                Trusted::ByPin | Trusted::ByAuthority => leaf.names(),
+            };
+            names.sort_by_cached_key(|name| !host.fits(name));
+            Err(CertificateError::WrongName {
+                subject: subject(),
+                expected: host.as_str().into(),
+                names: shown(&names),
+                omitted: names.len().saturating_sub(MAX_NAMES),
+            })
+        }
+        _ => Ok(()),
+    }
+}
+
+fn names_host(leaf: &Certificate, trusted: Trusted, host: &ServerName) -> bool {
+    let any_fits = |names: Vec<String>| names.iter().any(|name| host.fits(name));
+    match (trusted, host.as_str().try_into()) {
+        (Trusted::ByPin, _) => !leaf.has_alt_names() || any_fits(leaf.names()),
+        (Trusted::AsRoot, _) => any_fits(leaf.names_or_common_name()),
+        (Trusted::ByAuthority, Ok(host)) => {
+            EndEntityCert::try_from(&CertificateDer::from(leaf.der()))
+                .is_ok_and(|leaf| leaf.verify_is_valid_for_subject_name(&host).is_ok())
+        }
+        // webpki cannot be asked about a label that is all digits or edged by a hyphen. It refuses
+        // such a name below any constraint on DNS names, so none is evaded here.
+        (Trusted::ByAuthority, Err(_)) => {
+            let mut names = leaf.names();
+            names.retain(|name| name.strip_prefix("*.").is_none_or(|parent| parent.contains('.')));
+            any_fits(names)
+        }
+    }
+}
