@@ -140,6 +140,39 @@ async fn silent_and_failed_clients_do_not_count_as_connections() {
     assert!(bounded(listener.accept()).await.is_some());
 }
 
+#[tokio::test(start_paused = true)]
+async fn stalled_clients_do_not_fill_the_places_and_do_not_exceed_them_when_they_finish() {
+    let ca = Ca::new();
+    let (mut listener, door, _) = memory::listen(patient_listener(&ca).max_connections(2));
+    let tls = ours::client(&ca).handshake_timeout(None).build().unwrap();
+    let (mut stalled, start) = (Vec::new(), Instant::now());
+    for _ in 0..50 {
+        let mut client = tls.connect_early("localhost", door.dial().await).unwrap();
+        client.flush().await.unwrap();
+        stalled.push(client);
+    }
+    let _client = door.connect(&tls, "localhost").await.unwrap();
+    let mut open = vec![bounded(listener.accept()).await.unwrap()];
+    assert_eq!(start.elapsed().as_secs(), 1);
+
+    let _late = futures_util::future::join_all(stalled.into_iter().map(|it| it.finish())).await;
+    for _ in 0..50 {
+        open.push(bounded(listener.accept()).await.unwrap());
+        sleep(Duration::from_secs(1)).await;
+        assert!(poll_once(listener.accept()).await.is_none());
+        open.remove(0);
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs IPv6"]
+async fn both_wildcard_addresses_can_share_a_port() {
+    let port = tls13_testkit::process::free_port();
+    let both = [format!("[::]:{port}"), format!("0.0.0.0:{port}")];
+    let listener = patient_listener(&Ca::new()).shutdown_on(async {}).bind_all(&both).await;
+    assert_eq!(listener.unwrap().local_addrs(), both.map(|text| address(&text)));
+}
+
 #[tokio::test]
 async fn a_tcp_stream_counts_until_its_last_half_is_dropped() {
     let ca = Ca::new();

@@ -199,7 +199,8 @@ impl Client {
         let driver = incoming.into_driver(acceptor, start, self.meter.hand_on());
         let driver = driver.with_timeout(self.time_left());
         // The box keeps the handshake's state out of the memory of clients that are still silent.
-        let accepted = pass.spend_on(Box::new(AcceptEarly::new(driver))).await?;
+        let handshake = pass.spend_on(Box::new(AcceptEarly::new(driver)));
+        let (accepted, slot) = self.admission.slots.reserve_for(slot, handshake).await?;
         Ok(Connection::new(accepted, self.peer.address()).holding(slot))
     }
 

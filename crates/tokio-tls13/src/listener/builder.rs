@@ -85,8 +85,8 @@ impl<C> ListenerBuilder<C> {
     /// Sets how many connections may be open. Further clients stay in the kernel's queue. There is
     /// no limit by default.
     ///
-    /// A connection counts from the answer to its ClientHello until it is dropped, so a silent
-    /// client does not count.
+    /// A connection counts until it is dropped. Silent clients do not count, and one that stalls in
+    /// its handshake counts for a second at most.
     pub fn max_connections(mut self, max_connections: usize) -> Self {
         self.options.max_connections = Some(max_connections);
         self

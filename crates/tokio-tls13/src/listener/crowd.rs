@@ -8,7 +8,7 @@ const SMALLEST_LIMIT: usize = 512;
 const LARGEST_LIMIT: usize = 8192;
 
 /// An honest client answers within this time, even on a slow link.
-const PATIENCE: Duration = Duration::from_secs(1);
+pub(super) const PATIENCE: Duration = Duration::from_secs(1);
 
 /// Patience ends once evictions have outrun completed handshakes by this many.
 const FULL_CREDIT: u8 = 32;
