@@ -2,6 +2,7 @@
 
 use x509_parser::asn1_rs::Oid;
 use x509_parser::certificate::{TbsCertificate, X509CertificateParser};
+use x509_parser::extensions::X509ExtensionParser;
 use x509_parser::nom::Parser;
 use x509_parser::oid_registry as oids;
 use x509_parser::time::ASN1Time;
@@ -33,14 +34,14 @@ impl<'a> Fields<'a> {
     pub(super) fn parse(der: &'a [u8]) -> Option<Self> {
         // A deep parse would decode every extension that a peer sends, whether we use it or not.
         let mut parser = X509CertificateParser::new().with_deep_parse_extensions(false);
-        let ([], certificate) = parser.parse(der).ok()? else { return None };
-        let tbs = certificate.tbs_certificate;
+        let Outline { issuer, subject, spki, .. } = Outline::of(der)?;
+        let tbs = parser.parse(der).ok()?.1.tbs_certificate;
         let extension = |oid, tag| extension(&tbs, oid, tag);
         Some(Self {
             der,
-            issuer: tbs.issuer.as_raw(),
-            subject: tbs.subject.as_raw(),
-            spki: tbs.subject_pki.raw,
+            issuer,
+            subject,
+            spki,
             not_before: timestamp(tbs.validity.not_before),
             not_after: timestamp(tbs.validity.not_after),
             key_usage: extension(oids::OID_X509_EXT_KEY_USAGE, der::BIT_STRING)?,
@@ -69,14 +70,8 @@ impl<'a> Fields<'a> {
         self.key_usage.is_none_or(|bits| bits.get(1).is_some_and(|first| first & usage != 0))
     }
 
-    /// Whether Basic Constraints is present and says CA:FALSE, which DER leaves out as the default.
-    pub(super) fn is_marked_as_leaf(&self) -> bool {
-        self.basic_constraints.is_some() && !self.is_marked_as_authority()
-    }
-
     pub(super) fn is_marked_as_authority(&self) -> bool {
-        let flag = self.basic_constraints.and_then(|fields| Der(fields).take(der::BOOLEAN));
-        flag.is_some_and(|flag| flag != [0])
+        self.basic_constraints.is_some_and(says_authority)
     }
 
     /// The broken hash that a peer would have to rely on. Peers check no self-signature.
@@ -92,6 +87,55 @@ impl<'a> Fields<'a> {
     pub(super) fn issued(&self, other: &Fields<'_>) -> bool {
         self.subject == other.issuer && !other.is_self_issued()
     }
+}
+
+/// The bounds of a certificate's fields, as webpki sees them. x509-parser ends a field where it
+/// stops understanding it, so two names or keys that differ could compare as equal.
+struct Outline<'a> {
+    issuer: &'a [u8],
+    subject: &'a [u8],
+    spki: &'a [u8],
+    extensions: Der<'a>,
+}
+
+impl<'a> Outline<'a> {
+    /// RFC 5280 section 4.1.
+    fn of(certificate: &'a [u8]) -> Option<Self> {
+        let mut signed = Der(Der::only(der::SEQUENCE, certificate)?);
+        let mut body = Der(signed.take(der::SEQUENCE)?);
+        signed.take(der::SEQUENCE)?;
+        Der::only(der::BIT_STRING, signed.0)?;
+
+        let _version = body.take(der::explicit(0));
+        let [_serial, _algorithm, issuer, _validity, subject, spki] =
+            [(); 6].map(|()| body.take_any());
+        let _unique_ids = (body.take(0x81), body.take(0x82));
+        let extensions = match body.0 {
+            [] => &[],
+            rest => Der::only(der::SEQUENCE, Der::only(der::explicit(3), rest)?)?,
+        };
+        Some(Self { issuer: issuer?, subject: subject?, spki: spki?, extensions: Der(extensions) })
+    }
+}
+
+/// Whether a root may vouch for others: it has no Basic Constraints, or they say CA:TRUE. This reads
+/// nothing else, because webpki takes roots whose dates or keys x509-parser refuses.
+pub(super) fn root_may_issue(certificate: &[u8]) -> bool {
+    let Some(Outline { mut extensions, .. }) = Outline::of(certificate) else { return false };
+    let mut parser = X509ExtensionParser::new().with_deep_parse_extensions(false);
+    while !extensions.is_empty() {
+        let Ok((rest, extension)) = parser.parse(extensions.0) else { return false };
+        if extension.oid == oids::OID_X509_EXT_BASIC_CONSTRAINTS {
+            return Der::only(der::SEQUENCE, extension.value).is_some_and(says_authority);
+        }
+        extensions.0 = rest;
+    }
+    true
+}
+
+/// Reads the contents of Basic Constraints. DER leaves out CA:FALSE, as the default.
+fn says_authority(constraints: &[u8]) -> bool {
+    Der(constraints).take(der::BOOLEAN).is_some_and(|flag| flag != [0])
 }
 
 /// The contents of an extension that may be absent. It is `None` if that is malformed or repeated.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustls_pki_types::{CertificateDer, TrustAnchor};
 
 use super::crl::Crl;
-use super::fields::Fields;
+use super::fields::{Fields, root_may_issue};
 use super::{Certificate, PeerPin, digest_of};
 use crate::crypto::der::{self, Der};
 use crate::crypto::sha256;
@@ -49,10 +49,10 @@ impl Trust {
             .or_else(|error| fields.as_ref().and_then(anchor_of).ok_or(error))?
             .to_owned();
         self.fingerprints.push(sha256([&certificate[..]]));
-        if fields.is_some_and(|fields| fields.is_marked_as_leaf()) {
-            self.leaves.push((Certificate::new(certificate), anchor));
-        } else {
+        if root_may_issue(certificate) {
             self.anchors.push(anchor);
+        } else {
+            self.leaves.push((Certificate::new(certificate), anchor));
         }
         Ok(())
     }

@@ -32,18 +32,23 @@ impl<'a> Der<'a> {
 
     /// The contents of the next element, if it has this tag.
     pub(crate) fn take(&mut self, tag: u8) -> Option<&'a [u8]> {
-        if self.0.first() != Some(&tag) {
-            return None;
-        }
-        let (rest, element) = Any::from_der(self.0).ok()?;
-        self.0 = rest;
-        Some(element.data)
+        if self.0.first() == Some(&tag) { Some(self.next()?.1) } else { None }
     }
 
     /// The next element with its header, whatever its tag.
     pub(crate) fn take_any(&mut self) -> Option<&'a [u8]> {
-        let (rest, _) = Any::from_der(self.0).ok()?;
-        self.0.split_off(..self.0.len() - rest.len())
+        Some(self.next()?.0)
+    }
+
+    /// The next element with its header, and its contents.
+    fn next(&mut self) -> Option<(&'a [u8], &'a [u8])> {
+        let (rest, Any { data, .. }) = Any::from_der(self.0).ok()?;
+        let len = self.0.len() - rest.len();
+        // asn1-rs takes a length in any form, and DER allows only the shortest.
+        if len != 1 + Length::Definite(data.len()).to_der_len().ok()? + data.len() {
+            return None;
+        }
+        Some((self.0.split_off(..len)?, data))
     }
 }
 
@@ -72,9 +77,18 @@ mod tests {
     }
 
     #[test]
-    fn anything_but_one_element_of_definite_length_is_refused() {
-        let cases: [&[u8]; 6] =
-            [&[], &[0x30], &[0x31, 0], &[0x30, 1], &[0x30, 0, 0], &[0x30, 0x80, 0, 0]];
+    fn anything_but_one_shortest_form_element_is_refused() {
+        let padded = [&[0x30, 0x82, 0x00, 0x80][..], &[0; 0x80]].concat();
+        let cases: [&[u8]; 8] = [
+            &[],
+            &[0x30],
+            &[0x31, 0],
+            &[0x30, 1],
+            &[0x30, 0, 0],
+            &[0x30, 0x80, 0, 0],
+            &[0x30, 0x81, 1, 0],
+            &padded,
+        ];
         for bytes in cases {
             assert_eq!(Der::only(SEQUENCE, bytes), None, "{bytes:02x?}");
         }

@@ -3,6 +3,7 @@
 mod algorithms;
 mod causes;
 mod chains;
+mod encodings;
 mod identities;
 mod pins;
 mod revocation;
