@@ -15,6 +15,7 @@ pages! {
     fleet "fleet.md"
     hyper "hyper.md"
     listener "listener.md"
+    private_pki "private-pki.md"
     psk_and_early_data "psk-and-early-data.md"
     resumption "resumption.md"
     servers "servers.md"

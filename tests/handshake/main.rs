@@ -23,3 +23,4 @@ mod shared_keys;
 mod support;
 mod tickets;
 mod wild;
+mod x509;

@@ -1,0 +1,8 @@
+//! Safe wrappers around AWS-LC's X.509 calls. No other module has `unsafe`.
+
+mod objects;
+mod owned;
+mod validation;
+
+pub(crate) use objects::{Policy, X509, X509Crl};
+pub(crate) use validation::{Failure, Purpose, Revocation, Validation};

@@ -1,0 +1,119 @@
+//! CRLs.
+
+use std::time::SystemTime;
+
+use tls13_testkit::pki::{Ca, Crl, Spec};
+use tls13_x509::X509ErrorKind::{BadSignature, ExpiredCrl, InvalidCrl, MissingCrl, Revoked};
+use tls13_x509::X509Verifier;
+use tokio_tls13::Alert;
+
+use super::{
+    BOTH_ROLES, DAY, Peer, assert_refused, fixture, fixture_verdict, fixture_verifier, leaf,
+    trusting, verdict,
+};
+
+const REVOKED: Alert = Alert::CERTIFICATE_REVOKED;
+const UNKNOWN: Alert = Alert::CERTIFICATE_UNKNOWN;
+
+fn with(ca: &Ca, crls: &[&Crl]) -> X509Verifier {
+    trusting(ca).with_crls(crls.iter().map(|crl| crl.pem()).collect::<String>()).unwrap()
+}
+
+#[tokio::test]
+async fn each_certificate_below_the_root_needs_a_current_crl_that_does_not_list_it() {
+    let ca = Ca::root(Spec::ca("Root"));
+    let middle = ca.issue_ca(Spec::ca("Middle"));
+    let credential = middle.issue(leaf());
+    let (of_root, of_middle) = (ca.crl(&[]), middle.crl(&[]));
+    let (lists_leaf, lists_middle) =
+        (middle.crl(&[credential.serial()]), ca.crl(&[middle.serial()]));
+    let stale = ca.crl_until(&[], SystemTime::now() - DAY);
+    let mut forged = of_root.der().to_vec();
+    *forged.last_mut().unwrap() ^= 1;
+
+    for peer in BOTH_ROLES {
+        assert_eq!(verdict(&with(&ca, &[&of_root, &of_middle]), &credential, peer).await, Ok(()));
+        for (verifier, refusal) in [
+            (with(&ca, &[&of_root, &lists_leaf]), (Revoked, REVOKED, "\"CN=localhost\"")),
+            (with(&ca, &[&lists_middle, &of_middle]), (Revoked, REVOKED, "\"CN=Middle\"")),
+            (with(&ca, &[&stale, &of_middle]), (ExpiredCrl, UNKNOWN, "\"CN=Root\" expired on 20")),
+            (
+                with(&ca, &[&of_middle]).with_crls(&forged).unwrap(),
+                (InvalidCrl, UNKNOWN, "signature"),
+            ),
+        ] {
+            assert_refused(verdict(&verifier, &credential, peer).await, refusal);
+            assert_refused(
+                verdict(&verifier.allow_missing_crls(), &credential, peer).await,
+                refusal,
+            );
+        }
+        for (only, missing) in
+            [(&of_root, "CRL of \"CN=Middle\""), (&of_middle, "CRL of \"CN=Root\"")]
+        {
+            let verifier = with(&ca, &[only]);
+            assert_refused(
+                verdict(&verifier, &credential, peer).await,
+                (MissingCrl, UNKNOWN, missing),
+            );
+            assert_eq!(verdict(&verifier.allow_missing_crls(), &credential, peer).await, Ok(()));
+        }
+    }
+    // A root needs no CRL, even if it is not self-signed.
+    assert_eq!(verdict(&with(&middle, &[&of_middle]), &credential, Peer::Client).await, Ok(()));
+}
+
+#[tokio::test]
+async fn an_issuer_s_newest_crl_counts_in_either_order() {
+    let ca = Ca::new();
+    let (credential, until) = (ca.issue(leaf()), SystemTime::now() + DAY);
+    // The three differ only in their numbers.
+    let [clean, held, released] =
+        [vec![], vec![credential.serial()], vec![]].map(|listed| ca.crl_until(&listed, until));
+    for (crls, is_valid) in [
+        ([&clean, &held], false),
+        ([&held, &clean], false),
+        ([&held, &released], true),
+        ([&released, &held], true),
+    ] {
+        assert_eq!(verdict(&with(&ca, &crls), &credential, Peer::Client).await.is_ok(), is_valid);
+    }
+}
+
+#[tokio::test]
+async fn version_1_crls_count_and_another_distribution_point_s_does_not() {
+    let judged_by = async |file| {
+        let verifier = fixture_verifier("crls").with_crl_file(fixture(file)).unwrap();
+        fixture_verdict(&verifier, "crls", Peer::Client).await
+    };
+    assert_eq!(judged_by("version-1.crl").await, Ok(()));
+    assert_refused(judged_by("version-1-revoking.crl").await, (Revoked, REVOKED, "localhost"));
+    assert_refused(judged_by("other-shard.crl").await, (MissingCrl, UNKNOWN, "localhost"));
+}
+
+#[test]
+fn a_crl_that_the_validator_would_pass_over_is_refused_when_it_is_loaded() {
+    for (file, cause) in [
+        ("sha1.crl", "SHA-1"),
+        ("delta.crl", "critical extension"),
+        ("indirect.crl", "it is indirect"),
+        ("crls.ca.pem", "found none"),
+    ] {
+        let error = fixture_verifier("crls").with_crl_file(fixture(file)).unwrap_err().to_string();
+        assert!(error.contains(cause) && error.contains(file), "{error}");
+    }
+    let crl = Ca::new().crl(&[1.into()]).der();
+    for len in 0..crl.len() {
+        assert!(fixture_verifier("crls").with_crls(&crl[..len]).is_err(), "{len}");
+    }
+}
+
+/// A CRL can be large, so only a peer with a true path may cause one to be read.
+#[tokio::test]
+async fn a_forged_certificate_is_refused_before_any_crl_is_consulted() {
+    let ca = Ca::root(Spec::ca("Root"));
+    let no_key_id = leaf().edit(|params| params.use_authority_key_identifier_extension = false);
+    let forged = Ca::root(Spec::ca("Root")).issue(no_key_id);
+    let outcome = verdict(&with(&ca, &[&ca.crl(&[forged.serial()])]), &forged, Peer::Client).await;
+    assert_refused(outcome, (BadSignature, Alert::BAD_CERTIFICATE, "localhost"));
+}
