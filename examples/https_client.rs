@@ -9,9 +9,10 @@ use hyper::Uri;
 use hyper_tls13::HttpsConnector;
 use hyper_util::client::legacy::Client;
 use hyper_util::rt::TokioExecutor;
+use tls13_x509::X509Verifier;
 use tokio_tls13::{BoxError, KeyLog, Roots, TlsConnector};
 
-const USAGE: &str = "usage: https_client URL [--ca FILE]";
+const USAGE: &str = "usage: https_client URL [--ca FILE [--full-x509]]";
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
@@ -26,16 +27,24 @@ async fn run() -> Result<(), BoxError> {
         KeyLog::from_env().map_err(|error| format!("cannot open SSLKEYLOGFILE: {error}"))?;
     let mut tls = TlsConnector::builder().alpn(hyper_tls13::ALPN).dangerous_key_log(key_log);
     let (mut args, mut url) = (std::env::args_os().skip(1), None);
+    let (mut ca_file, mut full_x509) = (None, false);
     while let Some(arg) = args.next() {
         match arg.to_str() {
             Some("--ca") => {
-                let file = args.next().ok_or(format!("--ca needs a file\n{USAGE}"))?;
-                tls = tls.roots(Roots::from_file(file)?);
+                ca_file = Some(args.next().ok_or(format!("--ca needs a file\n{USAGE}"))?);
             }
+            Some("--full-x509") if cfg!(feature = "full-x509") => full_x509 = true,
+            Some("--full-x509") => Err("--full-x509 needs a build with `--features full-x509`")?,
             Some("--help" | "-h") => return Ok(writeln!(io::stdout(), "{USAGE}")?),
             Some(text) if url.is_none() && !text.starts_with('-') => url = Some(parse_url(text)?),
             _ => return Err(format!("unexpected argument {arg:?}\n{USAGE}").into()),
         }
+    }
+    match (ca_file, full_x509) {
+        (Some(file), true) => tls = tls.dangerous_verifier_only(X509Verifier::from_file(file)?),
+        (Some(file), false) => tls = tls.roots(Roots::from_file(file)?),
+        (None, true) => return Err(format!("--full-x509 needs --ca\n{USAGE}").into()),
+        (None, false) => {}
     }
     let url = url.ok_or(format!("the URL is missing\n{USAGE}"))?;
 

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 pub const USAGE: &str = "usage: https_server [--listen ADDR|unix:PATH] [--cert FILE --key FILE] \
-                         [--password TEXT] [--client-ca FILE] [--all-algorithms] \
+                         [--password TEXT] [--client-ca FILE] [--full-x509] [--all-algorithms] \
                          [--proxy-protocol] [--max-connections N] [--early-data] [--metrics ADDR]";
 
 #[derive(Default)]
@@ -13,6 +13,7 @@ pub struct Flags {
     pub cert_and_key: Option<(PathBuf, PathBuf)>,
     pub password: Option<String>,
     pub client_ca: Option<PathBuf>,
+    pub full_x509: bool,
     pub all_algorithms: bool,
     pub proxy_protocol: bool,
     pub max_connections: Option<usize>,
@@ -44,6 +45,7 @@ impl Flags {
                 "--key" => key = Some(value()?.into()),
                 "--password" => flags.password = Some(text(value()?)?),
                 "--client-ca" => flags.client_ca = Some(value()?.into()),
+                "--full-x509" => flags.full_x509 = true,
                 "--all-algorithms" => flags.all_algorithms = true,
                 "--proxy-protocol" => flags.proxy_protocol = true,
                 "--max-connections" => {
@@ -66,6 +68,8 @@ impl Flags {
             "--password needs --cert and --key"
         } else if flags.all_algorithms && !cfg!(feature = "all-algorithms") {
             "--all-algorithms needs a build with `--features all-algorithms`"
+        } else if flags.full_x509 && !cfg!(feature = "full-x509") {
+            "--full-x509 needs a build with `--features full-x509`"
         } else {
             return Ok(Some(Self { cert_and_key: cert.zip(key), ..flags }));
         };

@@ -11,6 +11,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use hyper::service::service_fn;
+use tls13_x509::X509Verifier;
 use tokio_tls13::{
     BoxError, CertificateCompression, CipherSuite, ClientAuth, Group, Identity, KeyLog, Roots,
     SignatureScheme, TlsAcceptor,
@@ -69,7 +70,11 @@ fn acceptor(identity: Identity, flags: &Flags) -> Result<TlsAcceptor, BoxError> 
         .alpn(hyper_tls13::ALPN)
         .dangerous_key_log(key_log);
     if let Some(client_ca) = &flags.client_ca {
-        tls = tls.roots(Roots::from_file(client_ca)?).client_auth(ClientAuth::Required);
+        tls = tls.client_auth(ClientAuth::Required);
+        tls = match flags.full_x509 {
+            true => tls.dangerous_verifier_only(X509Verifier::from_file(client_ca)?),
+            false => tls.roots(Roots::from_file(client_ca)?),
+        };
     }
     if flags.early_data {
         tls = tls.early_data(16 * 1024);

@@ -9,6 +9,7 @@ mod descriptors;
 mod early_data;
 mod examples;
 mod frameworks;
+mod full_x509;
 mod listener;
 mod memory;
 mod metrics;

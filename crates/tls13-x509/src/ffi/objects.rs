@@ -61,8 +61,10 @@ impl X509 {
         // SAFETY: The certificate is live. This extension decodes to a new `GENERAL_NAMES`.
         unsafe {
             let attributes = sys::X509_NAME_entry_count(self.subject().0);
-            let names = Owned::new(self.decode(sys::NID_subject_alt_name).cast(), sys::GENERAL_NAMES_free);
-            attributes.unsigned_abs() as usize + names.map_or(0, |names| sys::OPENSSL_sk_num(names.as_ptr().cast()))
+            let names =
+                Owned::new(self.decode(sys::NID_subject_alt_name).cast(), sys::GENERAL_NAMES_free);
+            attributes.unsigned_abs() as usize
+                + names.map_or(0, |names| sys::OPENSSL_sk_num(names.as_ptr().cast()))
         }
     }
 
