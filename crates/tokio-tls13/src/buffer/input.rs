@@ -9,10 +9,8 @@ use bytes::BytesMut;
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::task::coop;
 
-use super::pool::{Buffer, LARGE};
-
-/// So few bytes are moved to a buffer of their own size before a wait.
-const SMALL: usize = 2048;
+use super::pace::Pace;
+use super::pool::{Buffer, LARGE, MEDIUM, SMALL, smaller_capacity};
 
 /// Unread plaintext is moved only for this much room, so that small reads do not each move it.
 const WORTH_MOVING: usize = 4096;
@@ -23,6 +21,7 @@ pub(crate) struct Input {
     plaintext: Range<usize>,
     /// Where the records start. They run to the buffer's end.
     cursor: usize,
+    pace: Pace,
 }
 
 pub(crate) enum Filled {
@@ -76,14 +75,13 @@ impl Input {
         cx: &mut Context<'_>,
         max_len: usize,
     ) -> Poll<io::Result<Filled>> {
-        if self.buffer.capacity() == 0 {
-            self.buffer = Buffer::with_capacity(LARGE);
-        } else if !self.make_room(max_len) {
+        if !self.make_room(max_len) {
             return Poll::Ready(Ok(Filled::NoRoom));
         }
         let read = tokio_util::io::poll_read_buf(Pin::new(io), cx, &mut *self.buffer);
-        if !matches!(read, Poll::Ready(Ok(1..))) {
-            self.shrink();
+        match read {
+            Poll::Ready(Ok(len @ 1..)) => self.pace.count(len),
+            _ => self.shrink(),
         }
         read.map_ok(|len| if len == 0 { Filled::Eof } else { Filled::Bytes(len) })
     }
@@ -103,9 +101,10 @@ impl Input {
 
     /// Says whether there is now room behind what is held.
     fn make_room(&mut self, max_len: usize) -> bool {
-        let slack = self.buffer.len() - self.held();
-        if self.buffer.capacity() < LARGE {
-            self.move_into(LARGE);
+        let usual = if self.pace.is_fast() { LARGE } else { MEDIUM };
+        let (capacity, slack) = (self.buffer.capacity(), self.buffer.len() - self.held());
+        if capacity < usual || capacity > usual && self.held() < usual / 2 {
+            self.move_into(usual);
         } else if slack > 0 && (self.plaintext.is_empty() || slack >= WORTH_MOVING) {
             self.compact();
         }
@@ -116,20 +115,24 @@ impl Input {
         self.buffer.len() < self.buffer.capacity()
     }
 
-    /// Gives the buffer back if nothing is held.
+    /// Gives up a buffer that is empty or nearly so. That is cheap enough for the end of each call.
     #[inline]
-    pub(crate) fn release_if_empty(&mut self) {
-        if self.held() == 0 {
-            *self = Self::default();
+    pub(crate) fn trim(&mut self) {
+        match self.held() {
+            0 => (self.buffer, self.plaintext, self.cursor) = (Buffer::default(), 0..0, 0),
+            1..=SMALL if self.buffer.capacity() > SMALL => self.move_into(SMALL),
+            _ => {}
         }
     }
 
-    /// Holds as little memory as it can, for a wait that may be long.
+    /// Holds little more than part of a record needs, for a wait that may be long. Much unread
+    /// data stays where it is, or each look for more would copy it twice.
     pub(crate) fn shrink(&mut self) {
-        match self.held() {
-            0 => *self = Self::default(),
-            held @ 1..=SMALL if held < self.buffer.capacity() => self.move_into(held),
-            _ => {}
+        self.trim();
+        if self.plaintext.is_empty()
+            && let Some(capacity) = smaller_capacity(self.held(), self.buffer.capacity())
+        {
+            self.move_into(capacity);
         }
     }
 
@@ -149,8 +152,10 @@ impl Input {
     fn move_into(&mut self, capacity: usize) {
         let (mut buffer, unread) =
             (Buffer::<BytesMut>::with_capacity(capacity), self.plaintext.len());
-        buffer.extend_from_slice(self.plaintext());
-        buffer.extend_from_slice(self.records());
-        *self = Self { buffer, plaintext: 0..unread, cursor: unread };
+        if self.held() > 0 {
+            buffer.extend_from_slice(self.plaintext());
+            buffer.extend_from_slice(self.records());
+        }
+        (self.buffer, self.plaintext, self.cursor) = (buffer, 0..unread, unread);
     }
 }

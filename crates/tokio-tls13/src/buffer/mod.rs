@@ -2,6 +2,7 @@
 
 mod input;
 mod output;
+mod pace;
 mod pool;
 
 pub(crate) use input::{Filled, Input};

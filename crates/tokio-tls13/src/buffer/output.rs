@@ -6,7 +6,11 @@ use std::task::{Context, Poll, ready};
 
 use tokio::io::AsyncWrite;
 
-use super::pool::{Buffer, LARGE};
+use super::pace::Pace;
+use super::pool::{Buffer, LARGE, RECORD, smaller_capacity};
+
+/// The most that is sealed at once for a peer that may stall.
+const CAUTIOUS_BATCH: usize = 4 * RECORD;
 
 #[derive(Default)]
 pub(crate) struct Output {
@@ -14,6 +18,7 @@ pub(crate) struct Output {
     sent: usize,
     /// The transport may be holding bytes of ours.
     needs_flush: bool,
+    pace: Pace,
 }
 
 impl Output {
@@ -21,7 +26,7 @@ impl Output {
         self.buffer.is_empty()
     }
 
-    /// The memory in use, which is freed only once all of it has been sent.
+    /// The bytes in the buffer, some of which may have been sent.
     pub(crate) fn len(&self) -> usize {
         self.buffer.len()
     }
@@ -42,6 +47,14 @@ impl Output {
         outcome
     }
 
+    /// Lends the buffer to `seal`, with the length to which that may fill it.
+    pub(crate) fn append_batch<T>(&mut self, seal: impl FnOnce(usize, &mut Vec<u8>) -> T) -> T {
+        let max_len = if self.pace.is_fast() { LARGE } else { CAUTIOUS_BATCH };
+        let outcome = self.append(|out| seal(max_len, out));
+        self.pace.count(self.len());
+        outcome
+    }
+
     /// Hands everything to the transport.
     pub(crate) fn poll_drain(
         &mut self,
@@ -49,10 +62,13 @@ impl Output {
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
         while !self.is_empty() {
-            match ready!(Pin::new(&mut *io).poll_write(cx, &self.buffer[self.sent..])) {
-                Ok(0) => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
-                Ok(len) => self.sent += len,
-                Err(error) => return Poll::Ready(Err(error)),
+            match Pin::new(&mut *io).poll_write(cx, &self.buffer[self.sent..])? {
+                Poll::Ready(0) => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
+                Poll::Ready(len) => self.sent += len,
+                Poll::Pending => {
+                    self.shrink();
+                    return Poll::Pending;
+                }
             }
             self.needs_flush = true;
             if self.sent >= self.buffer.len() {
@@ -75,5 +91,15 @@ impl Output {
             self.needs_flush = false;
         }
         Poll::Ready(Ok(()))
+    }
+
+    /// Keeps only what is unsent, for a wait that may be long.
+    fn shrink(&mut self) {
+        let unsent = &self.buffer[self.sent..];
+        if let Some(capacity) = smaller_capacity(unsent.len(), self.buffer.capacity()) {
+            let mut buffer = Buffer::<Vec<u8>>::with_capacity(capacity);
+            buffer.extend_from_slice(unsent);
+            (self.buffer, self.sent) = (buffer, 0);
+        }
     }
 }

@@ -9,17 +9,30 @@ use std::thread::LocalKey;
 
 use bytes::BytesMut;
 
-/// Eight full records, so that bulk transfers neither split a record nor call the transport often.
-pub(crate) const LARGE: usize = 8 * (16_384 + 22);
+/// A full record without padding. Buffers hold a whole number, so that bulk transfers split none.
+pub(super) const RECORD: usize = 16_384 + 22;
 
-/// A thread keeps so many buffers of each kind.
+/// For the few bytes that a stream holds between calls.
+pub(super) const SMALL: usize = 4096;
+
+/// For reading, at a pace that may stall.
+pub(super) const MEDIUM: usize = 2 * RECORD;
+
+/// For sealing, and for fast transfers, which then seldom call the transport.
+pub(crate) const LARGE: usize = 8 * RECORD;
+
+const POOLED_SIZES: [usize; 3] = [SMALL, MEDIUM, LARGE];
+
+/// A thread keeps so many buffers of each size and kind.
 const MAX_POOLED: usize = 4;
 
-const _: () = assert!(LARGE >= 2 * tls13_core::MAX_RECORD_LEN);
+const _: () = assert!(MEDIUM > tls13_core::MAX_RECORD_LEN);
+
+type Pool<S> = RefCell<[Vec<S>; POOLED_SIZES.len()]>;
 
 /// A kind of memory that has a pool.
 pub(super) trait Storage: Default + 'static {
-    fn pool() -> &'static LocalKey<RefCell<Vec<Self>>>;
+    fn pool() -> &'static LocalKey<Pool<Self>>;
     fn with_capacity(capacity: usize) -> Self;
     /// Empties the buffer, and gives its capacity.
     fn recycle(&mut self) -> usize;
@@ -28,8 +41,8 @@ pub(super) trait Storage: Default + 'static {
 macro_rules! storage {
     ($type:ty) => {
         impl Storage for $type {
-            fn pool() -> &'static LocalKey<RefCell<Vec<Self>>> {
-                thread_local!(static POOL: RefCell<Vec<$type>> = const { RefCell::new(Vec::new()) });
+            fn pool() -> &'static LocalKey<Pool<Self>> {
+                thread_local!(static POOL: Pool<$type> = const { RefCell::new([const { Vec::new() }; _]) });
                 &POOL
             }
 
@@ -49,34 +62,37 @@ storage!(BytesMut);
 // The cipher can append only to a `Vec` without zeroing the room first.
 storage!(Vec<u8>);
 
-/// A buffer starts with no memory, and returns a large one to the pool on drop.
+/// A buffer starts with no memory, and returns any of a pooled size on drop.
 #[derive(Default)]
 pub(super) struct Buffer<S: Storage>(S);
 
 impl<S: Storage> Buffer<S> {
-    /// Only a capacity of [`LARGE`] comes from the pool.
     pub(super) fn with_capacity(capacity: usize) -> Self {
-        if capacity == LARGE
-            && let Ok(Some(pooled)) = S::pool().try_with(|pool| pool.borrow_mut().pop())
-        {
-            return Self(pooled);
-        }
-        Self(S::with_capacity(capacity))
+        let pooled = Self::with_shelf(capacity, Vec::pop).flatten();
+        Self(pooled.unwrap_or_else(|| S::with_capacity(capacity)))
+    }
+
+    /// There is no shelf for an odd `capacity`, or while the thread is ending.
+    fn with_shelf<T>(capacity: usize, using: impl FnOnce(&mut Vec<S>) -> T) -> Option<T> {
+        let shelf = POOLED_SIZES.iter().position(|&size| size == capacity)?;
+        S::pool().try_with(|pool| using(&mut pool.borrow_mut()[shelf])).ok()
     }
 }
 
 impl<S: Storage> Drop for Buffer<S> {
     fn drop(&mut self) {
-        if self.0.recycle() == LARGE {
-            // While the thread is ending there is no pool, and the memory is freed.
-            let _ = S::pool().try_with(|pool| {
-                let mut pool = pool.borrow_mut();
-                if pool.len() < MAX_POOLED {
-                    pool.push(std::mem::take(&mut self.0));
-                }
-            });
-        }
+        Self::with_shelf(self.0.recycle(), |shelf| {
+            if shelf.len() < MAX_POOLED {
+                shelf.push(std::mem::take(&mut self.0));
+            }
+        });
     }
+}
+
+/// The capacity to which `len` bytes should move before a long wait, if that saves enough.
+pub(super) fn smaller_capacity(len: usize, capacity: usize) -> Option<usize> {
+    let enough = len.max(SMALL);
+    (enough + enough / 2 < capacity).then_some(enough)
 }
 
 impl<S: Storage> Deref for Buffer<S> {

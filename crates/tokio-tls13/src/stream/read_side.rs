@@ -69,7 +69,7 @@ impl ReadSide {
                 Some(buf) => self.deliver(buf),
                 None => self.open_until_data(),
             };
-            self.input.release_if_empty();
+            self.input.trim();
             if has_data? {
                 budget.made_progress();
                 return Poll::Ready(Ok(()));

@@ -23,8 +23,8 @@ use crate::timeouts::Timer;
 ///
 /// - Whichever direction is polled also drives the other: a read sends what earlier writes left
 ///   behind, and a write collects tickets and answers key updates.
-/// - Reads and writes are cancel-safe. Under back-pressure it holds about 128 KiB each way, and
-///   while idle no buffer at all.
+/// - Reads and writes are cancel-safe. Under back-pressure it holds about what is pending, at most
+///   128 KiB each way, and while idle no buffer at all.
 /// - `shutdown` sends `close_notify` and leaves reading open. Call it, or `flush`, before dropping
 ///   the stream: a drop sends nothing, and the peer then sees a truncation.
 /// - An end without `close_notify` gives all the data, and then [`io::ErrorKind::UnexpectedEof`].
@@ -185,7 +185,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncBufRead for TlsStream<IO> {
 
     fn consume(mut self: Pin<&mut Self>, amount: usize) {
         self.read.input.consume(amount);
-        self.read.input.release_if_empty();
+        self.read.input.trim();
     }
 }
 

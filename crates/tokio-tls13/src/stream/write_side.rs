@@ -11,7 +11,7 @@ use tokio::io::AsyncWrite;
 use tokio::runtime::Handle;
 
 use super::linger::Linger;
-use crate::buffer::{LARGE, Output};
+use crate::buffer::Output;
 use crate::deadline::Turns;
 use crate::sticky::StickyError;
 use crate::timeouts::hook_timeout;
@@ -104,7 +104,8 @@ impl WriteSide {
         ready!(self.poll_drain(io, cx));
         self.report_broken()?;
         self.flush_owed |= self.sender.control().owes_records();
-        let taken = self.output.append(|out| self.sender.send(data, LARGE, out))?;
+        let taken =
+            self.output.append_batch(|max_len, out| self.sender.send(data, max_len, out))?;
         self.run_chores();
         if taken > 0 {
             self.data = Data::InOutput;
