@@ -21,6 +21,7 @@ impl RecordKey {
     }
 
     /// Section 5.3.
+    #[inline]
     fn nonce(&self, sequence: u64) -> [u8; NONCE_LEN] {
         let mut nonce = *self.iv;
         for (byte, count) in nonce[NONCE_LEN - 8..].iter_mut().zip(sequence.to_be_bytes()) {
@@ -79,6 +80,7 @@ impl RecordWriter {
     }
 
     /// Appends one record, encrypting straight from `content`.
+    #[inline]
     pub(crate) fn seal(
         &mut self,
         kind: ContentType,
@@ -114,6 +116,7 @@ impl RecordWriter {
         })
     }
 
+    #[inline]
     fn append(
         &mut self,
         content_len: usize,
@@ -188,6 +191,7 @@ impl RecordReader {
     }
 
     /// Decrypts one whole record into `text`, which is [`opened_len`](Self::opened_len) long.
+    #[inline]
     pub(crate) fn open_into(
         &mut self,
         record: &[u8],
@@ -207,6 +211,7 @@ impl RecordReader {
         Violation::BadRecordMac.unless(tag.len() == self.key.suite.tag_len())
     }
 
+    #[inline]
     fn accept(
         &mut self,
         opened: Result<(), CryptoError>,

@@ -66,6 +66,7 @@ impl Receiver {
     }
 
     /// The room that [`open_into`](Self::open_into) needs for a record of `record_len` bytes.
+    #[inline]
     pub fn opened_len(&self, record_len: usize) -> usize {
         self.reader.opened_len(record_len)
     }
@@ -85,6 +86,7 @@ impl Receiver {
     ///
     /// # Errors
     /// If the record is refused, `record` is not exactly one, or `text` is too short.
+    #[inline]
     pub fn open_into(&mut self, record: &[u8], text: &mut [u8]) -> Result<Received> {
         self.expect_one(record)?;
         let text = text.get_mut(..self.opened_len(record.len())).ok_or(UsageError::WrongStage)?;
@@ -123,11 +125,13 @@ impl Receiver {
         self.messages.may_be_tickets() && self.shared.received.tickets.get() == 0 && !self.is_closed
     }
 
+    #[inline]
     fn expect_one(&self, record: &[u8]) -> Result<()> {
         let is_one = self.record_len(record)? == Some(record.len()) && !self.is_closed;
         if is_one { Ok(()) } else { Err(UsageError::WrongStage.into()) }
     }
 
+    #[inline]
     fn accept(
         &mut self,
         opened: Result<Inner, Violation>,

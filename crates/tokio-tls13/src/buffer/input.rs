@@ -69,6 +69,7 @@ impl Input {
     }
 
     /// Reads once. The buffer grows past its usual size only up to `max_len`.
+    #[inline(always)]
     pub(crate) fn poll_fill(
         &mut self,
         io: &mut (impl AsyncRead + Unpin),
@@ -100,6 +101,7 @@ impl Input {
     }
 
     /// Says whether there is now room behind what is held.
+    #[inline]
     fn make_room(&mut self, max_len: usize) -> bool {
         let usual = if self.pace.is_fast() { LARGE } else { MEDIUM };
         let (capacity, slack) = (self.buffer.capacity(), self.buffer.len() - self.held());
@@ -127,6 +129,7 @@ impl Input {
 
     /// Holds little more than part of a record needs, for a wait that may be long. Much unread
     /// data stays where it is, or each look for more would copy it twice.
+    #[inline]
     pub(crate) fn shrink(&mut self) {
         self.trim();
         if self.plaintext.is_empty()
@@ -149,6 +152,7 @@ impl Input {
         (self.plaintext, self.cursor) = (0..unread, unread);
     }
 
+    #[inline]
     fn move_into(&mut self, capacity: usize) {
         let (mut buffer, unread) =
             (Buffer::<BytesMut>::with_capacity(capacity), self.plaintext.len());

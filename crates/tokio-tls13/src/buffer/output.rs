@@ -36,6 +36,7 @@ impl Output {
     }
 
     /// Lends the buffer to `append`.
+    #[inline]
     pub(crate) fn append<T>(&mut self, append: impl FnOnce(&mut Vec<u8>) -> T) -> T {
         if self.buffer.is_empty() {
             self.buffer = Buffer::with_capacity(LARGE);
@@ -48,6 +49,7 @@ impl Output {
     }
 
     /// Lends the buffer to `seal`, with the length to which that may fill it.
+    #[inline]
     pub(crate) fn append_batch<T>(&mut self, seal: impl FnOnce(usize, &mut Vec<u8>) -> T) -> T {
         let max_len = if self.pace.is_fast() { LARGE } else { CAUTIOUS_BATCH };
         let outcome = self.append(|out| seal(max_len, out));
@@ -56,6 +58,7 @@ impl Output {
     }
 
     /// Hands everything to the transport.
+    #[inline(always)]
     pub(crate) fn poll_drain(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),

@@ -26,11 +26,13 @@ struct Period {
 
 impl Pace {
     /// Says whether the batch that is about to start may be large.
+    #[inline]
     pub(super) fn is_fast(&mut self) -> bool {
         self.0.take_if(|period| period.started.elapsed() > PERIOD);
         self.0.as_ref().is_some_and(|period| period.follows_proof)
     }
 
+    #[inline]
     pub(super) fn count(&mut self, batch: usize) {
         if batch < MIN_BATCH {
             return;

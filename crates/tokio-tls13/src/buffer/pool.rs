@@ -80,6 +80,7 @@ impl<S: Storage> Buffer<S> {
 }
 
 impl<S: Storage> Drop for Buffer<S> {
+    #[inline]
     fn drop(&mut self) {
         Self::with_shelf(self.0.recycle(), |shelf| {
             if shelf.len() < MAX_POOLED {

@@ -57,6 +57,7 @@ impl ReadSide {
 
     /// Waits for data, and puts as much as is at hand into `buf`; without a `buf`, leaves it in
     /// `input`. No data means a clean end.
+    #[inline(always)]
     pub(super) fn poll_read(
         &mut self,
         io: &mut (impl AsyncRead + Unpin),
@@ -127,12 +128,14 @@ impl ReadSide {
     }
 
     /// Says whether there was data. A failure behind data is left for the next call.
+    #[inline]
     fn deliver(&mut self, buf: &mut ReadBuf<'_>) -> Result<bool, Error> {
         let start = buf.filled().len();
         let outcome = self.open_into(buf, start);
         if buf.filled().len() > start { Ok(true) } else { outcome.map(|()| false) }
     }
 
+    #[inline]
     fn open_into(&mut self, buf: &mut ReadBuf<'_>, start: usize) -> Result<(), Error> {
         loop {
             if !self.input.plaintext().is_empty() {
@@ -168,6 +171,7 @@ impl ReadSide {
     }
 
     /// Opens the next record, and says whether there was one.
+    #[inline]
     fn open_in_place(&mut self) -> Result<bool, Error> {
         let Some(len) = self.receiver.record_len(self.input.records())? else { return Ok(false) };
         self.open_record_in_place(len).map(|()| true)
@@ -183,6 +187,7 @@ impl ReadSide {
     }
 
     /// Reads from the transport, once no whole record waits. An error counts as an end.
+    #[inline(always)]
     fn poll_fill(
         &mut self,
         io: &mut (impl AsyncRead + Unpin),

@@ -56,6 +56,7 @@ pub(super) struct Waiters(Mutex<[Task; 3]>);
 
 impl Waiters {
     /// Makes `party` wait with `waker`.
+    #[inline]
     pub(super) fn wait(&self, party: Party, waker: &Waker) {
         let mut tasks = lock(&self.0);
         let task = &mut tasks[party as usize];
@@ -69,6 +70,7 @@ impl Waiters {
     }
 
     /// The call that made `party` wait is about to return its result.
+    #[inline]
     pub(super) fn stop_waiting(&self, party: Party) {
         lock(&self.0)[party as usize].state = State::Idle;
     }
@@ -78,6 +80,7 @@ impl Waiters {
     }
 
     /// Whether a party that serves the write side has gone to sleep, perhaps on a reply.
+    #[inline]
     pub(super) fn is_reply_awaited(&self) -> bool {
         let [reader, _, background] = &*lock(&self.0);
         reader.state != State::Idle || background.state != State::Idle

@@ -20,6 +20,7 @@ impl WriteDebt {
     }
 
     /// Pays as far as the task's budget goes, without waiting, and forgives the rest.
+    #[inline]
     pub(super) fn pay(&self, cx: &mut Context<'_>) {
         let units = self.0.load(Ordering::Relaxed);
         self.charge(0);

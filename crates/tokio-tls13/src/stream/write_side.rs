@@ -78,6 +78,7 @@ impl WriteSide {
     }
 
     /// Whether [`poll_send`](Self::poll_send) would do anything.
+    #[inline]
     pub(super) fn has_work(&self, flush: Flush) -> bool {
         !self.output.is_empty()
             || self.sender.control().owes_records()
@@ -88,6 +89,7 @@ impl WriteSide {
         flush == Flush::Everything || self.flush_owed
     }
 
+    #[inline(always)]
     pub(super) fn poll_write(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),
@@ -175,6 +177,7 @@ impl WriteSide {
 
     /// Sends the output and what is owed. It is ready once nothing more can be sent, and keeps an
     /// error in `broken`.
+    #[inline(always)]
     pub(super) fn poll_send(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),
@@ -205,6 +208,7 @@ impl WriteSide {
         Poll::Ready(())
     }
 
+    #[inline(always)]
     fn poll_drain(&mut self, io: &mut (impl AsyncWrite + Unpin), cx: &mut Context<'_>) -> Poll<()> {
         // Section 6: nothing is sent once a fatal alert has been received.
         if self.broken.is_some()
@@ -227,6 +231,7 @@ impl WriteSide {
         self.broken = Some(StickyError::new(error));
     }
 
+    #[inline]
     fn run_chores(&mut self) {
         while let Some(chore) = self.sender.next_chore() {
             self.run_chore(chore);

@@ -48,6 +48,7 @@ impl AeadKey {
 
     /// Appends the encryption of `plaintext || trailer` to `out`, and then the tag.
     /// On failure nothing is appended.
+    #[inline]
     pub(crate) fn seal_append(
         &self,
         nonce: [u8; NONCE_LEN],
@@ -123,6 +124,7 @@ impl AeadKey {
     }
 
     /// Decrypts `ciphertext` into `out`, which must be as long. On failure `out` is zeroed.
+    #[inline]
     pub(crate) fn open_into(
         &self,
         nonce: [u8; NONCE_LEN],

@@ -77,6 +77,7 @@ impl Sender {
     ///
     /// # Errors
     /// If the connection has failed, or this half is closed.
+    #[inline]
     pub fn send(
         &mut self,
         data: &[impl Deref<Target = [u8]>],
@@ -141,6 +142,7 @@ impl Sender {
         }
     }
 
+    #[inline]
     fn seal_data(
         &mut self,
         data: &[impl Deref<Target = [u8]>],
