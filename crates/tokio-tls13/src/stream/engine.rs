@@ -233,7 +233,8 @@ where
 
     /// Yields, so that the next poll can see tickets that are already in the kernel.
     fn poll_turns_for_tickets(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        if self.may_get_tickets() && self.write.lock().ticket_turns.wait(cx) {
+        let sent = self.link.control.core.counters().bytes_sent;
+        if self.may_get_tickets() && self.write.lock().ticket_turns.wait(cx, sent) {
             return Poll::Pending;
         }
         Poll::Ready(())

@@ -13,6 +13,7 @@ use tls13_core::Counters;
 use tokio::runtime::Handle;
 use tokio::task::coop::unconstrained;
 
+use crate::deadline::Turns;
 use crate::timeouts::Timer;
 
 /// Less than this fits TCP's initial window (RFC 6928), so it has left before any ticket can come.
@@ -32,6 +33,25 @@ pub(super) fn is_unanswered_upload(counters: Counters) -> bool {
     counters.tickets_received == 0
         && counters.bytes_received == 0
         && counters.bytes_sent >= MIN_UPLOAD
+}
+
+/// The turns that a client yields before it may be dropped, for tickets that are already in the
+/// kernel. It gets more each time its upload has doubled, so a server without tickets hardly slows it.
+pub(super) struct TicketTurns {
+    turns: Turns,
+    magnitude: u8,
+}
+
+impl TicketTurns {
+    pub(super) const FIRST: Self = Self { turns: Turns::FEW, magnitude: 0 };
+
+    pub(super) fn wait(&mut self, cx: &mut Context<'_>, bytes_sent: u64) -> bool {
+        let magnitude = bytes_sent.max(1).ilog2() as u8;
+        if magnitude > self.magnitude {
+            *self = Self { turns: Turns::FEW, magnitude };
+        }
+        self.turns.wait(cx)
+    }
 }
 
 /// A stream pauses at most once.
@@ -73,7 +93,7 @@ async fn block_for(runtime: Handle, pause: Duration) {
 #[cfg(test)]
 mod tests {
     use std::future::poll_fn;
-    use std::task::Poll;
+    use std::task::{Poll, Waker};
 
     use tokio::time::Instant;
 
@@ -92,6 +112,14 @@ mod tests {
             assert_eq!(length(&mut linger).await, Duration::from_millis(pause));
             assert_eq!(length(&mut linger).await, Duration::ZERO);
         }
+    }
+
+    #[tokio::test]
+    async fn turns_come_back_only_when_the_upload_has_doubled() {
+        let (mut turns, cx) = (TicketTurns::FIRST, &mut Context::from_waker(Waker::noop()));
+        let waits =
+            [9000, 16_000, 18_000].map(|sent| (0..9).filter(|_| turns.wait(cx, sent)).count());
+        assert_eq!(waits, [3, 0, 3]);
     }
 
     #[test]

@@ -10,7 +10,7 @@ use tls13_core::{Chore, Error, Sender};
 use tokio::io::AsyncWrite;
 use tokio::runtime::Handle;
 
-use super::linger::Linger;
+use super::linger::{Linger, TicketTurns};
 use crate::buffer::Output;
 use crate::deadline::Turns;
 use crate::sticky::StickyError;
@@ -28,8 +28,7 @@ pub(super) struct WriteSide {
     broken: Option<StickyError>,
     /// A failed write waits these turns for the peer's alert.
     pub(super) alert_turns: Turns,
-    /// A client that may be about to close waits these turns for tickets that have arrived.
-    pub(super) ticket_turns: Turns,
+    pub(super) ticket_turns: TicketTurns,
     pub(super) linger: Linger,
 }
 
@@ -72,7 +71,7 @@ impl WriteSide {
             flush_owed: false,
             broken: None,
             alert_turns: Turns::FEW,
-            ticket_turns: Turns::FEW,
+            ticket_turns: TicketTurns::FIRST,
             linger,
         }
     }
