@@ -45,7 +45,7 @@ impl Outcome<'_> {
     pub fn ratios(&self, library: Library) -> Option<Samples> {
         let rounds = self.of(library)?.0.iter().zip(&self.of(Library::Rustls)?.0);
         let ratios = rounds.map(|(figure, rustls)| match self.row.work {
-            Work::Idle(..) => rustls / figure,
+            Work::Idle(..) | Work::Stalled(..) => rustls / figure,
             _ => figure / rustls,
         });
         Some(Samples(ratios.collect()))
@@ -55,7 +55,7 @@ impl Outcome<'_> {
 pub fn compare<'a>(row: &'a Row, options: &Options) -> Outcome<'a> {
     eprintln!("{}", row.name);
     let (rounds, seconds) = match (row.work, options.quick) {
-        (Work::Idle(..), _) | (Work::Crowd(_), true) => (1, 0.0),
+        (Work::Idle(..) | Work::Stalled(..), _) | (Work::Crowd(_), true) => (1, 0.0),
         (Work::Crowd(_), false) => (9, 0.0),
         (_, true) => (3, 0.03),
         (Work::Http(_), false) => (31, 0.0),
@@ -70,7 +70,9 @@ pub fn compare<'a>(row: &'a Row, options: &Options) -> Outcome<'a> {
     for _ in 0..rounds {
         for (count, ends, figures) in &mut entrants {
             figures.push(match row.work {
-                Work::Idle(..) => in_child(Command::new(this_program()), row, ends.library, *count),
+                Work::Idle(..) | Work::Stalled(..) => {
+                    in_child(Command::new(this_program()), row, ends.library, *count)
+                }
                 Work::Http(Http { timing: Timing::OneCore, .. }) => {
                     in_child(on_one_core(), row, ends.library, *count)
                 }
@@ -86,7 +88,7 @@ pub fn compare<'a>(row: &'a Row, options: &Options) -> Outcome<'a> {
 /// Finds the count that takes about `seconds`, which also warms the library up.
 fn calibrate(work: Work, ends: &Ends, seconds: f64, options: &Options) -> usize {
     match work {
-        Work::Crowd(size) | Work::Idle(size, _) => return size,
+        Work::Crowd(size) | Work::Idle(size, _) | Work::Stalled(size, _) => return size,
         Work::Http(http) => return http.requests / if options.quick { 4 } else { 1 },
         _ => {}
     }

@@ -6,7 +6,7 @@ use tokio_tls13::{CipherSuite, Group};
 use crate::library::Library::{self, Background, Floor, Openssl, Ours, Rustls, S2n};
 use crate::setup::{Setup, Tickets};
 use crate::transport::Transport::{self, Tcp};
-use crate::work::{Bulk, Gauge, Http, Reads, Timing, Work};
+use crate::work::{Bulk, Gauge, Http, Reads, Stall, Timing, Work};
 
 const KIB: usize = 1024;
 const MIB: usize = 1024 * KIB;
@@ -70,12 +70,17 @@ fn handshakes() -> Vec<Row> {
 fn scale() -> Vec<Row> {
     let crowd = |name, title, size| row(name, title, Work::Crowd(size)).tickets(Tickets::Resumed).libraries(&[Ours, Rustls]);
     let idle = |name, title, size| row(name, title, Work::Idle(size, Gauge::Heap));
+    let stalled = |name, title, stall| row(name, title, Work::Stalled(500, stall)).libraries(&[Ours, Rustls]);
     vec![
         crowd("crowd-1k", "Resume, then 11 round trips, 1,000 open", 1_000),
         crowd("crowd-10k", "Resume, then 11 round trips, 10,000 open", 10_000),
         idle("idle-1k", "Heap per idle stream, 1,000 open", 1_000).libraries(&[Ours, Rustls, Openssl, S2n, Background]),
         idle("idle-10k", "Heap per idle stream, 10,000 open", 10_000).libraries(&[Ours, Rustls]),
         row("idle-resident", "Resident memory per idle stream, 1,000 open", Work::Idle(1_000, Gauge::Resident)).libraries(WITHOUT_FLOOR),
+        stalled("stalled-writer", "More heap for a blocked writer", Stall::BlockedWriter),
+        stalled("stalled-reader", "More heap for a slow reader", Stall::SlowReader),
+        stalled("stalled-record", "More heap for 2,900 bytes of a record", Stall::PartialRecord),
+        stalled("stalled-tail", "More heap for 96 bytes left unread", Stall::UnreadTail),
     ]
 }
 

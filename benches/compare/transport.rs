@@ -59,9 +59,31 @@ fn without_delay(tcp: TcpStream) -> Io {
 /// An unbounded pipe that, like a socket, holds none of the process's memory once it is drained.
 /// Unlike a socket it needs no file descriptor, so there can be tens of thousands.
 pub fn weightless_pair() -> (Io, Io) {
+    weightless_with_valve().0
+}
+
+/// The same, with a handle on what the first end writes.
+pub fn weightless_with_valve() -> ((Io, Io), Valve) {
     let (there, back) = (Arc::default(), Arc::default());
+    let valve = Valve(Arc::clone(&there));
     let near = Weightless { incoming: Arc::clone(&back), outgoing: Arc::clone(&there) };
-    (Box::new(near), Box::new(Weightless { incoming: there, outgoing: back }))
+    ((Box::new(near), Box::new(Weightless { incoming: there, outgoing: back })), valve)
+}
+
+pub struct Valve(Arc<Mutex<Queue>>);
+
+impl Valve {
+    /// Makes every later write wait for ever.
+    pub fn close(&self) {
+        self.0.lock().expect("no panic").is_blocked = true;
+    }
+
+    /// Drops all but the first `len` bytes in the pipe.
+    pub fn truncate(&self, len: usize) {
+        let bytes = &mut self.0.lock().expect("no panic").bytes;
+        bytes.truncate(len);
+        bytes.shrink_to_fit();
+    }
 }
 
 struct Weightless {
@@ -73,6 +95,7 @@ struct Weightless {
 struct Queue {
     bytes: VecDeque<u8>,
     reader: Option<Waker>,
+    is_blocked: bool,
 }
 
 impl AsyncRead for Weightless {
@@ -104,6 +127,9 @@ impl AsyncWrite for Weightless {
         buf: &[u8],
     ) -> Poll<io::Result<usize>> {
         let mut queue = self.outgoing.lock().expect("no panic");
+        if queue.is_blocked {
+            return Poll::Pending;
+        }
         queue.bytes.extend(buf);
         if let Some(reader) = queue.reader.take() {
             reader.wake();

@@ -4,5 +4,6 @@
 
 mod allocations;
 mod memory;
+mod stalls;
 mod support;
 mod transport_calls;

@@ -24,10 +24,16 @@ fn connect(rig: &Rig, name: &str) -> (End, End) {
     (End { tls: client, tap: client_tap }, End { tls: server, tap: server_tap })
 }
 
-/// The calls that each end makes during `work`, the client's first.
-fn calls_during(work: impl AsyncFnOnce(&mut End, &mut End)) -> [Counts; 2] {
+/// The calls that each end makes during `work`, the client's first. The client has just sent
+/// `mebibytes`.
+fn calls_after(mebibytes: usize, work: impl AsyncFnOnce(&mut End, &mut End)) -> [Counts; 2] {
     let rig = Rig::new();
     let (mut client, mut server) = connect(&rig, "localhost");
+    rig.run(async {
+        // The speed of this machine must not decide whether the transfer counts as fast.
+        tokio::time::pause();
+        transfer(&mut client.tls, &mut server.tls, &pattern(MIB), &mut [0; 65_536], mebibytes).await
+    });
     let before = [client.tap.counts(), server.tap.counts()];
     rig.run(work(&mut client, &mut server));
     [(client, before[0]), (server, before[1])].map(|(end, before)| {
@@ -41,8 +47,9 @@ fn calls_during(work: impl AsyncFnOnce(&mut End, &mut End)) -> [Counts; 2] {
     })
 }
 
+/// The calls for one more mebibyte of a fast transfer.
 fn calls_for_a_mebibyte(write_len: usize) -> [Counts; 2] {
-    calls_during(async |client, server| {
+    calls_after(9, async |client, server| {
         let (data, mut buffer) = (pattern(write_len), vec![0; 65_536]);
         transfer(&mut client.tls, &mut server.tls, &data, &mut buffer, MIB / write_len).await;
     })
@@ -54,6 +61,14 @@ fn a_large_write_moves_eight_records_in_each_call() {
     assert_at_most("writes", sender.writes, 8);
     assert_at_most("reads", receiver.reads, 8);
     assert_at_most("calls of any kind", sender.polls + receiver.polls, 24);
+}
+
+#[test]
+fn a_short_transfer_is_written_in_fours_and_read_in_twos() {
+    let [sender, receiver] = calls_after(0, async |client, server| {
+        transfer(&mut client.tls, &mut server.tls, &pattern(MIB), &mut [0; 65_536], 1).await;
+    });
+    assert_eq!((sender.writes, receiver.reads), (16, 32));
 }
 
 #[test]
@@ -69,7 +84,7 @@ fn record_sized_writes_take_a_call_each_and_are_read_in_eights() {
 #[test]
 fn a_round_trip_takes_one_write_and_one_read_at_each_end() {
     const TRIPS: usize = 100;
-    let calls = calls_during(async |client, server| {
+    let calls = calls_after(0, async |client, server| {
         for _ in 0..TRIPS {
             transfer(&mut client.tls, &mut server.tls, &[1; 64], &mut [0; 64], 1).await;
             transfer(&mut server.tls, &mut client.tls, &[2; 64], &mut [0; 64], 1).await;
@@ -99,7 +114,7 @@ fn a_handshake_takes_one_write_for_each_flight() {
 #[test]
 fn a_writer_yields_every_256_kib_or_so() {
     for write_len in [16_384, MIB] {
-        calls_during(async |client, _| {
+        calls_after(0, async |client, _| {
             let (data, control) = (pattern(MIB), client.tls.control().clone());
             let mut sending = pin!(async {
                 for piece in data.chunks(write_len) {

@@ -12,7 +12,7 @@ use crate::library::{Ends, Tls};
 use crate::transport::{Io, weightless_pair};
 
 /// Enough to fill the session caches and buffer pools, which do not grow with the connections.
-const WARM_UP: usize = 300;
+pub(super) const WARM_UP: usize = 300;
 const TRAFFIC_LEN: usize = 32 * 1024;
 
 #[derive(Clone, Copy)]
@@ -24,7 +24,7 @@ pub enum Gauge {
 }
 
 impl Gauge {
-    fn read(self) -> usize {
+    pub(super) fn read(self) -> usize {
         match self {
             Self::Heap => heap_bytes(),
             Self::Resident => resident_bytes(),
@@ -49,7 +49,7 @@ pub fn bytes_per_stream(ends: &Ends, connections: usize, gauge: Gauge) -> f64 {
     })
 }
 
-async fn idle_pair(ends: &Ends, transport: (Io, Io), traffic: &[u8]) -> [Tls; 2] {
+pub(super) async fn idle_pair(ends: &Ends, transport: (Io, Io), traffic: &[u8]) -> [Tls; 2] {
     let (mut client, mut server) = ends.pair(transport).await;
     transfer(&mut client, &mut server, traffic).await;
     transfer(&mut server, &mut client, traffic).await;

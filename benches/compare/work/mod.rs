@@ -5,12 +5,14 @@ mod handshakes;
 mod http;
 mod idle;
 mod round_trips;
+mod stalled;
 
 use std::time::Duration;
 
 pub use bulk::{Bulk, Reads};
 pub use http::{Http, Timing};
 pub use idle::Gauge;
+pub use stalled::Stall;
 use tokio::runtime::{Builder, Runtime};
 
 use crate::clock::Clock;
@@ -33,6 +35,8 @@ pub enum Work {
     Crowd(usize),
     /// The memory for each stream, with this many connections open.
     Idle(usize, Gauge),
+    /// The heap that each of this many streams holds on top of that, once it has stalled.
+    Stalled(usize, Stall),
     Http(Http),
 }
 
@@ -49,6 +53,7 @@ impl Work {
             Self::Crowd(_) => round_trips::in_crowd(ends, count, clock),
             Self::Http(http) => http.serve(ends, count),
             Self::Idle(_, gauge) => return idle::bytes_per_stream(ends, count, gauge),
+            Self::Stalled(_, stall) => return stalled::bytes_per_stream(ends, count, stall),
         };
         count as f64 / time.as_secs_f64()
     }
@@ -62,7 +67,7 @@ impl Work {
             | Self::HandshakesOnTwoThreads
             | Self::Crowd(_) => "conn/s",
             Self::Http(_) => "req/s",
-            Self::Idle(..) => "B",
+            Self::Idle(..) | Self::Stalled(..) => "B",
         }
     }
 
@@ -70,7 +75,9 @@ impl Work {
     pub fn missing_need(self) -> Option<&'static str> {
         match self {
             Self::Idle(..) | Self::Http(_) if !cfg!(target_os = "linux") => Some("Linux"),
-            Self::Idle(_, Gauge::Heap) if !cfg!(target_env = "gnu") => Some("glibc"),
+            Self::Idle(_, Gauge::Heap) | Self::Stalled(..) if !cfg!(target_env = "gnu") => {
+                Some("glibc")
+            }
             Self::Http(_) if !http::is_installed("h2load") => Some("h2load"),
             Self::Http(Http { timing: Timing::OneCore, .. }) if !http::is_installed("taskset") => {
                 Some("taskset")
