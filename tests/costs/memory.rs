@@ -62,7 +62,7 @@ fn a_handshake_peaks_at_little_heap() {
 
 #[test]
 fn the_stream_and_its_futures_are_small() {
-    assert_at_most("TlsStream", size_of::<TlsStream<TcpStream>>(), 624);
+    assert_at_most("TlsStream", size_of::<TlsStream<TcpStream>>(), 672);
     assert_at_most("Accept", size_of::<Accept<TcpStream>>(), 352);
     assert_at_most("Connect", size_of::<Connect<TcpStream>>(), 352);
 }

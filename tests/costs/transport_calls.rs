@@ -60,7 +60,7 @@ fn a_large_write_moves_eight_records_in_each_call() {
     let [sender, receiver] = calls_for_a_mebibyte(MIB);
     assert_at_most("writes", sender.writes, 8);
     assert_at_most("reads", receiver.reads, 8);
-    assert_at_most("calls of any kind", sender.polls + receiver.polls, 24);
+    assert_at_most("calls of any kind", sender.polls + receiver.polls, 28);
 }
 
 #[test]

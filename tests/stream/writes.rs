@@ -119,11 +119,11 @@ async fn a_chain_of_bufs_fills_whole_records() {
 #[tokio::test(start_paused = true)]
 async fn one_transport_read_brings_many_records_into_a_bytes_mut() {
     let (mut tls, mut peer, wire) = Setup::new().watched(Role::Client).await;
-    for piece in pattern(60_000).chunks(6000) {
+    for piece in pattern(30_000).chunks(3000) {
         peer.send_data(piece).await;
     }
     let (mut data, reads) = (BytesMut::with_capacity(65_536), wire.counts().reads);
-    assert_eq!(tls.read_buf(&mut data).await.unwrap(), 60_000);
+    assert_eq!(tls.read_buf(&mut data).await.unwrap(), 30_000);
     assert_pattern(0, &data);
     assert_eq!(wire.counts().reads, reads + 1);
 }

@@ -112,7 +112,7 @@ impl Input {
         }
         let len = self.buffer.len();
         if len == self.buffer.capacity() && len < max_len {
-            self.move_into(max_len.min(2 * len));
+            self.move_into(max_len.min(LARGE.max(2 * len)));
         }
         self.buffer.len() < self.buffer.capacity()
     }
