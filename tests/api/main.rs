@@ -13,7 +13,7 @@ mod configuration;
 mod credentials;
 mod errors;
 mod front_door;
-mod imports;
+mod hook_timeout;
 mod integrations;
 mod negotiated;
 mod redis_deployments;

@@ -12,6 +12,7 @@ mod formats;
 mod full;
 mod hooks;
 mod identities;
+mod late_hooks;
 mod logs;
 mod names;
 mod post_handshake_auth;

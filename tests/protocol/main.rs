@@ -7,6 +7,7 @@ mod checklist;
 mod client_hello;
 mod early_data;
 mod extensions;
+mod imports;
 mod key_shares;
 mod limits;
 mod order;

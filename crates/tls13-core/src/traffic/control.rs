@@ -1,12 +1,13 @@
 //! A handle on a connection, for those who hold neither half.
 
 use std::fmt;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use super::key_update::KeyUpdate;
-use super::post_handshake_auth::PostHandshakeAuth;
+use super::post_handshake_auth::{HookTimer, PostHandshakeAuth};
 use super::shared::Shared;
 use super::signals::Signal;
 use crate::error::{Result, UsageError};
@@ -164,6 +165,17 @@ impl Control {
         if let Err(error) = self.0.auth.poll_hooks(&self.0.info, &self.0.signals, cx) {
             self.0.fail(error);
         }
+    }
+
+    /// Gives each hook of post-handshake authentication a deadline, `limit` after it first waits.
+    /// `sleep` is the I/O layer's timer. A verifier that is late is
+    /// [cancelled](Self::cancel_verifier), and a client's late hook ends the connection.
+    pub fn set_hook_timeout(
+        &self,
+        limit: Duration,
+        sleep: fn(Duration) -> Pin<Box<dyn Future<Output = ()> + Send>>,
+    ) {
+        self.0.auth.set_timer(HookTimer(Some((sleep, limit))));
     }
 
     /// Reports that the wait for the client's certificate has passed its deadline. A verifier that

@@ -17,7 +17,7 @@ use super::waiters::Party;
 use super::write_side::{Flush, WriteSide};
 use crate::buffer::{Input, Output};
 use crate::deadline::Deadline;
-use crate::timeouts::Timer;
+use crate::timeouts::{Timer, bound_hooks};
 
 /// A TLS 1.3 connection over `IO`, for a client or a server.
 ///
@@ -44,6 +44,7 @@ impl<IO> TlsStream<IO> {
         round_trip: Duration,
     ) -> Self {
         input.shrink();
+        bound_hooks(sender.control());
         let linger = Linger::new(round_trip, Timer::of(sender.control()));
         let link = Link::new(sender.control().clone());
         Self {

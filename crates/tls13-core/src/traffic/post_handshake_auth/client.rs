@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::task::{Context, Poll};
 
+use super::timer::HookTimer;
 use crate::auth::{ClientReply, IdentityChooser, write_finished};
 use crate::certificate_request::CertificateRequest;
 use crate::error::{Result, Violation};
@@ -18,6 +19,7 @@ pub(crate) struct ClientSide {
     server_name: ServerName,
     /// The transcript runs to our Finished. Each request extends a copy.
     transcript: Transcript,
+    pub(super) timer: HookTimer,
     /// Each lacks its Finished, whose key depends on when it is sent.
     unsent: VecDeque<Answer<Result<ClientReply>>>,
     /// Why the last answer had no certificate, though there was an identity.
@@ -30,7 +32,14 @@ impl ClientSide {
         server_name: ServerName,
         transcript: Transcript,
     ) -> Self {
-        Self { chooser, server_name, transcript, unsent: VecDeque::new(), withheld: None }
+        Self {
+            chooser,
+            server_name,
+            transcript,
+            timer: HookTimer::default(),
+            unsent: VecDeque::new(),
+            withheld: None,
+        }
     }
 
     pub(in crate::traffic) fn receive(
@@ -42,11 +51,13 @@ impl ClientSide {
         Violation::TooManyCertificateRequests.unless(self.unsent.len() < MAX_UNSENT_ANSWERS)?;
         let mut transcript = self.transcript.clone();
         transcript.add(message.bytes);
-        let reply = self.chooser.clone().reply(request, transcript);
-        signals.raise(match reply {
-            Answer::Now(_) => Signal::AUTH_MESSAGES,
-            Answer::Later(_) => Signal::AUTHENTICATING,
-        });
+        let (reply, signal) = match self.chooser.clone().reply(request, transcript) {
+            Answer::Now(reply) => (Answer::Now(reply), Signal::AUTH_MESSAGES),
+            Answer::Later(hooks) => {
+                (Answer::Later(self.timer.bound(hooks)), Signal::AUTHENTICATING)
+            }
+        };
+        signals.raise(signal);
         self.unsent.push_back(reply);
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 mod client;
 mod server;
+mod timer;
 
 use std::sync::{Mutex, MutexGuard};
 use std::task::Context;
@@ -9,6 +10,7 @@ use std::task::Context;
 pub(crate) use client::ClientSide;
 pub(super) use server::AnswerProgress;
 pub(crate) use server::ServerSide;
+pub(super) use timer::HookTimer;
 
 use super::signals::Signals;
 use crate::error::{Error, Result, UsageError};
@@ -73,6 +75,14 @@ impl PostHandshakeAuth {
         match self {
             Self::AlreadyKnown => Ok(()),
             _ => self.server()?.request(info, signals),
+        }
+    }
+
+    pub(super) fn set_timer(&self, timer: HookTimer) {
+        match self {
+            Self::Server(server) => lock(server).timer = timer,
+            Self::Client(client) => lock(client).timer = timer,
+            _ => {}
         }
     }
 

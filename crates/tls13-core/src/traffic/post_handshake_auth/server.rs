@@ -2,6 +2,7 @@
 
 use std::task::{Context, Poll, Waker};
 
+use super::timer::HookTimer;
 use crate::auth::{
     Authenticated, Expectation, Presented, Proven, check_finished, request_certificate,
 };
@@ -21,6 +22,7 @@ pub(crate) struct ServerSide {
     kind: CredentialKind,
     transcript: Transcript,
     stage: Stage,
+    pub(super) timer: HookTimer,
     /// The request, until the sender takes it.
     pub(in crate::traffic) unsent: Vec<u8>,
     /// What new tickets are bound to, and how long they may vouch for the client.
@@ -57,6 +59,7 @@ impl ServerSide {
             kind,
             transcript,
             stage: Stage::Idle,
+            timer: HookTimer::default(),
             unsent,
             ticket_terms,
             binding,
@@ -126,7 +129,9 @@ impl ServerSide {
                 match proven.map(Proven::verify) {
                     None => self.conclude(signals, Ok(())),
                     Some(Answer::Now(verdict)) => self.admit(verdict?, info, signals),
-                    Some(Answer::Later(verdict)) => self.stage = Stage::Verifying(verdict),
+                    Some(Answer::Later(verdict)) => {
+                        self.stage = Stage::Verifying(self.timer.bound(verdict))
+                    }
                 }
                 return Ok(AnswerProgress::Whole);
             }
@@ -147,8 +152,12 @@ impl ServerSide {
         if let Stage::Verifying(verdict) = &mut self.stage
             && let Poll::Ready(verdict) = verdict.as_mut().poll(cx)
         {
-            self.stage = Stage::Failing;
-            self.admit(verdict?, info, signals);
+            if let Err(Error::TimedOut) = verdict {
+                self.cancel_verifier(signals);
+            } else {
+                self.stage = Stage::Failing;
+                self.admit(verdict?, info, signals);
+            }
         }
         Ok(())
     }
