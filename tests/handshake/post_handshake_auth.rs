@@ -268,3 +268,18 @@ async fn held_tickets_stay_held_and_then_carry_the_identity() {
     let [_, info] = visit(&connector, &acceptor).await;
     assert_eq!((info.resumed(), peer_name(&info).as_deref()), (true, Some("alice")));
 }
+
+/// This is all that hyper does for a stream while a handler leaves the request's body unread.
+#[tokio::test(start_paused = true)]
+async fn an_owner_that_only_flushes_when_woken_reaches_an_answer_behind_much_data() {
+    let ca = Ca::new();
+    let connector = willing(&ca).identity(identity(&ca.client("alice"))).build().unwrap();
+    let (mut client, mut server) = connect(&connector, &on_request(&ca).build().unwrap()).await;
+    client.write_all(&pattern(900_000)).await.unwrap();
+    let (_client, control) = (client.into_background(), server.control().clone());
+    tokio::spawn(std::future::poll_fn(move |cx| {
+        assert!(std::pin::pin!(server.flush()).poll(cx).is_ready());
+        std::task::Poll::<()>::Pending
+    }));
+    assert!(control.request_client_certificate().await.unwrap().is_some());
+}

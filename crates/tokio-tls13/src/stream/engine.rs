@@ -54,7 +54,7 @@ impl Link {
     /// returned: it may be the only one that can read the answer.
     #[inline]
     fn call_returns(&self, party: Party) {
-        if !self.control.core.is_authenticating() {
+        if !self.control.core.is_authenticating() || self.control.core.check().is_err() {
             self.control.waiters.stop_waiting(party);
         }
     }
@@ -130,6 +130,7 @@ where
         let link = self.link;
         link.write_debt.pay(cx);
         let budget = ready!(coop::poll_proceed(cx));
+        self.link.control.waiters.wait(Party::Writer, cx.waker());
         self.read_ahead_unless_reading();
         let outcome = ready!(self.poll_write_side(cx, |write, io, cx| {
             // A reader that comes after this finds the side locked or the data in it, and flushes.
@@ -142,8 +143,9 @@ where
     }
 
     pub(super) fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.link.control.waiters.wait(Party::Writer, cx.waker());
         self.read_ahead_unless_reading();
-        ready!(self.poll_flush_only(cx))?;
+        ready!(self.poll_write_side(cx, |write, io, cx| write.poll_flush(io, cx)))?;
         // A flush may be the last call before a drop.
         if is_unanswered_upload(self.link.control.core.counters()) {
             ready!(self.poll_turns_for_tickets(cx));
@@ -153,10 +155,12 @@ where
 
     /// Flushes, and reads ahead only if it has to wait.
     pub(super) fn poll_flush_only(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.link.control.waiters.wait(Party::Writer, cx.waker());
         self.poll_write_side(cx, |write, io, cx| write.poll_flush(io, cx))
     }
 
     pub(super) fn poll_shutdown(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.link.control.waiters.wait(Party::Writer, cx.waker());
         // Closing a socket with unread bytes resets it, which discards what it had yet to send.
         self.read_ahead();
         ready!(self.poll_write_side(cx, |write, io, cx| write.poll_shutdown(io, cx)))?;
@@ -174,14 +178,21 @@ where
     #[inline]
     pub(super) fn serve_writes(&mut self, flush: Flush) {
         let Some(mut write) = self.write.try_lock() else { return };
-        if write.has_work(flush)
-            && write.poll_send(&mut self.io, &mut self.link.context(), flush).is_ready()
-        {
-            self.link.control.waiters.wake_party(Party::Writer);
+        if !write.has_work(flush) {
+            return;
+        }
+        let (link, Control { core, waiters }) = (self.link, &self.link.control);
+        let was_sound = core.check().is_ok();
+        let sent = write.poll_send(&mut self.io, &mut link.context(), flush);
+        if was_sound && core.check().is_err() {
+            link.waker.wake_by_ref();
+        } else if sent.is_ready() {
+            waiters.wake_party(Party::Writer);
         }
     }
 
-    /// Runs a writer's `operation`, and does a waiting writer's duties if that has to wait.
+    /// Runs `operation` for a writer that is marked as waiting, and serves the read side if it has
+    /// to wait.
     #[inline(always)]
     fn poll_write_side<T>(
         &mut self,
@@ -189,7 +200,6 @@ where
         mut operation: impl FnMut(&mut WriteSide, &mut IO, &mut Context<'_>) -> Poll<io::Result<T>>,
     ) -> Poll<io::Result<T>> {
         let link = self.link;
-        link.control.waiters.wait(Party::Writer, cx.waker());
         // An operation sends one buffer or two, and must not leave them behind for want of budget.
         let sending = poll_fn(|cx| operation(&mut self.write.lock(), &mut self.io, cx));
         let outcome = pin!(coop::unconstrained(sending)).poll(&mut link.context());
@@ -206,6 +216,9 @@ where
             }
         };
         link.call_returns(Party::Writer);
+        if outcome.is_err() && link.control.core.check().is_err() {
+            link.control.waiters.wake_party(Party::Reader);
+        }
         Poll::Ready(outcome.map_err(|error| explain(error, &link.control.core)))
     }
 

@@ -8,7 +8,7 @@
 //! | --- | --- | --- |
 //! | Any | The transport, or a hook | That, through [`Wake`] |
 //! | Any | Work from a control handle | The handle, through [`Waiters::wake_all`] |
-//! | Reader | Data, an end or a failure | A party that found it while reading ahead |
+//! | Reader | Data, an end or a failure | A party that found it while reading ahead or sending |
 //! | Writer | Room to write, or a failure | A party that sent the rest, or found the failure |
 //! | Writer | A ticket, at the end of an upload | The transport, or its own timer |
 //! | Reader, Writer | The other half's side, to serve it | That half, through [`Waiters::unlocked`] |
