@@ -12,6 +12,7 @@ pages! {
     readme "../README.md"
     certificates "certificates.md"
     clients "clients.md"
+    ecosystem "ecosystem.md"
     fleet "fleet.md"
     hyper "hyper.md"
     listener "listener.md"

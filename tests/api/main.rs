@@ -16,6 +16,7 @@ mod front_door;
 mod hook_timeout;
 mod integrations;
 mod negotiated;
+mod postgres;
 mod redis_deployments;
 mod sans_io;
 mod streams;

@@ -20,7 +20,7 @@ pub(crate) use secret::{MAX_HASH_LEN, Secret, SecretVec, SharedSecret, constant_
 pub use signature::SignatureScheme;
 pub(crate) use signature::{
     CHAIN_ALGORITHMS, KeyError, KeyKind, PublicKey, SchemeSet, SignatureError, SigningKey,
-    broken_hash, der, schemes_of_algorithm,
+    broken_hash, der, schemes_of_algorithm, server_end_point,
 };
 pub use suite::CipherSuite;
 

@@ -12,7 +12,7 @@ use super::distinguished_name::{name_text, string_value};
 use super::fields::Fields;
 use super::files::{self, Keys, LoadError, LoadErrorKind};
 use crate::crypto::der::Der;
-use crate::crypto::sha256;
+use crate::crypto::{server_end_point, sha256};
 
 /// One X.509 certificate.
 ///
@@ -106,6 +106,16 @@ impl Certificate {
     /// The SHA-256 hash of [`der`](Self::der).
     pub fn fingerprint(&self) -> [u8; 32] {
         sha256([self.der()])
+    }
+
+    /// The channel binding `tls-server-end-point` (RFC 5929 section 4.1) of a connection on which
+    /// this is the server's leaf. SCRAM's `-PLUS` mechanisms use it.
+    ///
+    /// It is a hash of [`der`](Self::der) under the hash of the certificate's signature, with SHA-256
+    /// in place of MD5 and SHA-1. It is `None` under any other hash but SHA-2, and for a signature
+    /// with no single hash, such as Ed25519's or ML-DSA's, for which the RFC defines no binding.
+    pub fn tls_server_end_point(&self) -> Option<Vec<u8>> {
+        server_end_point(self.der(), &self.fields()?.tbs.signature)
     }
 
     /// The public key, as a DER SubjectPublicKeyInfo.
