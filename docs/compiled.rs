@@ -10,6 +10,7 @@ macro_rules! pages {
 
 pages! {
     readme "../README.md"
+    acme "acme.md"
     certificates "certificates.md"
     clients "clients.md"
     ecosystem "ecosystem.md"

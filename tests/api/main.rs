@@ -8,6 +8,7 @@
 #[macro_use]
 mod pins;
 
+mod acme;
 mod certificates_in_the_wild;
 mod configuration;
 mod credentials;

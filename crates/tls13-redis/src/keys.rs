@@ -52,6 +52,12 @@ impl Keys {
         with_hex(format!("{}:v1:session:", self.namespace), key)
     }
 
+    /// This key holds a record or a lock of `tls13-acme`. It too is used alone.
+    #[cfg(feature = "acme")]
+    pub(crate) fn acme(&self, key: &str) -> String {
+        format!("{}:v1:acme:{key}", self.namespace)
+    }
+
     fn shard_prefix(&self, shard: u8) -> String {
         match self.layout {
             Layout::Single => format!("{}:v1:", self.namespace),

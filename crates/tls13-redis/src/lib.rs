@@ -5,6 +5,8 @@
 //! Start at [`RedisStore`]. Its options are on [`RedisStoreBuilder`].
 #![forbid(unsafe_code)]
 
+#[cfg(feature = "acme")]
+mod acme;
 mod address;
 mod builder;
 mod connection;

@@ -1,0 +1,152 @@
+//! A name's unfinished order and its backoff. Both are stored before the CA is asked, so that they
+//! hold across crashes and for the whole fleet.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::challenge::Response;
+use crate::failure::Failure;
+use crate::random;
+use crate::records::StoredKey;
+use crate::time::{DAY, SECOND, Time};
+
+/// The seconds after each order before the next. An hour sees at most five orders, which is Let's
+/// Encrypt's limit on failed validations of one name.
+const ORDER_PAUSES: [u64; 8] = [5, 60, 600, 1_800, 3_600, 7_200, 14_400, 21_600];
+
+/// An attempt that places no order costs the CA little, so it is repeated at least this often.
+const MAX_ATTEMPT_PAUSE: Duration = Duration::from_secs(600);
+
+/// A week is the longest window of Let's Encrypt's rate limits.
+const MAX_RETRY_AFTER: Duration = Duration::from_secs(7 * DAY.as_secs());
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Progress {
+    /// This counts the attempts since the last certificate.
+    attempts: u32,
+    retry_at: Time,
+    /// This counts the orders since a certificate last served for a fair part of its life.
+    orders: u32,
+    next_order_at: Time,
+    /// The latest order gave a certificate, and `orders` starts again at this time.
+    reset_at: Option<Time>,
+    pub(crate) error: Option<String>,
+    pub(crate) order: Option<OpenOrder>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct OpenOrder {
+    pub(crate) url: String,
+    pub(crate) placed: Time,
+    /// The key is stored before the CA sees it, so no certificate is issued for a lost key.
+    pub(crate) key: StoredKey,
+    /// This is what may have been published, and must be withdrawn.
+    pub(crate) response: Option<Response>,
+}
+
+impl Progress {
+    /// Gives the time of the next attempt, unless that may be `now`.
+    pub(crate) fn waits_until(&self, now: Time) -> Option<Time> {
+        let time = match self.order {
+            Some(_) => self.retry_at,
+            None => self.retry_at.max(self.next_order_at),
+        };
+        // Only a clock that was wrong can have written a time beyond every pause.
+        (now < time && time.since(now) <= MAX_RETRY_AFTER + DAY).then_some(time)
+    }
+
+    pub(crate) fn count_attempt(&mut self, now: Time) {
+        self.attempts = self.attempts.saturating_add(1);
+        self.retry_at = now + attempt_pause(self.attempts);
+    }
+
+    pub(crate) fn count_order(&mut self, now: Time) {
+        if self.reset_at.take().is_some_and(|time| time <= now) {
+            self.orders = 0;
+        }
+        let pause = ORDER_PAUSES[(self.orders as usize).min(ORDER_PAUSES.len() - 1)];
+        self.next_order_at = now + jittered(Duration::from_secs(pause));
+        self.orders = self.orders.saturating_add(1);
+    }
+
+    pub(crate) fn fail(&mut self, failure: &Failure, now: Time) {
+        let asked = failure.retry_at.unwrap_or(now).min(now + MAX_RETRY_AFTER);
+        self.retry_at = asked.max(now + attempt_pause(self.attempts));
+        self.error = Some(failure.to_string());
+    }
+
+    /// Orders stay counted for a while, so that a CA that calls each new certificate due at once
+    /// is not asked without end.
+    pub(crate) fn succeed(&mut self, expires: Time, now: Time) {
+        let reset_at = now + expires.since(now) / 4;
+        *self = Self {
+            orders: self.orders,
+            next_order_at: self.next_order_at.min(reset_at),
+            reset_at: Some(reset_at),
+            ..Self::default()
+        };
+    }
+}
+
+/// The pause doubles from a second.
+pub(crate) fn attempt_pause(attempts: u32) -> Duration {
+    jittered((SECOND * 2_u32.saturating_pow(attempts.saturating_sub(1))).min(MAX_ATTEMPT_PAUSE))
+}
+
+/// Adds up to a tenth, so that names that failed together do not come back together.
+fn jittered(pause: Duration) -> Duration {
+    pause + pause / 10 * u32::from(random::<1>()[0]) / 255
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::time::{HOUR, MINUTE};
+
+    /// Counts the orders of a process that starts again at once, with only what it had stored.
+    fn orders_within(period: Duration, after_order: impl Fn(&mut Progress, Time)) -> usize {
+        let (mut progress, mut now, mut orders) = (Progress::default(), Time::now(), 0);
+        let end = now + period;
+        while now < end {
+            progress.count_attempt(now);
+            progress.count_order(now);
+            after_order(&mut progress, now);
+            orders += 1;
+            progress = serde_json::from_slice(&serde_json::to_vec(&progress).unwrap()).unwrap();
+            now = progress.waits_until(now).unwrap();
+        }
+        orders
+    }
+
+    #[test]
+    fn a_crash_loop_places_five_orders_in_its_first_hour_and_then_four_a_day() {
+        assert_eq!(orders_within(HOUR, |_, _| {}), 5);
+        assert_eq!(orders_within(DAY, |_, _| {}), 10);
+        assert!(orders_within(11 * DAY, |_, _| {}) <= 10 + 4 * 10);
+    }
+
+    #[test]
+    fn certificates_that_are_due_at_once_are_held_to_the_same_pace() {
+        assert_eq!(orders_within(HOUR, |progress, now| progress.succeed(now + 90 * DAY, now)), 5);
+    }
+
+    #[test]
+    fn an_ordinary_renewal_starts_the_count_again() {
+        let (mut progress, now) = (Progress { orders: 7, ..Progress::default() }, Time::now());
+        progress.succeed(now + 6 * DAY, now);
+        let later = now + 3 * DAY;
+        progress.count_order(later);
+        assert!(progress.waits_until(later).unwrap() < later + 6 * SECOND);
+    }
+
+    #[test]
+    fn no_retry_after_and_no_wrong_clock_stops_a_name_for_good() {
+        let (mut progress, now) = (Progress::default(), Time::now());
+        progress.fail(&Failure::temporary("").until(Some(now + Duration::MAX)), now);
+        assert_eq!(progress.waits_until(now), Some(now + 7 * DAY));
+        progress.count_attempt(now + 365 * DAY);
+        assert_eq!(progress.waits_until(now), None);
+        assert!(attempt_pause(u32::MAX) <= 11 * MINUTE);
+    }
+}

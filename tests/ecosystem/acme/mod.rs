@@ -1,0 +1,15 @@
+//! `tls13-acme` against Pebble, which rejects a fifth of all nonces.
+
+mod challenges;
+mod crashes;
+mod example;
+mod faults;
+mod fleet;
+mod formats;
+mod front;
+mod on_demand;
+mod options;
+mod pebble;
+mod renewal;
+mod stores;
+mod support;
