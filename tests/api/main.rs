@@ -1,4 +1,4 @@
-//! The released API of the published crates, written out so that a break fails to compile.
+//! The released API of the four published crates, written out so that a break fails to compile.
 //!
 //! A new public item gets a line here. A line that has to change marks a breaking release.
 
