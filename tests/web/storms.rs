@@ -163,6 +163,20 @@ async fn an_established_connection_waits_for_a_few_handshakes_and_not_for_the_st
 }
 
 #[tokio::test(start_paused = true)]
+async fn however_long_a_turn_takes_the_next_accepts_a_bounded_share() {
+    let ((scene, _reports), mut crowd) = (Scene::new(), Vec::new());
+    for _ in 0..500 {
+        crowd.push(tokio::task::unconstrained(scene.door.dial()).await);
+    }
+    let mut largest_share = 0;
+    while let before @ 1.. = scene.door.queued() {
+        advance(SECOND).await;
+        largest_share = largest_share.max(before - scene.door.queued());
+    }
+    assert!((200..=300).contains(&largest_share), "{largest_share} clients in one turn");
+}
+
+#[tokio::test(start_paused = true)]
 async fn under_overload_handshakes_complete_at_the_full_rate() {
     overload(3).await;
 }

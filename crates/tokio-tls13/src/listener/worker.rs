@@ -28,11 +28,14 @@ use crate::telemetry;
 const SPARED: usize = 8;
 const SPARED_FOR: Duration = Duration::from_secs(1);
 
-/// Accepting runs twice as fast as answering, or takes a client in each interval if that is faster.
-/// That drains the kernel's queue before its clients give up. Under worse overload the kernel turns
-/// clients away, which costs the process nothing.
-const ACCEPTS_PER_ANSWER: usize = 2;
+/// A turn takes one client for each such interval of the turn before it. That drains the kernel's
+/// queue before its clients give up, and beyond that rate the kernel turns clients away for free.
 const ACCEPT_INTERVAL: Duration = Duration::from_micros(200);
+
+/// These bound a turn's share, as multiples of the ClientHellos that it can answer. Without the
+/// upper bound, a starved process would take more in each turn because the last was long.
+const MIN_ACCEPTS_PER_ANSWER: usize = 2;
+const MAX_ACCEPTS_PER_ANSWER: usize = 32;
 
 /// The order of arrival.
 type Arrival = u64;
@@ -122,7 +125,9 @@ impl Worker {
     /// Accepts one turn's share of clients, and meanwhile settles the handshakes that end.
     async fn take_turn(&mut self, last_turn: Duration) -> ControlFlow<()> {
         let by_time = last_turn.div_duration_f32(ACCEPT_INTERVAL) as usize;
-        let share = by_time.max(ACCEPTS_PER_ANSWER * self.admission.gate.width());
+        let answers = self.admission.gate.width();
+        let share =
+            by_time.clamp(MIN_ACCEPTS_PER_ANSWER * answers, MAX_ACCEPTS_PER_ANSWER * answers);
         let (established, mut arrivals) = (self.established.clone(), 0);
         // Waiting for room first is what bounds the connections that nobody has claimed.
         while let Ok(room) = established.reserve().await {
