@@ -14,6 +14,7 @@ pages! {
     certificates "certificates.md"
     clients "clients.md"
     ecosystem "ecosystem.md"
+    ech "ech.md"
     fleet "fleet.md"
     hyper "hyper.md"
     listener "listener.md"

@@ -10,9 +10,9 @@ use hyper_tls13::HttpsConnector;
 use hyper_util::client::legacy::Client;
 use hyper_util::rt::TokioExecutor;
 use tls13_x509::X509Verifier;
-use tokio_tls13::{BoxError, KeyLog, Roots, TlsConnector};
+use tokio_tls13::{BoxError, EchConfigList, KeyLog, Roots, TlsConnector};
 
-const USAGE: &str = "usage: https_client URL [--ca FILE [--full-x509]]";
+const USAGE: &str = "usage: https_client URL [--ca FILE [--full-x509]] [--ech BASE64]";
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
@@ -26,7 +26,7 @@ async fn run() -> Result<(), BoxError> {
     let key_log =
         KeyLog::from_env().map_err(|error| format!("cannot open SSLKEYLOGFILE: {error}"))?;
     let mut tls = TlsConnector::builder().alpn(hyper_tls13::ALPN).dangerous_key_log(key_log);
-    let (mut args, mut url) = (std::env::args_os().skip(1), None);
+    let (mut args, mut url, mut ech) = (std::env::args_os().skip(1), None, None);
     let (mut ca_file, mut full_x509) = (None, false);
     while let Some(arg) = args.next() {
         match arg.to_str() {
@@ -35,6 +35,10 @@ async fn run() -> Result<(), BoxError> {
             }
             Some("--full-x509") if cfg!(feature = "full-x509") => full_x509 = true,
             Some("--full-x509") => Err("--full-x509 needs a build with `--features full-x509`")?,
+            Some("--ech") => {
+                let text = args.next().ok_or(format!("--ech needs a value\n{USAGE}"))?;
+                ech = Some(EchConfigList::from_base64(text.as_encoded_bytes())?);
+            }
             Some("--help" | "-h") => return Ok(writeln!(io::stdout(), "{USAGE}")?),
             Some(text) if url.is_none() && !text.starts_with('-') => url = Some(parse_url(text)?),
             _ => return Err(format!("unexpected argument {arg:?}\n{USAGE}").into()),
@@ -48,7 +52,11 @@ async fn run() -> Result<(), BoxError> {
     }
     let url = url.ok_or(format!("the URL is missing\n{USAGE}"))?;
 
-    let connector = HttpsConnector::new(tls.build()?);
+    let mut tls = tls.build()?;
+    if let Some(list) = ech {
+        tls = tls.with_ech(list);
+    }
+    let connector = HttpsConnector::new(tls);
     let client = Client::builder(TokioExecutor::new()).build::<_, String>(connector);
     let mut response = client.get(url).await?;
     let mut stdout = io::stdout();

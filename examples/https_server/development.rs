@@ -10,18 +10,21 @@ use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DnType, ExtendedKeyUsagePurpose, IsCa,
     KeyPair, KeyUsagePurpose, PKCS_ECDSA_P256_SHA256,
 };
-use tokio_tls13::{BoxError, Identity};
+use tokio_tls13::{BoxError, EchKey, Identity};
 
 use crate::flags::Flags;
 
-pub fn identity() -> Result<(Identity, CaFile), BoxError> {
+/// The certificate also covers each key's public name, so that a client with a stale key can retry.
+pub fn identity(ech_keys: &[EchKey]) -> Result<(Identity, CaFile), BoxError> {
     let mut ca = CertificateParams::default();
     ca.distinguished_name.push(DnType::CommonName, "tokio-tls13 development CA");
     ca.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
     ca.key_usages = vec![KeyUsagePurpose::KeyCertSign];
     let ca = CertifiedIssuer::self_signed(ca, KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256)?)?;
 
-    let mut leaf = CertificateParams::new(["localhost", "127.0.0.1", "::1"].map(String::from))?;
+    let public_names = ech_keys.iter().map(|key| key.config_list().public_name());
+    let names = ["localhost", "127.0.0.1", "::1"].into_iter().chain(public_names);
+    let mut leaf = CertificateParams::new(names.map(String::from).collect::<Vec<_>>())?;
     leaf.distinguished_name.push(DnType::CommonName, "localhost");
     leaf.key_usages = vec![KeyUsagePurpose::DigitalSignature];
     leaf.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth];

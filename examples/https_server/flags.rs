@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 pub const USAGE: &str = "usage: https_server [--listen ADDR|unix:PATH] [--cert FILE --key FILE] \
                          [--password TEXT] [--client-ca FILE] [--full-x509] [--all-algorithms] \
-                         [--proxy-protocol] [--max-connections N] [--early-data] [--metrics ADDR]";
+                         [--proxy-protocol] [--max-connections N] [--early-data] [--metrics ADDR] \
+                         [--ech-key FILE]...";
 
 #[derive(Default)]
 pub struct Flags {
@@ -19,6 +20,8 @@ pub struct Flags {
     pub max_connections: Option<usize>,
     pub early_data: bool,
     pub metrics: Option<String>,
+    /// The first is the current key.
+    pub ech_keys: Vec<PathBuf>,
 }
 
 impl Flags {
@@ -54,6 +57,7 @@ impl Flags {
                 }
                 "--early-data" => flags.early_data = true,
                 "--metrics" => flags.metrics = Some(text(value()?)?),
+                "--ech-key" => flags.ech_keys.push(value()?.into()),
                 "--help" | "-h" => return Ok(None),
                 // What follows an `=` may be a password.
                 _ => match flag.split_once('=') {

@@ -13,8 +13,8 @@ use std::time::Duration;
 use hyper::service::service_fn;
 use tls13_x509::X509Verifier;
 use tokio_tls13::{
-    BoxError, CertificateCompression, CipherSuite, ClientAuth, Group, Identity, KeyLog, Roots,
-    SignatureScheme, TlsAcceptor,
+    BoxError, CertificateCompression, CipherSuite, ClientAuth, EchKey, Group, Identity, KeyLog,
+    Roots, SignatureScheme, TlsAcceptor,
 };
 
 use crate::flags::Flags;
@@ -36,20 +36,26 @@ async fn run() -> Result<(), BoxError> {
         let bound = metrics::serve(address).await.map_err(failed)?;
         println!("metrics at http://{bound}/metrics");
     }
+    let ech_keys = flags.ech_keys.iter().map(EchKey::from_file).collect::<Result<Vec<_>, _>>()?;
     let (identity, ca_file) = match (&flags.cert_and_key, &flags.password) {
         (Some((cert, key)), None) => (Identity::from_files(cert, key)?, None),
         (Some((cert, key)), Some(password)) => {
             (Identity::from_files_with_password(cert, key, password)?, None)
         }
-        (None, _) => development::identity().map(|(identity, file)| (identity, Some(file)))?,
+        (None, _) => {
+            development::identity(&ech_keys).map(|(identity, file)| (identity, Some(file)))?
+        }
     };
-    let listener = listen::listen(acceptor(identity, &flags)?, &flags)
+    let listener = listen::listen(acceptor(identity, &ech_keys, &flags)?, &flags)
         .await
         .map_err(|error| format!("cannot listen on {:?}: {error}", flags.listen))?;
 
     match flags.unix_path() {
         Some(path) => println!("listening on unix:{path}"),
         None => println!("listening on https://{}", listener.local_addr()),
+    }
+    if let Some(current) = ech_keys.first() {
+        println!("publish in the DNS HTTPS record: ech={}", current.config_list());
     }
     if let Some(ca_file) = &ca_file {
         if flags.client_ca.is_some() {
@@ -62,11 +68,16 @@ async fn run() -> Result<(), BoxError> {
     Ok(())
 }
 
-fn acceptor(identity: Identity, flags: &Flags) -> Result<TlsAcceptor, BoxError> {
+fn acceptor(
+    identity: Identity,
+    ech_keys: &[EchKey],
+    flags: &Flags,
+) -> Result<TlsAcceptor, BoxError> {
     let key_log =
         KeyLog::from_env().map_err(|error| format!("cannot open SSLKEYLOGFILE: {error}"))?;
     let mut tls = TlsAcceptor::builder()
         .identity(identity)
+        .ech_keys(ech_keys.to_vec())
         .alpn(hyper_tls13::ALPN)
         .dangerous_key_log(key_log);
     if let Some(client_ca) = &flags.client_ca {

@@ -11,6 +11,7 @@ use hyper::body::{Frame, Incoming};
 use hyper::header::{ALLOW, CONTENT_LENGTH, CONTENT_TYPE, HeaderValue, X_CONTENT_TYPE_OPTIONS};
 use hyper::{Method, Request, Response, StatusCode};
 use hyper_tls13::TlsConnectInfo;
+use tokio_tls13::EchStatus;
 
 type Body = UnsyncBoxBody<Bytes, hyper::Error>;
 
@@ -44,12 +45,18 @@ fn negotiated(request: &Request<Incoming>) -> Response<Body> {
     };
     let (info, version) = (tls.info(), request.version());
     let client = info.peer_certificates().and_then(|peer| peer.leaf()?.subject());
+    let ech = match info.ech() {
+        EchStatus::Accepted => Some("accepted"),
+        EchStatus::Rejected => Some("rejected or GREASE"),
+        _ => None,
+    };
     let facts = [
         ("cipher suite", Some(info.cipher_suite().to_string())),
         ("group", info.group().map(|group| group.to_string())),
         ("ALPN", info.alpn().map(|alpn| String::from_utf8_lossy(alpn).into_owned())),
         ("HTTP version", Some(format!("{version:?}"))),
         ("server name", info.server_name().map(str::to_owned)),
+        ("ECH", ech.map(str::to_owned)),
         ("resumed", Some(info.resumed().to_string())),
         ("early data", Some(request.headers().contains_key("early-data").to_string())),
         ("client subject", client),

@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 use std::time::{Duration, SystemTime};
 
-use tls13_core::{Identity, PeerPin, Roots};
+use tls13_core::{EchKey, Identity, PeerPin, Roots};
 
 macro_rules! fixture {
     ($name:literal) => {
@@ -38,3 +38,7 @@ fn stapled(certificate: &[u8], key: &[u8]) -> Identity {
         .and_then(|identity| identity.with_signed_certificate_timestamps([0, 3, 0, 1, 7]))
         .unwrap()
 }
+
+pub static ECH_KEY: LazyLock<EchKey> = LazyLock::new(|| {
+    EchKey::from_pem(include_str!("../../tests/fixtures/ech/x25519.pem")).unwrap()
+});

@@ -1,4 +1,4 @@
-//! The `key_files` target: identities, roots, CRLs, pins and a peer's certificates.
+//! The `key_files` target: identities, roots, CRLs, pins, ECH keys and lists, and a peer's certificates.
 //!
 //! An input is a byte that names the loader, and then a file.
 
@@ -7,11 +7,11 @@ use std::hint::black_box;
 
 use tls13_core::fuzzing::{judge_peer, refuse_costly_passwords};
 use tls13_core::pki_types::CertificateDer;
-use tls13_core::{Certificate, Identity, LoadError, PeerPin, Roots};
+use tls13_core::{Certificate, EchConfigList, EchKey, Identity, LoadError, PeerPin, Roots};
 
-use crate::fixtures::{CERTIFICATE, KEY, REVOKED, ROOTS, start_time};
+use crate::fixtures::{CERTIFICATE, ECH_KEY, KEY, REVOKED, ROOTS, start_time};
 
-const LOADERS: u8 = 9;
+const LOADERS: u8 = 11;
 
 pub fn run(input: &[u8]) {
     let Some((&loader, file)) = input.split_first() else { return };
@@ -25,6 +25,15 @@ pub fn run(input: &[u8]) {
         5 => _ = (shown(PeerPin::certificate(file)), shown(PeerPin::public_key(file))),
         6 => judge_fixtures(Roots::from_pem(file)),
         7 => judge_fixtures(ROOTS.clone().with_crls(file)),
+        9 => {
+            if let Some(key) = shown(EchKey::from_pem(file)) {
+                assert_eq!(
+                    EchKey::from_pem(key.to_pem()).unwrap().config_list(),
+                    key.config_list()
+                );
+            }
+        }
+        10 => _ = (shown(EchConfigList::from_bytes(file)), shown(EchConfigList::from_base64(file))),
         _ => {
             let chain = Certificate::all_from_bytes(file)
                 .unwrap_or_else(|_| vec![CertificateDer::from(file).into()]);
@@ -55,7 +64,8 @@ fn inspect(it: &Certificate) {
 /// The core's fixtures, for each loader.
 pub fn seeds() -> Vec<Vec<u8>> {
     let core = concat!(env!("CARGO_MANIFEST_DIR"), "/../crates/tls13-core");
-    let mut seeds = Vec::new();
+    let (pem, list) = (ECH_KEY.to_pem(), ECH_KEY.config_list());
+    let mut seeds = vec![[&[9], pem.as_bytes()].concat(), [&[10], list.as_bytes()].concat()];
     for directory in ["tests/fixtures/key-files", "src/pki/tests/fixtures"] {
         for entry in std::fs::read_dir(format!("{core}/{directory}")).unwrap() {
             let file = std::fs::read(entry.unwrap().path()).unwrap();

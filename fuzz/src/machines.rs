@@ -270,7 +270,7 @@ pub(crate) fn scenarios() -> Vec<[u8; scenario::LEN]> {
     let one_byte = |at, value| std::array::from_fn(|index| if index == at { value } else { 0 });
     let flags = (0..24).map(|bit| one_byte(bit / 8, 1 << (bit % 8)));
     let choices = (3..scenario::LEN).flat_map(|at| (1..4).map(move |value| one_byte(at, value)));
-    let flows = (0..128).map(|flow| [flow, flow % 2 * 3, 0, 0, flow / 3, 0, 0, 0]);
+    let flows = (0..128).map(|flow| [flow, flow % 2 * 3, 0, 0, flow / 3, 0, 0, 0, flow / 16, 0]);
     flags.chain(choices).chain(flows).collect()
 }
 
@@ -280,7 +280,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
     for (scenario, number) in scenarios().into_iter().zip(0u8..) {
         let field = [0, number % 60, 0, 0, 0, 2, 0, 0];
         let record = [1, number % 12, 0, 0, 0, 2, 0, 0];
-        seeds.extend([scenario.to_vec(), [scenario, field, record].concat()]);
+        seeds.extend([scenario.to_vec(), [&scenario[..], &field, &record].concat()]);
     }
     seeds
 }

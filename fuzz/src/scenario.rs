@@ -12,11 +12,11 @@ use tls13_core::{
     ServerConfig, SessionStore, SignatureScheme, Verifier, VerifyRequest,
 };
 
-use crate::fixtures::{ECDSA, RAW_KEY, ROOTS, RSA, start_time};
+use crate::fixtures::{ECDSA, ECH_KEY, RAW_KEY, ROOTS, RSA, start_time};
 use crate::input::Input;
 
 /// The bytes of input that a scenario takes.
-pub const LEN: usize = 8;
+pub const LEN: usize = 10;
 
 /// The bits of the first byte.
 pub const RESUMES: u8 = 1;
@@ -41,6 +41,13 @@ pub struct Scenario {
     pub suite: CipherSuite,
     /// Seconds since the start.
     pub clock: Arc<AtomicU64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Ech {
+    Off,
+    Accepted,
+    Greased,
 }
 
 /// What both ends are set to.
@@ -72,6 +79,8 @@ impl Scenario {
         let group = Group::ALL.get(usize::from(input.byte().wrapping_sub(1))).copied();
         let group = group.filter(|group| is_quick(*group)).unwrap_or(Group::X25519);
         let tickets = input.pick(&[1, 2, 0]);
+        let ech = input.pick(&[Ech::Off, Ech::Accepted, Ech::Greased, Ech::Off]);
+        let [asks_for_tickets, verifies_again, ..] = input.flags();
 
         let clock = Arc::<AtomicU64>::default();
         let common = Common {
@@ -101,6 +110,8 @@ impl Scenario {
             .accept_raw_public_keys(raw_keys)
             .send_certificate_authorities(authorities)
             .middlebox_compatibility(!plain)
+            .ech_grease(ech == Ech::Greased)
+            .verify_on_resumption(verifies_again)
             .pad_client_hello(if padded_hello { 512 } else { 0 })
             .post_handshake_auth(client_auth.is_some());
         let mut server = common
@@ -109,11 +120,18 @@ impl Scenario {
             .identity(identity.clone())
             .tickets(tickets)
             .hold_tickets(hold)
+            .verify_on_resumption(verifies_again)
             .retry_cookie(cookie)
             .early_data(EARLY_LIMIT)
             .replay_capacity(usize::from(!refuses_early) * 8);
         if !anonymous || client_auth == Some(Required) {
             client = client.identity(identity.clone());
+        }
+        if ech != Ech::Off {
+            server = server.ech_keys(vec![ECH_KEY.clone()]);
+        }
+        if asks_for_tickets {
+            client = client.request_tickets(2, 1);
         }
         if fragments {
             client = client.max_fragment_length(512);
@@ -148,8 +166,12 @@ impl Scenario {
         } else {
             dangerous_clear_tickets(&mut server);
         }
+        let mut client = client.dangerous_key_log(key_log("CLIENT_", &secrets[0])).build().unwrap();
+        if ech == Ech::Accepted {
+            client = client.with_ech(ECH_KEY.config_list().clone());
+        }
         Self {
-            client: client.dangerous_key_log(key_log("CLIENT_", &secrets[0])).build().unwrap(),
+            client,
             server,
             secrets,
             connections: 1 + usize::from(resumes),

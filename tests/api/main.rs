@@ -12,6 +12,7 @@ mod acme;
 mod certificates_in_the_wild;
 mod configuration;
 mod credentials;
+mod ech_and_modern_tls;
 mod errors;
 mod front_door;
 mod hook_timeout;

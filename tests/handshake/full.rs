@@ -42,7 +42,9 @@ async fn our_client_speaks_each_default_suite_and_group_with_rustls() {
                     (info.cipher_suite(), info.group(), info.resumed()),
                     (suite, Some(group), resumed)
                 );
-                assert_eq!(info.retried(), matches!(group, Group::Secp256r1 | Group::Secp384r1));
+                // The second connection remembers the server's group.
+                let lacks_share = !resumed && matches!(group, Group::Secp256r1 | Group::Secp384r1);
+                assert_eq!(info.retried(), lacks_share);
             }
         }
     }

@@ -7,12 +7,15 @@ mod client_identity;
 #[cfg(feature = "all-algorithms")]
 mod compression;
 mod early_data;
+mod ech;
 mod extensions;
 mod formats;
 mod full;
 mod hooks;
 mod identities;
+mod imported_keys;
 mod late_hooks;
+mod later_connections;
 mod logs;
 mod names;
 mod post_handshake_auth;

@@ -49,9 +49,11 @@ async fn each_ticket_has_its_own_nonce_and_age_mask_and_states_its_lifetime() {
 #[tokio::test(start_paused = true)]
 async fn binders_hold_after_a_retry_with_rustls_in_both_roles() {
     let ca = Ca::new();
-    let connector = ours::client(&ca).build().unwrap();
+    let cache = tokio_tls13::SessionCache::default();
     let theirs = Options::new().group(group::P384).acceptor(&ca.server());
     for resumed in [false, true] {
+        // A new connector does not know the server's group.
+        let connector = ours::client(&ca).session_cache(cache.clone()).build().unwrap();
         let (client, _) = to_rustls(&connector, &theirs).await;
         assert_eq!((client.info().resumed(), client.info().retried()), (resumed, true));
     }

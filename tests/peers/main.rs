@@ -23,6 +23,7 @@ macro_rules! against {
 mod algorithms;
 mod client_auth;
 mod early_data;
+mod ech;
 mod examples;
 mod extensions;
 mod files;

@@ -17,6 +17,7 @@ fn share_lengths(group: Group) -> [usize; 2] {
         group::X25519_MLKEM768 => [1184 + 32, 1088 + 32],
         group::P256_MLKEM768 => [65 + 1184, 65 + 1088],
         group::P384_MLKEM1024 => [97 + 1568; 2],
+        0x0202 => [1568; 2],
         code => [[256, 384, 512, 768, 1024][usize::from(code - group::FFDHE2048)]; 2],
     }
 }
@@ -46,6 +47,10 @@ async fn a_share_of_zeros_or_of_the_wrong_length_is_refused_in_every_group() {
     for &group in Group::ALL {
         let [client_len, server_len] = share_lengths(group);
         for (fill, extra) in [(0, 0), (4, 1), (4, -1)] {
+            // Zeros are a valid key and a valid ciphertext for ML-KEM alone.
+            if group == Group::MlKem1024 && extra == 0 {
+                continue;
+            }
             server_refuses(group, &vec![fill; client_len.strict_add_signed(extra)]).await;
             client_refuses(group, &vec![fill; server_len.strict_add_signed(extra)]).await;
         }

@@ -50,6 +50,8 @@ pub struct Scene {
     pub shape: Shape,
     pub clock: Clock,
     end: End,
+    /// A connector remembers the group of a retry, so a scene that repeats one makes new connectors.
+    renew: Option<fn() -> End>,
     settings: Settings,
 }
 
@@ -60,7 +62,11 @@ pub fn server(shape: Shape) -> Scene {
 
 /// Our client, with a scripted server.
 pub fn client(shape: Shape) -> Scene {
-    client_with(shape, |builder| builder)
+    let mut scene = client_with(shape, |builder| builder);
+    if shape == Shape::Retried {
+        scene.renew = Some(|| client_with(Shape::Retried, |builder| builder).end);
+    }
+    scene
 }
 
 pub fn both(shape: Shape) -> [Scene; 2] {
@@ -92,7 +98,7 @@ pub fn server_with(
     };
     let clock = Clock::new();
     let acceptor = configure(builder).dangerous_clock(clock.reader()).build().unwrap();
-    Scene { shape, clock, end: End::Server(acceptor), settings }
+    Scene { shape, clock, end: End::Server(acceptor), renew: None, settings }
 }
 
 pub fn client_with(
@@ -113,7 +119,7 @@ pub fn client_with(
     };
     let clock = Clock::new();
     let connector = configure(builder).dangerous_clock(clock.reader()).build().unwrap();
-    Scene { shape, clock, end: End::Client(connector), settings }
+    Scene { shape, clock, end: End::Client(connector), renew: None, settings }
 }
 
 /// One external key, as our end and as the peer hold it.
@@ -127,6 +133,10 @@ impl Scene {
         matches!(self.end, End::Server(_))
     }
 
+    fn next_end(&self) -> End {
+        self.renew.map_or_else(|| self.end.clone(), |renew| renew())
+    }
+
     /// Changes how the peer behaves.
     pub fn peer(mut self, change: impl FnOnce(&mut Settings)) -> Self {
         change(&mut self.settings);
@@ -137,7 +147,7 @@ impl Scene {
     pub fn open(&self) -> Trial {
         let (peer, io) = self.ends();
         let delivered = Delivered::default();
-        Trial::start(peer, self.end.clone().run(self.shape, io, delivered.clone()), delivered)
+        Trial::start(peer, self.next_end().run(self.shape, io, delivered.clone()), delivered)
     }
 
     /// Like [`open`](Self::open), after a first connection if the shape needs a ticket.
@@ -166,7 +176,7 @@ impl Scene {
     /// Like [`connected`](Self::connected), for a test that drives our stream itself.
     pub async fn stream(&self) -> (Peer<DuplexStream>, Piped) {
         let (mut peer, io) = self.ends();
-        let ours = self.end.clone().run(self.shape, io, Delivered::default());
+        let ours = self.next_end().run(self.shape, io, Delivered::default());
         let ((), tls) = tokio::join!(peer.handshake(), ours);
         (peer, tls.unwrap())
     }

@@ -7,6 +7,7 @@ mod connector;
 #[cfg(unix)]
 mod descriptors;
 mod early_data;
+mod ech;
 mod examples;
 mod frameworks;
 mod full_x509;

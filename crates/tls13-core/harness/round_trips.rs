@@ -84,6 +84,7 @@ fn server_hellos_and_retry_requests_round_trip() {
         let cookie = random.maybe(|random| random.bytes(1, 300));
         let share = if cookie.is_some() { Vec::new() } else { random.bytes(1, 300) };
         let sent = ServerHelloFields {
+            ech_confirmation: None,
             random: if cookie.is_some() { RETRY_RANDOM } else { [random.u32() as u8; 32] },
             session_id: &random.bytes(0, 32),
             suite: random.u32() as u16,
@@ -117,6 +118,8 @@ fn encrypted_extensions_round_trip() {
     for_each_seed(|random| {
         let alpn = random.maybe(|random| random.bytes(1, 255));
         let sent = EncryptedExtensions {
+            expected_tickets: None,
+            retry_configs: None,
             server_name_used: random.pick(&[false, true]),
             alpn: alpn.as_deref(),
             max_fragment_length: random.maybe(|random| random.u32() as u8),

@@ -59,6 +59,7 @@ alerts! {
     116 CERTIFICATE_REQUIRED "certificate_required" "The server needs a client certificate.";
     117 GENERAL_ERROR "general_error" "An error with no stated cause (RFC 9846).";
     120 NO_APPLICATION_PROTOCOL "no_application_protocol" "The two ends share no ALPN protocol.";
+    121 ECH_REQUIRED "ech_required" "The client offered Encrypted Client Hello, and the server did not accept it.";
 }
 
 impl Alert {

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::crypto::{CipherSuite, Group, SignatureScheme};
+use crate::ech::Decryption;
 use crate::error::{Result, Violation, list, quoted};
 use crate::pki::ServerName;
 use crate::record::{ContentType, HEADER_LEN, Header, Reassembler};
@@ -14,14 +15,19 @@ use crate::wire::{Message, ParsedHello, TLS_1_3};
 pub struct ClientHello {
     pub(crate) wire: Arc<ParsedHello>,
     pub(crate) name: Option<ServerName>,
+    /// It is set if the client offered ECH to a server with keys. If they fit, `wire` is the inner hello.
+    pub(crate) ech: Option<Arc<Decryption>>,
 }
 
 impl ClientHello {
     pub(crate) fn parse(message: &Message<'_>) -> Result<Self> {
-        let wire = Arc::new(ParsedHello::parse(message)?);
+        Ok(Self::new(ParsedHello::parse(message)?, None))
+    }
+
+    pub(crate) fn new(wire: ParsedHello, ech: Option<Arc<Decryption>>) -> Self {
         // Clients do send addresses, ports and worse. None is a reason to refuse them.
         let name = wire.host_name().and_then(|name| ServerName::parse(str::from_utf8(name).ok()?));
-        Ok(Self { name: name.filter(|name| name.sni().is_some()), wire })
+        Self { name: name.filter(|name| name.sni().is_some()), wire: Arc::new(wire), ech }
     }
 
     /// The host name that the client asks for, in lower case. It has only letters, digits, `-`, `_`

@@ -19,6 +19,22 @@ pub enum EarlyData {
     Rejected,
 }
 
+/// What became of Encrypted Client Hello (RFC 9849).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum EchStatus {
+    /// The client sent no ECH extension.
+    NotOffered,
+    /// This client sent GREASE in place of ECH, so the name went in the clear.
+    Greased,
+    /// The handshake used the encrypted hello, so the name was hidden.
+    Accepted,
+    /// This server could not decrypt the extension, and used the hello that was in the clear. GREASE
+    /// looks the same. A client that is rejected fails with
+    /// [`Error::EchRejected`](crate::Error::EchRejected) instead.
+    Rejected,
+}
+
 /// A peer that proved its identity, in this handshake or in the one that it resumes.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Peer {
@@ -42,6 +58,7 @@ pub(crate) struct Facts {
     pub(crate) mode: HandshakeMode,
     pub(crate) retried: bool,
     pub(crate) early_data: EarlyData,
+    pub(crate) ech: EchStatus,
     /// Post-handshake authentication may fill it later.
     pub(crate) peer: OnceLock<Peer>,
 }
@@ -95,6 +112,11 @@ impl Info {
         self.0.early_data
     }
 
+    /// Whether the server's name was hidden.
+    pub fn ech(&self) -> EchStatus {
+        self.0.ech
+    }
+
     /// The peer's verified certificates, also on a resumed connection. Post-handshake
     /// authentication makes them appear in every clone.
     pub fn peer_certificates(&self) -> Option<&PeerCertificates> {
@@ -116,6 +138,7 @@ impl fmt::Debug for Info {
             .field("server_name", &self.server_name())
             .field("resumed", &self.resumed())
             .field("early_data", &self.early_data())
+            .field("ech", &self.ech())
             .finish_non_exhaustive()
     }
 }

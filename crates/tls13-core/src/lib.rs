@@ -17,6 +17,7 @@ mod certificate_request;
 mod client;
 mod config;
 mod crypto;
+mod ech;
 mod error;
 mod handshake;
 #[cfg(any(test, fuzzing))]
@@ -42,10 +43,11 @@ mod wire;
 pub use alert::Alert;
 pub use certificate_request::CertificateRequest;
 pub use config::{
-    Builder, ClientAuth, ClientConfig, ClientIdentityResolver, ClientOptions, IdentityResolver,
-    PskLookup, ServerConfig, ServerOptions,
+    Builder, ClientAuth, ClientConfig, ClientIdentityResolver, ClientOptions, EchLookup,
+    IdentityResolver, PskLookup, ServerConfig, ServerOptions,
 };
 pub use crypto::{CipherSuite, Group, HashAlgorithm, SignatureScheme};
+pub use ech::{EchConfigList, EchKey};
 pub use error::{
     ConfigError, Error, HookError, Negotiable, NegotiationError, ProtocolError, UsageError,
 };
@@ -55,7 +57,7 @@ pub use handshake::{Handshake, Status};
 pub use harness::fuzzing;
 pub use hello::{ClientHello, HelloReader};
 pub use hook::BoxError;
-pub use info::{EarlyData, Info};
+pub use info::{EarlyData, EchStatus, Info};
 pub use keys::KeyLog;
 pub use pki::{
     Certificate, CertificateError, Identity, LoadError, LoadErrorKind, PeerCertificates, PeerPin,

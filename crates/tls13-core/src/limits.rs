@@ -14,6 +14,10 @@ pub(crate) const MAX_CHAIN_LENGTH: usize = 64;
 /// Identities in a ClientHello. Each may cost a decryption or a lookup; real clients send one or two.
 pub(crate) const MAX_PSK_IDENTITIES: usize = 32;
 
+/// Keys tried on one ClientHello. Only those with the hello's one-byte `config_id` are candidates,
+/// so more than one is a coincidence.
+pub(crate) const MAX_ECH_DECRYPTIONS: usize = 4;
+
 /// Empty application data records in a burst.
 pub(crate) const MAX_EMPTY_RECORDS: u8 = 32;
 

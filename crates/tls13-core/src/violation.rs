@@ -93,6 +93,16 @@ violations! {
     EarlyDataSuiteChanged => ILLEGAL_PARAMETER, "acceptance of early data under another cipher suite";
     EarlyDataAlpnChanged => ILLEGAL_PARAMETER, "acceptance of early data under another ALPN protocol";
 
+    // Encrypted Client Hello (RFC 9849)
+    EchNotOuter => ILLEGAL_PARAMETER, "an encrypted_client_hello extension whose type is not outer";
+    EchPadding => ILLEGAL_PARAMETER, "an inner ClientHello whose padding is not zeros";
+    EchOuterReference => ILLEGAL_PARAMETER, "a reference to an outer extension that is absent, repeated, out of order or forbidden";
+    EchInvalidInner => ILLEGAL_PARAMETER, "an inner ClientHello that is not marked as one, has a session ID or is not for TLS 1.3 alone";
+    EchMissing => MISSING_EXTENSION, "a second ClientHello without encrypted_client_hello";
+    EchChanged => ILLEGAL_PARAMETER, "a second ClientHello under another ECH key or suite";
+    EchUndecryptable => DECRYPT_ERROR, "a second inner ClientHello that does not decrypt";
+    EchRetracted => ILLEGAL_PARAMETER, "a rejection of ECH after its HelloRetryRequest accepted it";
+
     // Authentication (sections 4.3.2 and 4.4)
     WrongRequestContext => ILLEGAL_PARAMETER, "a wrong certificate request context";
     RepeatedOidFilter => ILLEGAL_PARAMETER, "a repeated OID filter";

@@ -71,6 +71,10 @@ impl TlsAcceptor {
         Driver::server(io, start(config), config, input, meter)
     }
 
+    pub(crate) fn config(&self) -> &ServerConfig {
+        &self.0.config
+    }
+
     pub(crate) fn handshake_timeout(&self) -> Option<Duration> {
         self.0.config.handshake_timeout()
     }

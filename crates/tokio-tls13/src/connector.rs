@@ -4,7 +4,7 @@ use std::io;
 use std::time::Duration;
 
 use tls13_core::pki_types::ServerName;
-use tls13_core::{Builder, ClientConfig, ClientOptions, Error, SessionCache};
+use tls13_core::{Builder, ClientConfig, ClientOptions, EchConfigList, Error, SessionCache};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 
@@ -75,6 +75,15 @@ impl TlsConnector {
         io: IO,
     ) -> io::Result<EarlyConnect<IO>> {
         Ok(EarlyConnect(Driver::client(io, &self.0, name.as_ref(), ClientConfig::connect_early)?))
+    }
+
+    /// A clone that hides the server's name with Encrypted Client Hello under `list`, and asks no
+    /// [`ech_lookup`](Builder::ech_lookup). It is cheap enough to make for one connection.
+    ///
+    /// A server that lacks the key fails the handshake with [`Error::EchRejected`].
+    #[must_use]
+    pub fn with_ech(&self, list: EchConfigList) -> Self {
+        Self(self.0.with_ech(list))
     }
 
     /// How long a handshake may take; `None` if there is no limit.

@@ -13,6 +13,7 @@
 //! | See what was negotiated | [`Info`] |
 //! | Update keys, or export keying material | [`Control`] |
 //! | Use early data | [`EarlyConnect`], [`EarlyAccepted`] |
+//! | Hide the server's name | [`EchKey`], [`EchConfigList`] |
 //! | Tell failures apart | [`Error::find`] |
 //!
 //! Section numbers in these docs are those of RFC 8446.
@@ -49,11 +50,12 @@ pub use stream::{BackgroundStream, Control, ReadHalf, ReuniteError, TlsStream, W
 pub use tls13_core::{
     Alert, BoxError, Builder, Certificate, CertificateCompression, CertificateError,
     CertificateRequest, CipherSuite, ClientAuth, ClientHello, ClientIdentityResolver,
-    ClientOptions, ConfigError, Counters, EarlyData, Error, Group, HashAlgorithm, HookError,
-    Identity, IdentityResolver, Info, KeyLog, KeyUpdate, LoadError, LoadErrorKind, Negotiable,
-    NegotiationError, PeerCertificates, PeerPin, ProtocolError, Psk, PskLookup, PskMode,
-    RecordPadding, Reloadable, ReplayCheck, ReplayStore, Roots, ServerOptions, SessionCache,
-    SessionStore, SignatureScheme, Signer, TicketKeys, UsageError, Verifier, VerifyRequest,
+    ClientOptions, ConfigError, Counters, EarlyData, EchConfigList, EchKey, EchLookup, EchStatus,
+    Error, Group, HashAlgorithm, HookError, Identity, IdentityResolver, Info, KeyLog, KeyUpdate,
+    LoadError, LoadErrorKind, Negotiable, NegotiationError, PeerCertificates, PeerPin,
+    ProtocolError, Psk, PskLookup, PskMode, RecordPadding, Reloadable, ReplayCheck, ReplayStore,
+    Roots, ServerOptions, SessionCache, SessionStore, SignatureScheme, Signer, TicketKeys,
+    UsageError, Verifier, VerifyRequest,
 };
 #[doc(no_inline)]
 pub use tls13_core::{ClientConfig, ServerConfig, Zeroizing, pki_types};

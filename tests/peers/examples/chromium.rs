@@ -3,6 +3,7 @@
 use std::os::unix::fs::MetadataExt;
 
 use tls13_testkit::process::{Command, Process};
+use tokio_tls13::EchKey;
 
 use super::{HttpsServer, assert_has};
 use crate::files::{KeyFiles, Pki, base64, openssl};
@@ -32,10 +33,13 @@ async fn load(pki: &Pki, own: &KeyFiles, url: &str) -> String {
 #[ignore = "needs chromium and openssl"]
 async fn loads_the_page_over_h2_with_a_hybrid_group() {
     let pki = Pki::new();
-    let server = HttpsServer::start(&pki, "").await;
+    // Without a DNS record Chromium sends GREASE, and has to put up with our retry configurations.
+    let key = pki.dir.write("ech.pem", EchKey::generate("public.test").unwrap().to_pem());
+    let server = HttpsServer::start(&pki, &format!("--ech-key {key}")).await;
     let page = load(&pki, &pki.server, &server.url("/")).await;
     assert_has(&page, "group: X25519MLKEM768\n");
     assert_has(&page, "ALPN: h2\n");
+    assert_has(&page, "ECH: rejected or GREASE\n");
     assert_has(&page, "HTTP version: HTTP/2.0\n");
 }
 

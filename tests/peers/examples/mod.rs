@@ -2,6 +2,7 @@
 
 #[cfg(unix)]
 mod chromium;
+mod ech;
 mod https_client;
 mod https_server;
 

@@ -3,7 +3,7 @@
 mod client;
 mod gnutls;
 mod jsse;
-mod nss;
+pub mod nss;
 mod openssl;
 mod server;
 

@@ -6,7 +6,7 @@ use tls13_testkit::process::{Process, free_port, run};
 use tokio_tls13::{CipherSuite, Group};
 
 use super::{Setup, join, names};
-use crate::files::KeyFiles;
+use crate::files::{KeyFiles, Pki};
 
 pub fn cipher(suite: CipherSuite) -> &'static str {
     match suite {
@@ -21,17 +21,17 @@ fn group(group: Group) -> String {
 }
 
 /// Makes a database that trusts the root and holds `own`.
-async fn database(setup: &Setup<'_>, own: Option<&KeyFiles>) -> String {
+pub async fn database_with(pki: &Pki, own: Option<&KeyFiles>) -> String {
     static MADE: AtomicUsize = AtomicUsize::new(0);
-    let dir = setup.pki.dir.file(&format!("nss-{}", MADE.fetch_add(1, Ordering::Relaxed)));
+    let dir = pki.dir.file(&format!("nss-{}", MADE.fetch_add(1, Ordering::Relaxed)));
     std::fs::create_dir(&dir).unwrap();
-    let (database, root) = (format!("sql:{dir}"), &setup.pki.root.cert);
+    let (database, root) = (format!("sql:{dir}"), &pki.root.cert);
     run("certutil", ["-N", "-d", &database, "--empty-password"]).await.success();
     run("certutil", ["-A", "-d", &database, "-n", "root", "-t", "CT,,", "-i", root])
         .await
         .success();
     if let Some(own) = own {
-        let file = setup.pki.pkcs12(own).await;
+        let file = pki.pkcs12(own).await;
         run("pk12util", ["-d", &database, "-i", &file, "-W", "secret"]).await.success();
     }
     database
@@ -46,7 +46,7 @@ async fn shared(setup: &Setup<'_>, own: Option<&KeyFiles>) -> String {
         if reconnects { String::new() } else { format!("-c {suites}") },
         join(&setup.groups, ",", group),
         names(&setup.schemes, ","),
-        database(setup, own).await,
+        database_with(setup.pki, own).await,
         if own.is_some() { "-n own" } else { "" },
     )
 }

@@ -1,5 +1,6 @@
 //! The connector for hyper-util's client.
 
+mod redial;
 mod refusal;
 mod stream;
 
@@ -17,6 +18,7 @@ pub use stream::HttpsStream;
 use tokio_tls13::{BoxError, TlsConnector};
 use tower_service::Service;
 
+use self::redial::{Redial, retry_configs};
 use crate::is_http2;
 
 /// Runs TLS over the connections that `C` makes, for hyper-util's client or a tonic channel.
@@ -33,6 +35,7 @@ pub struct HttpsConnector<C = HttpConnector> {
     mode: Mode,
     server_name: Option<Arc<str>>,
     requires_http2: bool,
+    redial: Option<fn(&C, &Uri) -> Redial>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -43,12 +46,12 @@ enum Mode {
 }
 
 impl HttpsConnector {
-    /// Connects over TCP, with `TCP_NODELAY`.
+    /// Connects over TCP, with `TCP_NODELAY` and [`retry_ech`](Self::retry_ech).
     pub fn new(tls: TlsConnector) -> Self {
         let mut tcp = HttpConnector::new();
         tcp.enforce_http(false);
         tcp.set_nodelay(true);
-        Self::with_connector(tls, tcp)
+        Self::with_connector(tls, tcp).retry_ech()
     }
 }
 
@@ -56,7 +59,14 @@ impl<C> HttpsConnector<C> {
     /// Connects over `inner`, such as a proxy's tunnel, which gets each URI as it is. An
     /// [`HttpConnector`] needs `enforce_http(false)`, and should have `set_nodelay(true)`.
     pub fn with_connector(tls: TlsConnector, inner: C) -> Self {
-        Self { inner, tls, mode: Mode::HttpsOnly, server_name: None, requires_http2: false }
+        Self {
+            inner,
+            tls,
+            mode: Mode::HttpsOnly,
+            server_name: None,
+            requires_http2: false,
+            redial: None,
+        }
     }
 
     /// Also takes `http` URIs, and leaves them unencrypted. It replaces
@@ -80,6 +90,19 @@ impl<C> HttpsConnector<C> {
     /// else.
     pub fn require_http2(self) -> Self {
         Self { requires_http2: true, ..self }
+    }
+
+    /// Connects once more if a server rejects Encrypted Client Hello and sends newer keys. It never
+    /// retries without ECH. [`with_connector`](Self::with_connector) cannot turn this on itself,
+    /// as it takes connectors that are not `Clone`.
+    pub fn retry_ech(self) -> Self
+    where
+        C: Service<Uri, Response: Send, Error: Into<BoxError>, Future: Send>
+            + Clone
+            + Send
+            + 'static,
+    {
+        Self { redial: Some(Redial::new), ..self }
     }
 
     /// The name that the server must prove, or `None` for no TLS.
@@ -119,13 +142,21 @@ where
     }
 
     fn call(&mut self, uri: Uri) -> Self::Future {
+        let redial = self.redial.map(|redial| redial(&self.inner, &uri));
         let started = self.name_for(&uri).map(|name| (name, self.inner.call(uri)));
         let (tls, requires_http2) = (self.tls.clone(), self.requires_http2);
         Connecting(Box::pin(async move {
             let (name, connecting) = started?;
             let io = connecting.await.map_err(Into::into)?;
             let Some(name) = name else { return Ok(HttpsStream::plain(io)) };
-            let stream = tls.connect(name, TokioIo::new(io)).await?;
+            let stream = match tls.connect(&name, TokioIo::new(io)).await {
+                Ok(stream) => stream,
+                Err(error) => {
+                    let (list, redial) = retry_configs(&error).zip(redial).ok_or(error)?;
+                    let io = redial.connect().await?;
+                    tls.with_ech(list).connect(&name, TokioIo::new(io)).await?
+                }
+            };
             if requires_http2 && !is_http2(stream.info()) {
                 let problem = "HTTP/2 is required, but ALPN did not choose it; \
                                the `alpn` of both ends must have \"h2\"";

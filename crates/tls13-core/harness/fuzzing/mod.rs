@@ -19,7 +19,8 @@ use crate::time::Timestamp;
 use crate::wire::{
     CertificateCompression, CertificateMessage, CertificateRequest, CertificateVerify,
     CompressedCertificate, EncryptedExtensions, Extension, ExtensionSet, HandshakeType,
-    MESSAGE_HEADER_LEN, Message, NewSessionTicket, Parsed, ServerHello, Writer,
+    MESSAGE_HEADER_LEN, Message, NewSessionTicket, OuterEch, Parsed, ServerHello, Writer,
+    expand_inner,
 };
 use crate::{Roots, ServerConfig};
 
@@ -86,6 +87,17 @@ pub fn parse_message(kind: u8, body: &[u8]) {
     drop(parse(&Message { kind, bytes, ends_record: true }));
 }
 
+/// Reads `input` as a ClientHelloOuter and then the EncodedClientHelloInner that it carried. The
+/// inner hello can be no larger than the two together.
+pub fn expand_inner_hello(input: &[u8]) {
+    let mut messages = Reassembler::default();
+    let Ok(Some(outer)) = messages.push(input).and_then(|()| messages.next()) else { return };
+    if let Ok(bytes) = &expand_inner(&input[outer.bytes.len()..], outer.bytes) {
+        assert!(bytes.len() <= input.len());
+        drop(parse(&Message { kind: HandshakeType::CLIENT_HELLO, bytes, ends_record: true }));
+    }
+}
+
 fn written(write: impl FnOnce(&mut Writer<'_>)) -> Vec<u8> {
     let mut bytes = Vec::new();
     Writer::append(&mut bytes, write).expect("what was parsed fits its lengths");
@@ -95,7 +107,8 @@ fn written(write: impl FnOnce(&mut Writer<'_>)) -> Vec<u8> {
 fn offered() -> ExtensionSet {
     use Extension::*;
     let hello = [KeyShare, PreSharedKey, SupportedVersions, SupportedGroups, ServerName, Alpn];
-    let limits = [MaxFragmentLength, RecordSizeLimit, EarlyData];
+    let limits =
+        [MaxFragmentLength, RecordSizeLimit, EarlyData, TicketRequest, EncryptedClientHello];
     let certificates =
         [StatusRequest, SignedCertificateTimestamp, ClientCertificateType, ServerCertificateType];
     hello
@@ -164,6 +177,7 @@ fn inspect_hello(hello: &ClientHello) -> Parsed<()> {
         wire.authorities().count(),
         wire.psks().count(),
     ]);
+    black_box(wire.ech().map(OuterEch::parse));
     wire.check_tls13()
 }
 

@@ -49,11 +49,20 @@ impl IdentityChooser {
         })
     }
 
+    /// Sends an empty Certificate, and asks no hook.
+    pub(crate) fn decline(
+        &self,
+        request: &CertificateRequest,
+        transcript: Transcript,
+    ) -> Result<Answer<Result<ClientReply>>> {
+        self.send(None, &request.wire(), transcript, None)
+    }
+
     fn present(
         &self,
         resolved: &[Identity],
         request: &CertificateRequest,
-        mut transcript: Transcript,
+        transcript: Transcript,
     ) -> Result<Answer<Result<ClientReply>>> {
         let (settings, request) = (&self.config.settings, request.wire());
         let wanted = Wanted {
@@ -77,9 +86,18 @@ impl IdentityChooser {
             tracing::warn!("{reason}");
             reason.into()
         });
+        self.send(choice, &request, transcript, withheld)
+    }
 
-        let mut messages = Vec::new();
-        let presentation = Presentation::of_client(settings, choice, &request);
+    fn send(
+        &self,
+        choice: Option<(&Identity, SignatureScheme)>,
+        request: &crate::wire::CertificateRequest<'_>,
+        mut transcript: Transcript,
+        withheld: Option<Box<str>>,
+    ) -> Result<Answer<Result<ClientReply>>> {
+        let (settings, mut messages) = (&self.config.settings, Vec::new());
+        let presentation = Presentation::of_client(settings, choice, request);
         let signature = presentation.present(settings, &mut transcript, &mut messages)?;
         Ok(signature.map(|signature| {
             signature?.write(&mut transcript, &mut messages)?;

@@ -127,6 +127,23 @@ impl Proven {
     }
 }
 
+/// Judges the `peer` of a session again, if the settings ask for that. It gives the time until which
+/// the verdict lets sessions go on.
+pub(crate) fn verify_resumed(
+    settings: &Settings,
+    trust: Option<&Trust>,
+    peer: Option<&Peer>,
+    server_name: Option<&ServerName>,
+) -> Answer<Result<Timestamp>> {
+    match (trust, peer) {
+        (Some(trust), Some(peer)) if settings.verify_on_resumption => {
+            let (certificates, now) = (peer.certificates.clone(), settings.clock.now());
+            trust.verify(VerifyRequest::new(certificates, server_name.cloned(), now))
+        }
+        _ => Answer::Now(Ok(Timestamp(u64::MAX))),
+    }
+}
+
 /// Certificates that we trust, and whose key the peer holds.
 pub(crate) struct Authenticated {
     peer: Peer,

@@ -1,5 +1,6 @@
 //! The client's states, in the order of appendix A.1.
 
+mod ech;
 mod hello;
 mod offer;
 mod wait_certificate;
@@ -9,12 +10,15 @@ mod wait_server_hello;
 
 use std::sync::Arc;
 
+use self::ech::Ech;
 use self::offer::Offer;
 use self::wait_server_hello::WaitServerHello;
 use crate::auth::IdentityChooser;
 use crate::certificate_request::CertificateRequest;
 use crate::config::{ClientConfig, Trust};
-use crate::error::{Result, UsageError};
+use crate::crypto::Group;
+use crate::ech::EchConfigList;
+use crate::error::{HookKind, Result, UsageError};
 use crate::handshake::{Channel, EarlyDataPolicy, Handshake, Step, WriteLevel};
 use crate::info::Facts;
 use crate::keys::{FinishedKey, MainSecret, Receiving, SecretLog, Sending, Transcript};
@@ -51,11 +55,14 @@ struct Negotiation {
     deferred_key: Option<SealingKey>,
     our_kind: CredentialKind,
     request: Option<CertificateRequest>,
+    /// A server that rejects ECH sends these. They count only once it has been authenticated.
+    retry_configs: Option<EchConfigList>,
 }
 
 impl ClientConfig {
     /// Starts a handshake with the server `name`, a host name or an IP address, and appends the
-    /// ClientHello to `out`.
+    /// ClientHello to `out`. With an [`ech_lookup`](crate::Builder::ech_lookup), the handshake
+    /// pauses for that hook first.
     ///
     /// # Errors
     /// If `name` is not valid.
@@ -74,7 +81,17 @@ impl ClientConfig {
     fn start(&self, name: &str, policy: EarlyDataPolicy, out: &mut Vec<u8>) -> Result<Handshake> {
         let client = Client::new(self, name)?;
         let channel = Channel::new(Role::Client, self.settings.padding);
-        Handshake::starting(channel, out, |channel| client.send_first_hello(policy, channel))
+        Handshake::starting(channel, out, |channel| match (&self.ech, &self.options.ech_lookup) {
+            (None, Some(lookup)) => {
+                Step::after(lookup.ask(client.name.clone()), channel, |found, channel| {
+                    let mut client = client;
+                    client.config.ech = found.map_err(|error| HookKind::EchLookup.failed(error))?;
+                    // By now the application has been told that there is no room for early data.
+                    client.send_first_hello(EarlyDataPolicy::Refuse, channel)
+                })
+            }
+            _ => client.send_first_hello(policy, channel),
+        })
     }
 }
 
@@ -89,6 +106,24 @@ impl Client {
 
     fn sni(&self) -> Option<&str> {
         if self.config.options.send_server_name { self.name.sni() } else { None }
+    }
+
+    /// Key shares go in the clear, so under ECH they must not depend on the hidden name (RFC 9849
+    /// section 10.5).
+    fn visible_name(&self) -> &ServerName {
+        self.config.ech.as_ref().map_or(&self.name, |list| &list.choice().public_name)
+    }
+
+    /// With a classical share too, a server that lacks our post-quantum group needs no retry.
+    fn always_shares(&self, group: Group) -> bool {
+        let groups = &self.config.settings.groups;
+        group == groups[0] || groups.iter().find(|group| !group.is_post_quantum()) == Some(&group)
+    }
+
+    /// Notes the group that an authenticated server chose, if we would not otherwise share it.
+    fn remember(&self, group: Group) {
+        let unusual = (!self.always_shares(group)).then_some(group);
+        self.config.options.known_groups.set(self.visible_name(), unusual);
     }
 
     fn chooser(&self, kind: CredentialKind) -> IdentityChooser {
@@ -114,8 +149,9 @@ impl Client {
 
     fn send_first_hello(self, policy: EarlyDataPolicy, channel: &mut Channel) -> Result<Step> {
         let offer = Offer::new(&self, policy)?;
-        let hello = offer.hello(&self)?.encode(None)?;
-        channel.send_first_client_hello(&hello.bytes);
+        let mut ech = Ech::new(&self, &offer)?;
+        let hello = ech.encode(offer.hello(&self)?, None)?;
+        channel.send_first_client_hello(ech.on_wire(&hello));
         if offer.session_id.is_some() {
             channel.owe_change_cipher_spec();
         }
@@ -133,6 +169,6 @@ impl Client {
             early_data = offer.early.is_some(),
             "sent ClientHello"
         );
-        Step::wait(WaitServerHello::new(self, offer, hello, log))
+        Step::wait(WaitServerHello::new(self, offer, ech, hello, log))
     }
 }

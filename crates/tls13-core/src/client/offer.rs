@@ -1,7 +1,8 @@
 //! The parts of a ClientHello that are fresh for each connection.
 
 use super::Client;
-use super::hello::{Hello, PskIdentity};
+use super::hello::{Binder, Hello, PskIdentity};
+use crate::config::Settings;
 use crate::crypto::{HashAlgorithm, KeyShare};
 use crate::error::Result;
 use crate::handshake::EarlyDataPolicy;
@@ -36,13 +37,15 @@ impl Offer {
         let random = provider.random()?;
         let session_id =
             client.config.options.middlebox_compatibility.then(|| provider.random()).transpose()?;
-        let mut shares = vec![KeyShare::generate(settings.groups[0], provider)?];
-        // With a classical share too, a server that lacks the hybrid needs no retry.
-        if settings.groups[0].is_hybrid()
-            && let Some(&group) = settings.groups.iter().find(|group| !group.is_hybrid())
-        {
-            shares.push(KeyShare::generate(group, provider)?);
-        }
+        // A remembered group is added to the usual ones. In their place, it would keep a server
+        // that has gained a better group from ever using it.
+        let known = client.config.options.known_groups.get(client.visible_name());
+        let shares = settings
+            .groups
+            .iter()
+            .filter(|&&group| client.always_shares(group) || known == Some(group))
+            .map(|&group| KeyShare::generate(group, provider))
+            .collect::<Result<_, _>>()?;
 
         let ticket = client
             .config
@@ -59,7 +62,7 @@ impl Offer {
                 psks.push(Candidate { source, secret });
             }
         }
-        let early = psks.first().and_then(|psk| psk.source.early_terms()).filter(|terms| {
+        let early = psks.first().and_then(|psk| psk.source.early_terms(settings)).filter(|terms| {
             let alpn_offered =
                 terms.alpn.as_ref().is_none_or(|protocol| settings.alpn.contains(protocol));
             policy == EarlyDataPolicy::Allow
@@ -78,7 +81,7 @@ impl Offer {
                 identity: source.identity(),
                 obfuscated_age: source.obfuscated_age(now),
                 hash: source.hash(),
-                binder_key: secret.binder_key(source.kind())?,
+                binder: Binder::SignedWith(secret.binder_key(source.kind())?),
             })
         };
         Ok(Hello {
@@ -92,6 +95,8 @@ impl Offer {
             shares: &self.shares,
             cookie: self.cookie.as_deref(),
             early_data: self.early.is_some(),
+            ech: None,
+            min_len: client.config.options.min_hello_len,
             psks: self.psks.iter().map(identity).collect::<Result<_>>()?,
         })
     }
@@ -112,11 +117,11 @@ impl Source {
     fn kind(&self) -> PskKind {
         match self {
             Self::Ticket(_) => PskKind::Resumption,
-            Self::External(_) => PskKind::External,
+            Self::External(psk) => psk.kind(),
         }
     }
 
-    fn identity(&self) -> &[u8] {
+    pub(super) fn identity(&self) -> &[u8] {
         match self {
             Self::Ticket(held) => &held.ticket,
             Self::External(psk) => &psk.identity,
@@ -136,8 +141,10 @@ impl Source {
         }
     }
 
-    fn early_terms(&self) -> Option<&EarlyTerms> {
+    fn early_terms(&self, settings: &Settings) -> Option<&EarlyTerms> {
         match self {
+            // The data would leave before the verdict on the server.
+            Self::Ticket(_) if settings.verify_on_resumption => None,
             Self::Ticket(held) => Some(&held.session.terms),
             Self::External(psk) => psk.early.as_ref().map(|(terms, _)| terms),
         }

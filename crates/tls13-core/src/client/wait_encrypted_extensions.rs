@@ -5,10 +5,11 @@ use std::sync::Arc;
 use super::Negotiation;
 use super::wait_certificate::WaitCertificate;
 use super::wait_finished::WaitFinished;
-use crate::auth::Expectation;
+use crate::auth::{Expectation, verify_resumed};
+use crate::ech::EchConfigList;
 use crate::error::{Negotiable, Result, Violation};
 use crate::handshake::{Channel, State, Step, WriteLevel};
-use crate::info::{EarlyData, HandshakeMode};
+use crate::info::{EarlyData, EchStatus, HandshakeMode};
 use crate::pki::CredentialKind;
 use crate::record::RecordLimit;
 use crate::wire::{EncryptedExtensions, HandshakeType, Message};
@@ -36,13 +37,26 @@ impl State for WaitEncryptedExtensions {
         if answers.early_data {
             negotiation.accept_early_data()?;
         }
+        if let Some(list) = answers.retry_configs {
+            negotiation.take_retry_configs(list)?;
+        }
         negotiation.apply_record_limits(&answers, channel)?;
         negotiation.our_kind =
             chosen_kind(answers.client_certificate_type, negotiation.client.own_kinds())?;
         let kind = chosen_kind(answers.server_certificate_type, settings.accepted_kinds())?;
 
         if !matches!(negotiation.facts.mode, HandshakeMode::Certificate) {
-            return Step::wait(WaitFinished(negotiation));
+            let Negotiation { client, facts, .. } = &*negotiation;
+            let verdict = verify_resumed(
+                &settings,
+                client.trust.as_ref(),
+                facts.peer.get(),
+                Some(&client.name),
+            );
+            return Step::after(verdict, channel, |limit, _| {
+                negotiation.trusted_until = negotiation.trusted_until.min(limit?);
+                Step::wait(WaitFinished(negotiation))
+            });
         }
         // A server that does not answer sends X.509, which we may have left out.
         if !settings.accepted_kinds().contains(&kind) {
@@ -85,6 +99,18 @@ impl Negotiation {
         Violation::EarlyDataSuiteChanged.unless(terms.suite == self.facts.suite)?;
         Violation::EarlyDataAlpnChanged.unless(terms.alpn == self.facts.alpn)?;
         self.facts.early_data = EarlyData::Accepted;
+        Ok(())
+    }
+
+    /// Only an outer hello is answered with these, and GREASE ignores them (RFC 9849 sections 5 and 6.2.1).
+    fn take_retry_configs(&mut self, list: &[u8]) -> Result<(), Violation> {
+        match self.facts.ech {
+            EchStatus::Rejected => self.retry_configs = EchConfigList::from_bytes(list).ok(),
+            EchStatus::Greased => {}
+            EchStatus::Accepted | EchStatus::NotOffered => {
+                return Err(Violation::UnsolicitedExtension);
+            }
+        }
         Ok(())
     }
 

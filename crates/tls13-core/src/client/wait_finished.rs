@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::{Client, Negotiation};
 use crate::auth::{ClientReply, FinishedVerified, check_finished, write_finished};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::handshake::{Channel, ReadLevel, State, Step, WriteLevel};
-use crate::info::Info;
+use crate::info::{EchStatus, Info};
 use crate::keys::ApplicationSecrets;
 use crate::role::Role;
 use crate::traffic::{ClientSide, Established, PostHandshakeAuth, TicketCollector, Tickets};
@@ -26,6 +26,7 @@ impl State for WaitFinished {
             deferred_key,
             request,
             our_kind,
+            facts,
             ..
         } = &mut *negotiation;
         let verified = check_finished(their_finished, transcript, message)?;
@@ -40,7 +41,12 @@ impl State for WaitFinished {
         let Some(request) = request.take() else {
             return negotiation.finish(verified, secrets, None, channel);
         };
-        let reply = client.chooser(*our_kind).reply(request, transcript.clone());
+        let chooser = client.chooser(*our_kind);
+        let reply = match facts.ech {
+            // This server has proved only the public name (RFC 9849 section 6.1.7).
+            EchStatus::Rejected => chooser.decline(&request, transcript.clone())?,
+            _ => chooser.reply(request, transcript.clone()),
+        };
         Step::after(reply, channel, |reply, channel| {
             let ClientReply { messages, transcript, withheld } = reply?;
             channel.flight.extend_from_slice(&messages);
@@ -66,12 +72,19 @@ impl Negotiation {
             main_secret,
             our_finished,
             our_kind,
+            retry_configs,
             ..
         } = *self;
+        if let Some(group) = facts.group {
+            client.remember(group);
+        }
         let chooser = client.chooser(our_kind);
         let Client { config, name, binding, .. } = client;
         write_finished(&our_finished, &mut transcript, &mut channel.flight)?;
         channel.write_at(WriteLevel::Application(secrets.sending.record_key()?))?;
+        if facts.ech == EchStatus::Rejected {
+            return Err(Error::EchRejected { retry_configs });
+        }
 
         let info = Info(Arc::new(facts));
         let tickets = match config.session_cache() {

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::ech::{self, Ech, Rejection};
 use super::hello::EncodedHello;
 use super::offer::{Candidate, Offer, Source};
 use super::wait_encrypted_extensions::WaitEncryptedExtensions;
@@ -22,9 +23,11 @@ use crate::wire::{
 pub(super) struct WaitServerHello {
     client: Client,
     offer: Offer,
+    ech: Ech,
     log: SecretLog,
     early_data: EarlyData,
-    /// Our latest hello is kept whole, as the server has yet to choose the transcript's hash.
+    /// Our latest hello is kept whole, as the server has yet to choose the transcript's hash. Under
+    /// ECH it is the inner hello, until the server rejects that.
     hello: EncodedHello,
     retry: Option<Retry>,
 }
@@ -67,29 +70,76 @@ fn check_version(hello: &ServerHello<'_>, retry: Option<&Retry>) -> Result<()> {
 }
 
 impl WaitServerHello {
-    pub(super) fn new(client: Client, offer: Offer, hello: EncodedHello, log: SecretLog) -> Self {
+    pub(super) fn new(
+        client: Client,
+        offer: Offer,
+        ech: Ech,
+        hello: EncodedHello,
+        log: SecretLog,
+    ) -> Self {
         // Early data counts as rejected until EncryptedExtensions accepts it.
         let early_data =
             if offer.early.is_some() { EarlyData::Rejected } else { EarlyData::NotOffered };
-        Self { client, offer, log, early_data, hello, retry: None }
+        Self { client, offer, ech, log, early_data, hello, retry: None }
     }
 
-    fn read(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
+    fn read(mut self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
         let hello = ServerHello::parse(message.expect(HandshakeType::SERVER_HELLO)?)?;
         check_version(&hello, self.retry.as_ref())?;
         if hello.is_retry() && self.retry.is_some() {
             return Err(Violation::UnexpectedMessage.into());
         }
+        if self.ech.awaits_signal() {
+            self.settle_ech(&hello, message)?;
+        }
         let fields = hello.fields(self.hello.extensions)?;
         Violation::SessionIdChanged.unless(fields.session_id == self.offer.session_id())?;
-        let suite =
-            self.client.config.settings.suites.iter().find(|suite| suite.code() == fields.suite);
-        let suite = *suite.ok_or(Violation::SuiteNotOffered)?;
+        let suite = self.offered_suite(fields.suite)?;
         if hello.is_retry() {
             self.send_second_hello(suite, &fields, message, channel)
         } else {
             self.accept(suite, &fields, message, channel)
         }
+    }
+
+    fn offered_suite(&self, code: u16) -> Result<CipherSuite, Violation> {
+        let mut offered = self.client.config.settings.suites.iter().copied();
+        offered.find(|suite| suite.code() == code).ok_or(Violation::SuiteNotOffered)
+    }
+
+    /// If the server answers the outer hello, we go on as if we had sent only that, to the public
+    /// name (RFC 9849 section 6.1.6).
+    fn settle_ech(&mut self, hello: &ServerHello<'_>, message: &Message<'_>) -> Result<()> {
+        let suite = self.offered_suite(hello.suite)?;
+        let transcript = match hello.is_retry() {
+            true => self.transcript_before_retry(suite),
+            false => self.transcript_before_server_hello(suite)?,
+        };
+        let is_confirmed =
+            ech::is_confirmed(hello, message, suite.hash(), &self.offer.random, transcript)?;
+        if let Some(Rejection { hello, random, public_name }) = self.ech.settle(is_confirmed)? {
+            tracing::debug!("the server rejected ECH");
+            self.hello = hello;
+            self.log = SecretLog::new(self.client.config.settings.key_log.as_ref(), &random);
+            self.offer.psks.clear();
+            self.client.name = public_name;
+            self.client.identities = Arc::default();
+        }
+        Ok(())
+    }
+
+    fn transcript_before_retry(&self, suite: CipherSuite) -> Transcript {
+        Transcript::after_retry(suite.hash(), &suite.hash().digest(&self.hello.bytes))
+    }
+
+    fn transcript_before_server_hello(&self, suite: CipherSuite) -> Result<Transcript, Violation> {
+        let mut transcript = match &self.retry {
+            Some(retry) if retry.suite != suite => return Err(Violation::SuiteChanged),
+            Some(retry) => retry.transcript.clone(),
+            None => Transcript::new(suite.hash()),
+        };
+        transcript.add(&self.hello.bytes);
+        Ok(transcript)
     }
 
     fn send_second_hello(
@@ -99,7 +149,8 @@ impl WaitServerHello {
         message: &Message<'_>,
         channel: &mut Channel,
     ) -> Result<Step> {
-        let Self { client, offer, hello, .. } = &mut *self;
+        let mut transcript = self.transcript_before_retry(suite);
+        let Self { client, offer, ech, hello, .. } = &mut *self;
         // No key changes here, but section 5.1 has every ServerHello end its record.
         message.expect_record_end()?;
         Violation::NeedlessRetry.unless(fields.key_share.is_some() || fields.cookie.is_some())?;
@@ -113,15 +164,14 @@ impl WaitServerHello {
         offer.cookie = fields.cookie.map(Vec::from);
         offer.early = None;
         offer.psks.retain(|psk| psk.source.hash() == suite.hash());
+        ech.retain_decoys(suite.hash());
 
-        let mut transcript =
-            Transcript::after_retry(suite.hash(), &suite.hash().digest(&hello.bytes));
         transcript.add(message.bytes);
-        *hello = offer.hello(client)?.encode(Some(&transcript))?;
+        *hello = ech.encode(offer.hello(client)?, Some(&transcript))?;
         channel.early_exporter = None;
         channel.write_at(WriteLevel::Plaintext)?;
         channel.send_owed_change_cipher_spec();
-        channel.send_now(&hello.bytes)?;
+        channel.send_now(ech.on_wire(hello))?;
         tracing::debug!("answered a HelloRetryRequest");
         self.retry = Some(Retry { suite, transcript });
         Ok(Step::Wait(self))
@@ -134,17 +184,11 @@ impl WaitServerHello {
         message: &Message<'_>,
         channel: &mut Channel,
     ) -> Result<Step> {
-        if let Some(retry) = &self.retry {
-            Violation::SuiteChanged.unless(suite == retry.suite)?;
-        }
+        let mut transcript = self.transcript_before_server_hello(suite)?;
         let psk =
             fields.selected_psk.map(|index| self.take_psk(index.into(), suite)).transpose()?;
         let (group, shared) = self.exchange_keys(fields)?.unzip();
-        let Self { client, offer, log, early_data, hello, retry } = *self;
-        let retried = retry.is_some();
-        let mut transcript =
-            retry.map_or_else(|| Transcript::new(suite.hash()), |retry| retry.transcript);
-        transcript.add(&hello.bytes);
+        let Self { client, offer, ech, log, early_data, hello, retry } = *self;
         transcript.add(message.bytes);
 
         let (source, early_secret) = psk.map(|psk| (psk.source, psk.secret)).unzip();
@@ -180,8 +224,9 @@ impl WaitServerHello {
             alpn: None,
             server_name: Some(client.name.clone()),
             mode,
-            retried,
+            retried: retry.is_some(),
             early_data,
+            ech: ech.status(),
             peer: peer.map_or_else(OnceLock::new, OnceLock::from),
         };
         tracing::debug!(%suite, ?group, psk = fields.selected_psk.is_some(), "received ServerHello");
@@ -199,6 +244,7 @@ impl WaitServerHello {
             deferred_key,
             our_kind: CredentialKind::X509,
             request: None,
+            retry_configs: None,
         })))
     }
 

@@ -76,6 +76,15 @@ impl<Role, Output> Builder<Role, Output> {
         Self { verifier_only: true, ..self.verifier(verifier) }
     }
 
+    /// Checks a resumed peer's stored certificates against the roots and the verifier again. Off by
+    /// default.
+    ///
+    /// A refusal fails that handshake, and a server gives its verdict before it takes early data. A
+    /// client cannot do so before it would send any, so it offers none under a ticket.
+    pub fn verify_on_resumption(self, verify: bool) -> Self {
+        self.set(|settings| settings.verify_on_resumption = verify)
+    }
+
     /// Sets the application protocols, preferred first, such as `["h2", "http/1.1"]`.
     ///
     /// A server picks by its own order, and refuses a client that offers only others.
@@ -91,9 +100,9 @@ impl<Role, Output> Builder<Role, Output> {
 
     /// Sets the key exchange groups, preferred first. The default is [`Group::DEFAULT`].
     ///
-    /// A client sends a share for the first and, if that is a hybrid, for the first classical one.
-    /// A server takes its best group among the client's shares, and asks for a retry only if there
-    /// is none.
+    /// A client sends a share for the first, for the first classical one, and for any other that the
+    /// same server chose last time. A server takes its best group among the client's shares, and
+    /// asks for a retry only if there is none.
     pub fn groups(self, groups: impl IntoIterator<Item = Group>) -> Self {
         self.set(|settings| settings.groups = distinct(groups))
     }

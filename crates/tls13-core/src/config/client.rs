@@ -4,26 +4,31 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Builder, ClientIdentityResolver, Settings, Trust};
+use super::{Builder, ClientIdentityResolver, EchLookup, Settings, Trust};
 use crate::certificate_request::CertificateRequest;
 use crate::crypto::sha256;
+use crate::ech::EchConfigList;
 use crate::error::Result;
 use crate::hook::Hook;
 use crate::limits::MAX_PSK_IDENTITIES;
 use crate::pki::{Identity, Roots, ServerName};
-use crate::session::{Binding, SessionCache};
+use crate::session::{Binding, KnownGroups, SessionCache};
 
 /// Everything that a client's handshakes share. It is cheap to clone.
 #[derive(Clone)]
 pub struct ClientConfig {
     pub(crate) settings: Arc<Settings>,
     pub(crate) options: Arc<ClientOptions>,
+    pub(crate) ech: Option<EchConfigList>,
 }
 
 /// Marks a [`Builder`] as a client's.
 pub struct ClientOptions {
     resumption: bool,
     cache: SessionCache,
+    pub(crate) known_groups: KnownGroups,
+    /// The tickets to ask for after a full handshake, and after a resumed one.
+    pub(crate) ticket_request: Option<[u8; 2]>,
     pub(crate) send_server_name: bool,
     pub(crate) always_send_certificate: bool,
     pub(crate) resolver: Option<Hook<CertificateRequest, Vec<Identity>>>,
@@ -34,6 +39,8 @@ pub struct ClientOptions {
     pub(crate) max_fragment_length: Option<u8>,
     pub(crate) min_hello_len: usize,
     pub(crate) middlebox_compatibility: bool,
+    pub(crate) ech_lookup: Option<Hook<ServerName, Option<EchConfigList>>>,
+    pub(crate) ech_grease: bool,
 }
 
 impl ClientConfig {
@@ -50,6 +57,13 @@ impl ClientConfig {
     /// The cache of session tickets; `None` if resumption is off.
     pub fn session_cache(&self) -> Option<&SessionCache> {
         self.options.resumption.then_some(&self.options.cache)
+    }
+
+    /// A clone that encrypts its ClientHellos to `list` (RFC 9849), and asks no
+    /// [`ech_lookup`](Builder::ech_lookup). It is cheap enough to make for one connection.
+    #[must_use]
+    pub fn with_ech(&self, list: EchConfigList) -> Self {
+        Self { ech: Some(list), ..self.clone() }
     }
 
     /// What a session must have been made under. Saved sessions depend on this digest.
@@ -76,6 +90,8 @@ impl<Output> Default for Builder<ClientOptions, Output> {
         Self::start(ClientOptions {
             resumption: true,
             cache: SessionCache::default(),
+            known_groups: KnownGroups::default(),
+            ticket_request: None,
             send_server_name: true,
             always_send_certificate: false,
             resolver: None,
@@ -84,6 +100,8 @@ impl<Output> Default for Builder<ClientOptions, Output> {
             max_fragment_length: None,
             min_hello_len: 0,
             middlebox_compatibility: true,
+            ech_lookup: None,
+            ech_grease: false,
         })
     }
 }
@@ -99,6 +117,13 @@ impl<Output> Builder<ClientOptions, Output> {
     /// Sets the cache of tickets, to size it or to share it. The default is a new one of 256.
     pub fn session_cache(mut self, cache: SessionCache) -> Self {
         self.role.cache = cache;
+        self
+    }
+
+    /// Asks for this many tickets after a full handshake, and after a resumed one (RFC 9149). A
+    /// server may send fewer, or ignore the request. The cache keeps up to eight for each server.
+    pub fn request_tickets(mut self, after_full: u8, after_resumed: u8) -> Self {
+        self.role.ticket_request = Some([after_full, after_resumed]);
         self
     }
 
@@ -155,6 +180,25 @@ impl<Output> Builder<ClientOptions, Output> {
         self
     }
 
+    /// Asks `lookup` before each handshake for the keys that hide the server's name (RFC 9849).
+    ///
+    /// The ClientHello then waits, so it carries no early data. For that, look the list up
+    /// yourself and use `with_ech`.
+    pub fn ech_lookup(mut self, lookup: impl EchLookup) -> Self {
+        let ask = |lookup: Arc<_>, name: ServerName| async move {
+            EchLookup::find(&*lookup, name.as_str()).await
+        };
+        self.role.ech_lookup = Some(Hook::new(Arc::new(lookup), ask));
+        self
+    }
+
+    /// Sends a decoy ECH extension to a server for which there is no list, as browsers do, so that
+    /// real ECH does not stand out. It hides nothing itself. Off by default.
+    pub fn ech_grease(mut self, grease: bool) -> Self {
+        self.role.ech_grease = grease;
+        self
+    }
+
     /// Finishes the configuration. If the system's roots are needed, this reads them, and blocks.
     ///
     /// # Errors
@@ -179,7 +223,7 @@ impl<Output> Builder<ClientOptions, Output> {
         if options.resolver.is_some() {
             options.resolver_scope = Some(settings.provider.random()?);
         }
-        Ok(ClientConfig { settings, options: Arc::new(options) }.into())
+        Ok(ClientConfig { settings, options: Arc::new(options), ech: None }.into())
     }
 }
 

@@ -1,8 +1,9 @@
-//! What a handshake can ask the application: which identity, and which pre-shared key.
+//! What a handshake can ask the application: which identity, and which key.
 
 use std::future::Future;
 
 use crate::certificate_request::CertificateRequest;
+use crate::ech::EchConfigList;
 use crate::hello::ClientHello;
 use crate::hook::BoxError;
 use crate::pki::Identity;
@@ -43,4 +44,16 @@ pub trait PskLookup: Send + Sync + 'static {
         identity: &[u8],
         hello: &ClientHello,
     ) -> impl Future<Output = Result<Option<Psk>, BoxError>> + Send;
+}
+
+/// Finds the keys with which a client hides a server's name, usually in its DNS HTTPS record.
+pub trait EchLookup: Send + Sync + 'static {
+    /// The list that `name` publishes. With `None`, the name goes in the clear.
+    ///
+    /// An error fails the handshake before its ClientHello, and reaches its caller. Ask over
+    /// encrypted DNS, or the query itself gives the name away.
+    fn find(
+        &self,
+        name: &str,
+    ) -> impl Future<Output = Result<Option<EchConfigList>, BoxError>> + Send;
 }

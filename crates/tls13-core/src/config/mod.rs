@@ -10,7 +10,7 @@ mod trust;
 
 pub use builder::Builder;
 pub use client::{ClientConfig, ClientOptions};
-pub use hooks::{ClientIdentityResolver, IdentityResolver, PskLookup};
+pub use hooks::{ClientIdentityResolver, EchLookup, IdentityResolver, PskLookup};
 pub use server::{ClientAuth, ServerConfig, ServerOptions};
 pub(crate) use settings::Settings;
 pub(crate) use trust::Trust;

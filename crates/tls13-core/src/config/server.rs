@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::{Builder, IdentityResolver, PskLookup, Settings, Trust};
 use crate::crypto::sha256;
+use crate::ech::EchKey;
 use crate::error::Result;
 use crate::hello::ClientHello;
 use crate::hook::Hook;
@@ -53,6 +54,7 @@ pub struct ServerOptions {
     pub(crate) resolver: Option<Hook<ClientHello, Vec<Identity>>>,
     pub(crate) psk_lookup: Option<Hook<PskQuery, Option<Psk>>>,
     pub(crate) tickets: u8,
+    pub(crate) max_requested_tickets: u8,
     pub(crate) ticket_lifetime: Duration,
     pub(crate) hold_tickets: bool,
     pub(crate) sealer: Arc<dyn Sealer>,
@@ -62,6 +64,7 @@ pub struct ServerOptions {
     pub(crate) replay: ReplayGuard,
     pub(crate) retry_cookie: bool,
     pub(crate) require_server_name: bool,
+    pub(crate) ech_keys: Reloadable<Vec<EchKey>>,
     has_shared_keys: bool,
     replay_capacity: usize,
     created: Timestamp,
@@ -105,6 +108,7 @@ impl<Output> Default for Builder<ServerOptions, Output> {
             resolver: None,
             psk_lookup: None,
             tickets: 2,
+            max_requested_tickets: 0,
             ticket_lifetime: DEFAULT_TICKET_LIFETIME,
             hold_tickets: false,
             sealer: Arc::new(RotatingKeys::new(DEFAULT_TICKET_LIFETIME)),
@@ -115,6 +119,7 @@ impl<Output> Default for Builder<ServerOptions, Output> {
             replay: ReplayGuard::Memory(Mutex::new(MemoryReplayStore::new(created, 0))),
             retry_cookie: false,
             require_server_name: false,
+            ech_keys: Reloadable::new(Vec::new()),
             replay_capacity: DEFAULT_REPLAY_CAPACITY,
             created,
         })
@@ -180,6 +185,14 @@ impl<Output> Builder<ServerOptions, Output> {
     pub fn tickets(mut self, count: u8) -> Self {
         self.require(count <= 32, "`tickets` must be at most 32");
         self.role.tickets = count;
+        self
+    }
+
+    /// Lets a client that asks (RFC 9149) have up to `count` tickets, at most 32. By default it can
+    /// only ask for fewer than [`tickets`](Self::tickets).
+    pub fn max_requested_tickets(mut self, count: u8) -> Self {
+        self.require(count <= 32, "`max_requested_tickets` must be at most 32");
+        self.role.max_requested_tickets = count;
         self
     }
 
@@ -256,7 +269,7 @@ impl<Output> Builder<ServerOptions, Output> {
     }
 
     /// Puts the state of a HelloRetryRequest in a sealed cookie, and keeps none of it (section
-    /// 4.2.2). Off by default.
+    /// 4.2.2). Off by default. A client that offers ECH to a server with keys gets no cookie.
     pub fn retry_cookie(mut self, stateless: bool) -> Self {
         self.role.retry_cookie = stateless;
         self
@@ -265,6 +278,14 @@ impl<Output> Builder<ServerOptions, Output> {
     /// Refuses a client that sends no DNS name. Off by default.
     pub fn require_server_name(mut self, require: bool) -> Self {
         self.role.require_server_name = require;
+        self
+    }
+
+    /// Accepts Encrypted Client Hello (RFC 9849) under any of `keys`, as a `Vec` or as a
+    /// [`Reloadable`]. The first is the current one, to which a client with an unknown key is
+    /// referred. That client needs one of the identities to cover the public name.
+    pub fn ech_keys(mut self, keys: impl Into<Reloadable<Vec<EchKey>>>) -> Self {
+        self.role.ech_keys = keys.into();
         self
     }
 

@@ -23,6 +23,7 @@ pub(crate) struct Settings {
     pub(super) verifier: Option<CustomVerifier>,
     /// A digest of how a peer may prove itself, so that a stricter end resumes no laxer session.
     accepted_proofs: [u8; 32],
+    pub(crate) verify_on_resumption: bool,
     pub(crate) alpn: Vec<Arc<[u8]>>,
     pub(crate) suites: Vec<CipherSuite>,
     pub(crate) groups: Vec<Group>,
@@ -58,6 +59,7 @@ impl Default for Settings {
             roots: None,
             verifier: None,
             accepted_proofs: [0; 32],
+            verify_on_resumption: false,
             alpn: Vec::new(),
             suites: CipherSuite::DEFAULT.to_vec(),
             groups: Group::DEFAULT.to_vec(),

@@ -3,6 +3,7 @@
 mod aead;
 mod group;
 mod hash;
+pub(crate) mod hpke;
 mod provider;
 mod secret;
 mod signature;

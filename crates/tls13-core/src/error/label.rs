@@ -24,6 +24,7 @@ impl Error {
             Self::Load(_) => "load",
             Self::Usage(_) => "usage",
             Self::Internal => "internal",
+            Self::EchRejected { .. } => "ech_rejected",
         }
     }
 }

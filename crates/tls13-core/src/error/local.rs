@@ -105,6 +105,7 @@ pub(crate) enum HookKind {
     Signer,
     Verifier,
     PskLookup,
+    EchLookup,
 }
 
 impl HookKind {
@@ -136,6 +137,7 @@ impl HookError {
             HookKind::Signer => "signer_failed",
             HookKind::Verifier => "verifier_refused",
             HookKind::PskLookup => "psk_lookup_failed",
+            HookKind::EchLookup => "ech_lookup_failed",
         }
     }
 
@@ -152,9 +154,10 @@ impl HookError {
                 let mut causes = std::iter::successors(self.source(), |&cause| cause.source());
                 causes.find_map(alert_of).unwrap_or(Alert::CERTIFICATE_UNKNOWN)
             }
-            HookKind::IdentityResolver | HookKind::Signer | HookKind::PskLookup => {
-                Alert::INTERNAL_ERROR
-            }
+            HookKind::IdentityResolver
+            | HookKind::Signer
+            | HookKind::PskLookup
+            | HookKind::EchLookup => Alert::INTERNAL_ERROR,
         }
     }
 }
@@ -166,6 +169,7 @@ impl fmt::Display for HookError {
             HookKind::Signer => "our signer failed",
             HookKind::Verifier => "our verifier refused the peer's certificate",
             HookKind::PskLookup => "our pre-shared key lookup failed",
+            HookKind::EchLookup => "our lookup of the server's ECH configuration failed",
         };
         write!(f, "{what}: {}", self.source)
     }

@@ -16,6 +16,7 @@ pub use protocol::ProtocolError;
 
 use crate::alert::Alert;
 use crate::crypto::CryptoError;
+use crate::ech::EchConfigList;
 use crate::pki::{CertificateError, LoadError};
 pub(crate) use crate::violation::Violation;
 use crate::wire::TooLong;
@@ -56,6 +57,14 @@ pub enum Error {
     Usage(UsageError),
     /// The cryptographic library failed, or a message of ours did not fit its length field.
     Internal,
+    /// The server did not accept our Encrypted Client Hello. It proved its public name, and was
+    /// given neither the true name, a certificate nor data that it could read.
+    #[non_exhaustive]
+    EchRejected {
+        /// What to try once, on a new connection. It is `None` if the server has no configuration
+        /// that we can use, and then only a connection without ECH can succeed.
+        retry_configs: Option<EchConfigList>,
+    },
 }
 
 impl Error {
@@ -80,6 +89,7 @@ impl Error {
             Self::Hook(error) => Some(error.alert()),
             Self::PlainHttp | Self::NotTls => Some(Alert::UNEXPECTED_MESSAGE),
             Self::Internal => Some(Alert::INTERNAL_ERROR),
+            Self::EchRejected { .. } => Some(Alert::ECH_REQUIRED),
             Self::AlertReceived(_)
             | Self::ClosedDuringHandshake
             | Self::Truncated
@@ -96,6 +106,7 @@ impl Error {
             | Self::Protocol(_)
             | Self::Negotiation(_)
             | Self::Certificate(_)
+            | Self::EchRejected { .. }
             | Self::PlainHttp
             | Self::NotTls => io::ErrorKind::InvalidData,
             Self::ClosedDuringHandshake | Self::Truncated => io::ErrorKind::UnexpectedEof,
@@ -133,6 +144,9 @@ fn advice(alert: Alert) -> Option<&'static str> {
         }
         Alert::NO_APPLICATION_PROTOCOL => "it supports none of the ALPN protocols that we offered",
         Alert::UNRECOGNIZED_NAME => "it does not serve the name that we asked for",
+        Alert::ECH_REQUIRED => {
+            "it encrypted its ClientHello to a key that we lack; compare the DNS record with `ech_keys`"
+        }
         Alert::UNKNOWN_PSK_IDENTITY => "it knows none of our pre-shared keys",
         Alert::DECRYPT_ERROR => "it could not verify our signature or pre-shared key",
         _ => return None,
@@ -163,6 +177,12 @@ impl fmt::Display for Error {
             Self::TimedOut => {
                 f.write_str("the TLS exchange timed out waiting for the peer or a hook")
             }
+            Self::EchRejected { retry_configs: Some(_) } => f.write_str(
+                "the server rejected our Encrypted Client Hello, and sent other keys to retry with",
+            ),
+            Self::EchRejected { retry_configs: None } => f.write_str(
+                "the server rejected our Encrypted Client Hello, and sent no key that we can retry with",
+            ),
             Self::Hook(error) => error.fmt(f),
             Self::Config(error) => error.fmt(f),
             Self::Load(error) => error.fmt(f),

@@ -4,6 +4,7 @@
 use super::inbound::{Inbound, ReadLevel};
 use crate::alert::Alert;
 use crate::error::{Error, Result};
+use crate::hello::ClientHello;
 use crate::info::Info;
 use crate::keys::{ExporterSecret, Transcript};
 use crate::record::{
@@ -19,6 +20,9 @@ use crate::wire::{TLS_1_0, TLS_1_2, Writer};
 /// this much stays within every suite's limit.
 const MAX_EARLY_ANSWER: usize = 1 << 21;
 
+/// Certificates for different names mostly differ by less than this.
+const FLIGHT_PADDING: RecordPadding = RecordPadding::Multiple(512);
+
 /// What protects the records that we send next.
 pub(crate) enum WriteLevel<'a> {
     Plaintext,
@@ -33,6 +37,8 @@ pub(crate) struct Channel {
     pub(crate) flight: Vec<u8>,
     /// It is kept while early data is offered or accepted.
     pub(crate) early_exporter: Option<Box<ExporterSecret>>,
+    /// This is the first ClientHello, if the application has routed by it.
+    pub(crate) routed_hello: Option<ClientHello>,
     /// How much application data may be sent before the handshake is complete.
     pub(super) early_allowance: usize,
     /// It is set once a server has accepted early data.
@@ -50,6 +56,7 @@ impl Channel {
         Self {
             flight: Vec::new(),
             early_exporter: None,
+            routed_hello: None,
             early_allowance: 0,
             early_info: None,
             inbound: Inbound::new(role),
@@ -147,6 +154,18 @@ impl Channel {
         }
         let flight = std::mem::take(&mut self.flight);
         self.write(ContentType::Handshake, &flight)
+    }
+
+    /// Sends what is queued with padding, even if none is configured, so that its length says less
+    /// about a hidden name (RFC 9849 section 6.1.3).
+    pub(crate) fn flush_padded(&mut self) -> Result<()> {
+        let configured = self.shape.padding;
+        if configured == RecordPadding::None {
+            self.shape.padding = FLIGHT_PADDING;
+        }
+        let outcome = self.flush();
+        self.shape.padding = configured;
+        outcome
     }
 
     /// Padding counts against the allowance, as a server that rejects early data cannot tell it

@@ -14,6 +14,7 @@ pub(crate) use step::{State, Step};
 
 use self::inbound::Content;
 use crate::error::{Error, Result, UsageError};
+use crate::hello::ClientHello;
 use crate::info::Info;
 use crate::record::Reassembler;
 use crate::traffic::{Receiver, Sender};
@@ -67,6 +68,16 @@ impl Handshake {
         let step = start(&mut channel);
         std::mem::swap(&mut channel.out, out);
         Ok(Self::new(channel, step?))
+    }
+
+    /// Has a new server handshake serve `hello`, by which its connection was routed. The input must
+    /// still start with the bytes that `hello` was read from, or the handshake fails.
+    ///
+    /// Encrypted Client Hello then stays as it was for the router: accepted if
+    /// [`decrypt_hello`](crate::ServerConfig::decrypt_hello) opened it, and otherwise not, whatever
+    /// keys this handshake's configuration has.
+    pub fn set_client_hello(&mut self, hello: ClientHello) {
+        self.0.channel.routed_hello = Some(hello);
     }
 
     /// Handles the whole records at the start of `input`, and appends ours to `out`. Gives the

@@ -1,16 +1,30 @@
 //! The stages of the key schedule (section 7.1). Each is made from the one before.
 
-use super::hkdf::{Derived, Expander, zeros};
+use super::hkdf::{Derived, Expander, expand_label, zeros};
 use super::traffic::{Direction, HandshakeKeys, record_key};
 use super::{ApplicationSecret, ExporterSecret, FinishedKey, Receiving, SecretLog, Sending};
-use crate::crypto::{CipherSuite, CryptoError, Digest, HashAlgorithm, Secret};
+use crate::crypto::{CipherSuite, CryptoError, Digest, HashAlgorithm, MacKey, Secret, SecretVec};
 use crate::role::Role;
 
-/// The two kinds of pre-shared key have different binder labels, so one cannot pass as the other.
+/// The kinds of pre-shared key have different binder labels, so one cannot pass as another.
 #[derive(Clone, Copy)]
 pub(crate) enum PskKind {
     Resumption,
     External,
+    Imported,
+}
+
+/// Derives `ipskx` for `target` from an external key whose own hash is `hash` (RFC 9258 section 5.1).
+pub(crate) fn import_psk(
+    hash: HashAlgorithm,
+    external: &[u8],
+    imported_identity: &[u8],
+    target: HashAlgorithm,
+) -> Derived<SecretVec> {
+    let extracted = MacKey::new(hash, zeros(hash)).mac(external)?;
+    let mut key = SecretVec::new(vec![0; target.len()]);
+    expand_label(hash, &extracted, b"derived psk", &hash.digest(imported_identity), &mut key)?;
+    Ok(key)
 }
 
 pub(crate) struct EarlySecret(Expander);
@@ -25,6 +39,7 @@ impl EarlySecret {
         let label = match kind {
             PskKind::Resumption => b"res binder",
             PskKind::External => b"ext binder",
+            PskKind::Imported => b"imp binder",
         };
         FinishedKey::new(&Expander::new(self.0.hash, &self.0.derive_without_messages(label)?))
     }

@@ -30,7 +30,7 @@ pub use certificate::Certificate;
 pub use error::CertificateError;
 pub(crate) use error::printable_name;
 pub use files::{LoadError, LoadErrorKind};
-pub(crate) use files::{decode_text, read as read_file};
+pub(crate) use files::{decode_text, pem_block, read as read_file};
 pub use identity::{Identity, Signer};
 pub(crate) use name::ServerName;
 pub use peer::PeerCertificates;

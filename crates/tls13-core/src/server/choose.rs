@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::config::Settings;
+use crate::config::{ServerOptions, Settings};
 use crate::crypto::{CipherSuite, Group};
 use crate::error::{Error, Negotiable, Result, Violation, list, quoted};
 use crate::hello::ClientHello;
+use crate::info::HandshakeMode;
 use crate::pki::CredentialKind;
 use crate::record::RecordLimit;
 use crate::session::PskMode;
@@ -101,6 +102,19 @@ pub(super) fn psk_mode(
         .iter()
         .copied()
         .find(|&mode| hello.wire.psk_modes().contains(&mode.code()) && is_possible(mode))
+}
+
+/// How many tickets are to follow, within our limit if the client asks (RFC 9149 section 3).
+pub(super) fn tickets(options: &ServerOptions, hello: &ClientHello, mode: &HandshakeMode) -> u8 {
+    let requested = match (mode, hello.wire.ticket_request) {
+        // A ticket would outlive the external key that earned it, and hide which key that was.
+        (HandshakeMode::ExternalPsk(_), _) => return 0,
+        _ if options.tickets == 0 => return 0,
+        (_, None) => return options.tickets,
+        (HandshakeMode::Certificate, Some([after_full, _])) => after_full,
+        (HandshakeMode::Ticket, Some([_, after_resumed])) => after_resumed,
+    };
+    requested.min(options.tickets.max(options.max_requested_tickets))
 }
 
 /// The limits on records that we write and that we read. `record_size_limit` wins over

@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::choose;
 use super::psk::{Accepted, Key};
 use super::request::{Proof, Request};
 use super::wait_flight2::Negotiation;
+use super::{choose, ech};
 use crate::auth::{Expectation, Signature, request_certificate, write_finished};
 use crate::config::ClientAuth;
 use crate::crypto::{CipherSuite, Group, SharedSecret, respond_to_share};
@@ -29,6 +29,7 @@ pub(super) struct Flight {
     /// Sessions may descend from this one until then.
     trusted_until: Timestamp,
     client_certificate: ClientCertificate,
+    tickets: u8,
     write_limit: RecordLimit,
     read_limit: RecordLimit,
     transcript: Transcript,
@@ -62,10 +63,13 @@ impl Flight {
                 &self.transcript.hash(),
                 &self.log,
             )?;
+            if self.request.hello.ech.is_some() {
+                channel.flush_padded()?;
+            }
             channel.write_at(WriteLevel::Application(secrets.sending.record_key()?))?;
             tracing::debug!(info = ?self.info, "sent our flight");
 
-            let Request { config, binding, psk_mode, hello, .. } = self.request;
+            let Request { config, binding, hello, .. } = self.request;
             let negotiation = Box::new(Negotiation {
                 config,
                 info: self.info,
@@ -77,7 +81,7 @@ impl Flight {
                 their_finished: theirs.finished,
                 client_kind: self.client_certificate.kind().unwrap_or(CredentialKind::X509),
                 read_limit: self.read_limit,
-                can_resume: psk_mode.is_some(),
+                tickets: self.tickets,
                 offers_post_handshake_auth: hello
                     .wire
                     .extensions
@@ -110,6 +114,9 @@ impl Flight {
             }
         };
         let client_certificate = ClientCertificate::choose(&request, &mode)?;
+        // Without a common mode, the client could not use a ticket.
+        let tickets =
+            request.psk_mode.map_or(0, |_| choose::tickets(&config.options, hello, &mode));
         let (write_limit, read_limit) = choose::record_limits(&config.settings, hello)?;
         let info = Info(Arc::new(Facts {
             suite,
@@ -123,6 +130,7 @@ impl Flight {
                 _ if request.offered_early_data => EarlyData::Rejected,
                 _ => EarlyData::NotOffered,
             },
+            ech: ech::status(hello),
             peer: peer.map_or_else(OnceLock::new, OnceLock::from),
         }));
         let log = SecretLog::new(config.settings.key_log.as_ref(), &hello.wire.random);
@@ -132,6 +140,7 @@ impl Flight {
             info,
             trusted_until,
             client_certificate,
+            tickets,
             write_limit,
             read_limit,
             transcript,
@@ -160,14 +169,16 @@ impl Flight {
             respond_to_share(group, theirs, provider).map_err(|_| Violation::InvalidKeyShare)
         };
         let (share, shared) = group.map(respond).transpose()?.unzip();
-        let fields = ServerHelloFields {
+        let mut fields = ServerHelloFields {
             random: provider.random()?,
             session_id: hello.wire.session_id(),
             suite: suite.code(),
             key_share: group.map(Group::code).zip(share.as_deref()),
             selected_psk: psk.map(|psk| psk.index as u16),
             cookie: None,
+            ech_confirmation: None,
         };
+        ech::confirm(hello, suite.hash(), &self.transcript, &mut fields)?;
         // Unlike `record_size_limit`, `max_fragment_length` covers records in the clear too.
         if hello.wire.record_size_limit.is_none() {
             channel.limit_writes(self.write_limit);
@@ -205,7 +216,9 @@ impl Flight {
                 self.client_certificate.kind(),
             ),
             server_certificate_type: answer(hello.wire.server_certificate_types(), our_kind),
+            expected_tickets: hello.wire.ticket_request.map(|_| self.tickets),
             early_data: self.info.early_data() == EarlyData::Accepted,
+            retry_configs: ech::retry_configs(hello),
         };
         channel.limit_writes(self.write_limit);
         channel.limit_reads(self.read_limit);

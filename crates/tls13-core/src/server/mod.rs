@@ -1,6 +1,7 @@
 //! The server's states, in the order of appendix A.2.
 
 mod choose;
+mod ech;
 mod flight;
 mod psk;
 mod request;

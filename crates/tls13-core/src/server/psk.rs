@@ -133,7 +133,7 @@ impl Found {
         let Self { index, key, suite } = self;
         let (kind, psk) = match &key {
             Key::Ticket(session) => (PskKind::Resumption, session.psk.expose()),
-            Key::External(psk) => (PskKind::External, &psk.secret[..]),
+            Key::External(psk) => (psk.kind(), &psk.secret[..]),
         };
         let secret = EarlySecret::new(suite.hash(), psk)?;
         let binder = hello.wire.psks().nth(index).ok_or(Error::Internal)?.binder;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::choose::Exchange;
-use super::psk::{Accepted, Found, Search};
-use crate::auth::Presentation;
+use super::psk::{Accepted, Found, Key, Search};
+use crate::auth::{Presentation, verify_resumed};
 use crate::config::{ServerConfig, Trust};
 use crate::crypto::CipherSuite;
 use crate::error::{HookKind, Negotiable, Result, Violation};
@@ -54,25 +54,39 @@ impl Request {
         search.run()
     }
 
-    /// Checks the binder, and asks the replay store about any early data. `earlier` is the
-    /// transcript before this hello.
+    /// Checks the binder and, if so configured, a session's peer. Then it asks the replay store about
+    /// any early data. `earlier` is the transcript before this hello.
     pub(super) fn prove_by_psk(
         &self,
         found: Found,
         earlier: &Transcript,
     ) -> Result<Answer<Result<Proof>>> {
         let suite = found.suite;
-        let psk = Box::new(found.check_binder(&self.hello, earlier)?);
-        let is_first_use = if self.policy == EarlyDataPolicy::Allow
-            && self.offered_early_data
-            && let Some(check) =
-                psk.replay_check(&self.config, &self.hello, suite, self.alpn.as_ref())
-        {
-            self.config.options.replay.first_use(check)
-        } else {
-            Answer::Now(false)
+        let mut psk = Box::new(found.check_binder(&self.hello, earlier)?);
+        let peer = match &psk.key {
+            Key::Ticket(session) => session.peer.as_ref(),
+            Key::External(_) => None,
         };
-        Ok(is_first_use.map(|with_early_data| Ok(Proof::Psk { psk, with_early_data })))
+        let verdict = verify_resumed(&self.config.settings, self.trust.as_ref(), peer, None);
+        let (config, hello, alpn) = (self.config.clone(), self.hello.clone(), self.alpn.clone());
+        let wants_early_data = self.policy == EarlyDataPolicy::Allow && self.offered_early_data;
+        Ok(verdict.and_then(move |verdict| {
+            match (verdict, &mut psk.key) {
+                (Err(error), _) => return Answer::Now(Err(error)),
+                (Ok(limit), Key::Ticket(session)) => {
+                    session.trusted_until = session.trusted_until.min(limit)
+                }
+                (Ok(_), Key::External(_)) => {}
+            }
+            let is_first_use = if wants_early_data
+                && let Some(check) = psk.replay_check(&config, &hello, suite, alpn.as_ref())
+            {
+                config.options.replay.first_use(check)
+            } else {
+                Answer::Now(false)
+            };
+            is_first_use.map(|with_early_data| Ok(Proof::Psk { psk, with_early_data }))
+        }))
     }
 
     /// Chooses among the resolver's identities or, if it gives none, the configured ones.

@@ -8,7 +8,9 @@ use crate::keys::Transcript;
 use crate::limits::COOKIE_LIFETIME;
 use crate::session::Purpose;
 use crate::time::Timestamp;
-use crate::wire::{Extension, Parsed, RETRY_RANDOM, Reader, ServerHelloFields, Writer};
+use crate::wire::{
+    Confirmation, Extension, Parsed, RETRY_RANDOM, Reader, ServerHelloFields, Writer,
+};
 
 /// All that is needed to continue from the second hello.
 pub(super) struct Retry {
@@ -37,7 +39,12 @@ impl Retry {
         Self { suite, group, first_hello_hash, constants: constants(hello) }
     }
 
-    pub(super) fn request(&self, hello: &ClientHello, cookie: Option<&[u8]>) -> Result<Vec<u8>> {
+    pub(super) fn request(
+        &self,
+        hello: &ClientHello,
+        cookie: Option<&[u8]>,
+        ech_confirmation: Option<Confirmation>,
+    ) -> Result<Vec<u8>> {
         let fields = ServerHelloFields {
             random: RETRY_RANDOM,
             session_id: hello.wire.session_id(),
@@ -45,6 +52,7 @@ impl Retry {
             key_share: Some((self.group.code(), &[])),
             selected_psk: None,
             cookie,
+            ech_confirmation,
         };
         let mut message = Vec::new();
         Writer::append(&mut message, |w| fields.write(w))?;
@@ -52,7 +60,12 @@ impl Retry {
     }
 
     /// Checks the second hello (section 4.1.2), and gives the transcript that comes before it.
-    pub(super) fn resume(&self, hello: &ClientHello, cookie: Option<&[u8]>) -> Result<Transcript> {
+    pub(super) fn resume(
+        &self,
+        hello: &ClientHello,
+        cookie: Option<&[u8]>,
+        ech_confirmation: Option<Confirmation>,
+    ) -> Result<Transcript> {
         let wire = &hello.wire;
         if wire.extensions.contains(Extension::EarlyData) {
             return Err(Violation::EarlyDataAfterRetry.into());
@@ -63,7 +76,7 @@ impl Retry {
         Violation::RetryIgnored
             .unless(wire.key_shares().map(|(group, _)| group).eq([self.group.code()]))?;
         let mut transcript = Transcript::after_retry(self.suite.hash(), &self.first_hello_hash);
-        transcript.add(&self.request(hello, cookie)?);
+        transcript.add(&self.request(hello, cookie, ech_confirmation)?);
         Ok(transcript)
     }
 

@@ -1,6 +1,7 @@
 //! START and RECVD_CH: from a ClientHello to a retry, or to the choices for our flight.
 
 use super::choose::{self, Exchange};
+use super::ech::{self, EchRetry};
 use super::flight::Flight;
 use super::psk::Found;
 use super::request::Request;
@@ -9,7 +10,6 @@ use crate::config::ServerConfig;
 use crate::crypto::{CipherSuite, Group};
 use crate::error::{Negotiable, Result, Violation};
 use crate::handshake::{Channel, EarlyDataPolicy, ReadLevel, State, Step};
-use crate::hello::ClientHello;
 use crate::keys::Transcript;
 use crate::limits::MIN_SKIPPED_EARLY_DATA;
 use crate::session::PskMode;
@@ -21,6 +21,7 @@ pub(super) struct WaitClientHello {
     /// Whether the first hello offered early data, if this waits for the second.
     offered_early_data: bool,
     retry: Retried,
+    ech: Option<EchRetry>,
 }
 
 enum Retried {
@@ -31,15 +32,18 @@ enum Retried {
 
 impl WaitClientHello {
     pub(super) fn first(config: ServerConfig, policy: EarlyDataPolicy) -> Self {
-        Self { config, policy, offered_early_data: false, retry: Retried::No }
+        Self { config, policy, offered_early_data: false, retry: Retried::No, ech: None }
     }
 }
 
 impl State for WaitClientHello {
     fn handle(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
-        let Self { config, policy, offered_early_data, retry } = *self;
+        let Self { config, policy, offered_early_data, retry, ech } = *self;
         let ServerConfig { settings, options } = &config;
-        let hello = ClientHello::parse(message)?;
+        let hello = match retry {
+            Retried::No => ech::first_hello(&config, message, channel.routed_hello.take())?,
+            Retried::Kept(_) | Retried::InCookie => ech::second_hello(message, ech.as_ref())?,
+        };
         choose::check_version(&hello)?;
         let has_early_data = hello.wire.extensions.contains(Extension::EarlyData);
         let skip = has_early_data.then(|| options.early_data_limit.max(MIN_SKIPPED_EARLY_DATA));
@@ -51,13 +55,16 @@ impl State for WaitClientHello {
                 .failed("the client sent no DNS name, and we require one"));
         }
 
+        let confirmation = ech.map(|ech| ech.confirmation);
         let (suites, earlier) = match retry {
             Retried::No => (choose::suites(settings, &hello)?, None),
-            Retried::Kept(retry) => (vec![retry.suite], Some(retry.resume(&hello, None)?)),
+            Retried::Kept(retry) => {
+                (vec![retry.suite], Some(retry.resume(&hello, None, confirmation)?))
+            }
             Retried::InCookie => {
                 let cookie = hello.wire.cookie().ok_or(Violation::MissingCookie)?;
                 let retry = Retry::open(&config, cookie, settings.clock.now())?;
-                (vec![retry.suite], Some(retry.resume(&hello, Some(cookie))?))
+                (vec![retry.suite], Some(retry.resume(&hello, Some(cookie), confirmation)?))
             }
         };
         let (best_suite, exchange) = (suites[0], choose::exchange(settings, &hello)?);
@@ -119,8 +126,13 @@ fn send_retry(
 ) -> Result<Step> {
     let Request { config, hello, offered_early_data, .. } = request;
     let retry = Retry::new(suite, group, &hello);
-    let cookie = config.options.retry_cookie.then(|| retry.seal(&config)).transpose()?;
-    channel.send_now(&retry.request(&hello, cookie.as_deref())?)?;
+    // ECH keeps state in any case, and a cookie's key ID could tell hidden names apart (RFC 9849
+    // section 10.8). Go's client also fails to return a cookie under ECH.
+    let is_stateless = config.options.retry_cookie && hello.ech.is_none();
+    let cookie = is_stateless.then(|| retry.seal(&config)).transpose()?;
+    let request = |confirmation| retry.request(&hello, cookie.as_deref(), confirmation);
+    let ech = EchRetry::new(&hello, suite.hash(), &*config.settings.provider, request)?;
+    channel.send_now(&request(ech.as_ref().map(|ech| ech.confirmation))?)?;
     if !hello.wire.session_id().is_empty() {
         channel.owe_change_cipher_spec();
         channel.send_owed_change_cipher_spec();
@@ -132,5 +144,6 @@ fn send_retry(
         policy: EarlyDataPolicy::Refuse,
         offered_early_data,
         retry,
+        ech,
     })
 }

@@ -27,8 +27,8 @@ pub(super) struct Negotiation {
     pub(super) their_finished: FinishedKey<Receiving>,
     pub(super) client_kind: CredentialKind,
     pub(super) read_limit: RecordLimit,
-    /// Whether the client could use a ticket of ours.
-    pub(super) can_resume: bool,
+    /// How many tickets to issue.
+    pub(super) tickets: u8,
     pub(super) offers_post_handshake_auth: bool,
 }
 
@@ -113,10 +113,7 @@ impl State for WaitFinished {
         let verified = check_finished(&self.0.their_finished, &mut transcript, message)?;
         channel.read_at(ReadLevel::Application(secrets.receiving.record_key()?))?;
 
-        // A ticket would outlive the external key that earned it, and hide which key that was.
-        let issues =
-            config.options.tickets > 0 && self.0.can_resume && info.psk_identity().is_none();
-        let tickets = if issues {
+        let tickets = if self.0.tickets > 0 {
             let secret = self.0.main_secret.resumption_secret(&transcript.hash())?;
             let (binding, trusted_until) = (self.0.binding, self.0.trusted_until);
             let issuer = TicketIssuer::new(
@@ -125,6 +122,7 @@ impl State for WaitFinished {
                 binding,
                 trusted_until,
                 self.0.read_limit,
+                self.0.tickets,
             );
             Tickets::Issue(Box::new(issuer))
         } else {

@@ -8,8 +8,10 @@ use zeroize::Zeroizing;
 
 use crate::crypto::{CipherSuite, HashAlgorithm};
 use crate::error::{ConfigError, Result, quoted};
+use crate::keys::{PskKind, import_psk};
 use crate::record::RecordLimit;
 use crate::time::Timestamp;
+use crate::wire::{TLS_1_3, Writer};
 
 /// How a pre-shared key or a ticket is used (section 4.2.9).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -49,6 +51,7 @@ pub struct Psk {
     pub(crate) identity: Arc<[u8]>,
     pub(crate) secret: Arc<Zeroizing<Vec<u8>>>,
     pub(crate) hash: HashAlgorithm,
+    is_imported: bool,
     /// The terms come with the time before which no client had the key.
     pub(crate) early: Option<(EarlyTerms, Timestamp)>,
 }
@@ -74,6 +77,54 @@ impl Psk {
             identity: identity.into(),
             secret: Arc::new(secret.to_vec().into()),
             hash,
+            is_imported: false,
+            early: None,
+        })
+    }
+
+    /// Derives a key for the cipher suites whose hash is `target` (RFC 9258). Both ends must import
+    /// it alike, and should use only imported keys of this one. Import it once for each hash.
+    ///
+    /// `context` travels in the clear and may be empty. Naming the client and the server in it stops
+    /// a hello from being reflected to its sender. The new key's [`identity`](Self::identity) is the
+    /// RFC's `ImportedIdentity`, which is also what a lookup and `Info` see.
+    ///
+    /// ```
+    /// # use tls13_core::{ClientConfig, HashAlgorithm::{Sha256, Sha384}, Psk};
+    /// # let (builder, random_bytes) = (ClientConfig::builder(), [7; 32]);
+    /// let key = Psk::new("sensor-17", random_bytes, Sha256)?;
+    /// let builder = builder.psk(key.import("to hub", Sha256)?).psk(key.import("to hub", Sha384)?);
+    /// # Ok::<(), tls13_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If this key is itself imported or already allows early data, or if the new identity would be
+    /// over 16,384 bytes.
+    pub fn import(&self, context: impl AsRef<[u8]>, target: HashAlgorithm) -> Result<Self> {
+        let context = context.as_ref();
+        ConfigError::check(
+            !self.is_imported && self.early.is_none(),
+            "import a pre-shared key once, and before `with_early_data`",
+        )?;
+        ConfigError::check(
+            8 + self.identity.len() + context.len() <= 16_384,
+            "an imported key's identity and context must be at most 16,376 bytes together",
+        )?;
+        let target_kdf = match target {
+            HashAlgorithm::Sha256 => 1,
+            HashAlgorithm::Sha384 => 2,
+        };
+        let mut identity = Vec::new();
+        Writer::append(&mut identity, |w| {
+            w.vec16(&self.identity);
+            w.vec16(context);
+            w.codes([TLS_1_3, target_kdf]);
+        })?;
+        Ok(Self {
+            secret: Arc::new(import_psk(self.hash, &self.secret, &identity, target)?),
+            identity: identity.into(),
+            hash: target,
+            is_imported: true,
             early: None,
         })
     }
@@ -105,6 +156,10 @@ impl Psk {
     /// The name by which both ends know the key.
     pub fn identity(&self) -> &[u8] {
         &self.identity
+    }
+
+    pub(crate) fn kind(&self) -> PskKind {
+        if self.is_imported { PskKind::Imported } else { PskKind::External }
     }
 }
 

@@ -56,6 +56,7 @@ pub(crate) struct TicketIssuer {
     binding: Binding,
     trusted_until: Timestamp,
     record_limit: RecordLimit,
+    batch_len: u8,
     /// It is each ticket's nonce. There are at most two batches.
     issued: u8,
     pub(super) chores: Vec<Chore>,
@@ -68,8 +69,18 @@ impl TicketIssuer {
         binding: Binding,
         trusted_until: Timestamp,
         record_limit: RecordLimit,
+        batch_len: u8,
     ) -> Self {
-        Self { config, secret, binding, trusted_until, record_limit, issued: 0, chores: Vec::new() }
+        Self {
+            config,
+            secret,
+            binding,
+            trusted_until,
+            record_limit,
+            batch_len,
+            issued: 0,
+            chores: Vec::new(),
+        }
     }
 
     pub(super) fn waits_for_data(&self) -> bool {
@@ -96,7 +107,7 @@ impl TicketIssuer {
         if lifetime.is_zero() {
             return Ok(0);
         }
-        for count in 0..options.tickets {
+        for count in 0..self.batch_len {
             let nonce = [self.issued];
             self.issued += 1;
             let session = Session {
@@ -143,7 +154,7 @@ impl TicketIssuer {
             };
             Writer::append(messages, |w| message.write(w))?;
         }
-        Ok(options.tickets.into())
+        Ok(self.batch_len.into())
     }
 }
 

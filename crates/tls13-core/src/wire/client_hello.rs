@@ -24,6 +24,8 @@ pub(crate) struct ParsedHello {
     pub(crate) wants_ocsp: bool,
     pub(crate) max_fragment_length: Option<u8>,
     pub(crate) record_size_limit: Option<u16>,
+    /// The tickets that it wants after a full handshake, and after a resumed one (RFC 9149).
+    pub(crate) ticket_request: Option<[u8; 2]>,
     null_compression_only: bool,
     last_extension: Option<Extension>,
     session_id: Span,
@@ -40,6 +42,7 @@ pub(crate) struct ParsedHello {
     client_certificate_types: Span,
     server_certificate_types: Span,
     cookie: Span,
+    ech: Span,
     psk_modes: Span,
     psk_identities: Span,
     psk_binders: Span,
@@ -84,6 +87,7 @@ impl ParsedHello {
                 wants_ocsp: block.read(Extension::StatusRequest, wants_ocsp)?.unwrap_or(false),
                 max_fragment_length: block.read(Extension::MaxFragmentLength, Reader::u8)?,
                 record_size_limit: block.read(Extension::RecordSizeLimit, Reader::u16)?,
+                ticket_request: block.read(Extension::TicketRequest, Reader::array)?,
                 null_compression_only: compression == [0],
                 last_extension: block.last,
                 session_id: span(session_id),
@@ -106,6 +110,7 @@ impl ParsedHello {
                 client_certificate_types: field(Extension::ClientCertificateType, |r| r.filled8())?,
                 server_certificate_types: field(Extension::ServerCertificateType, |r| r.filled8())?,
                 cookie: field(Extension::Cookie, |r| r.filled16())?,
+                ech: field(Extension::EncryptedClientHello, |r| Ok(r.rest()))?,
                 psk_modes: field(Extension::PskKeyExchangeModes, |r| r.filled8())?,
                 psk_identities,
                 psk_binders,
@@ -213,6 +218,11 @@ impl ParsedHello {
 
     pub(crate) fn cookie(&self) -> Option<&[u8]> {
         self.optional(self.cookie)
+    }
+
+    /// The extension's body is unchecked, because a server without keys ignores it.
+    pub(crate) fn ech(&self) -> Option<&[u8]> {
+        self.extensions.contains(Extension::EncryptedClientHello).then(|| self.get(self.ech))
     }
 
     pub(crate) fn psk_modes(&self) -> &[u8] {

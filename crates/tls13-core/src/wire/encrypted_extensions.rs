@@ -1,7 +1,7 @@
 //! EncryptedExtensions (section 4.3.1).
 
 use super::extensions::{Carrier, Extensions};
-use super::{Extension, ExtensionSet, HandshakeType, Parsed, Reader, Writer};
+use super::{EchConfig, Extension, ExtensionSet, HandshakeType, Parsed, Reader, Writer};
 
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct EncryptedExtensions<'a> {
@@ -11,7 +11,10 @@ pub(crate) struct EncryptedExtensions<'a> {
     pub(crate) record_size_limit: Option<u16>,
     pub(crate) client_certificate_type: Option<u8>,
     pub(crate) server_certificate_type: Option<u8>,
+    pub(crate) expected_tickets: Option<u8>,
     pub(crate) early_data: bool,
+    /// This is a whole ECHConfigList (RFC 9849 section 5).
+    pub(crate) retry_configs: Option<&'a [u8]>,
 }
 
 impl<'a> EncryptedExtensions<'a> {
@@ -27,7 +30,12 @@ impl<'a> EncryptedExtensions<'a> {
             record_size_limit: block.read(Extension::RecordSizeLimit, Reader::u16)?,
             client_certificate_type: block.read(Extension::ClientCertificateType, Reader::u8)?,
             server_certificate_type: block.read(Extension::ServerCertificateType, Reader::u8)?,
+            expected_tickets: block.read(Extension::TicketRequest, Reader::u8)?,
             early_data: block.flag(Extension::EarlyData)?,
+            retry_configs: block.read(Extension::EncryptedClientHello, |r| {
+                let list = r.rest();
+                EchConfig::parse_list(list).map(|_| list)
+            })?,
         })
     }
 
@@ -47,11 +55,15 @@ impl<'a> EncryptedExtensions<'a> {
             (Extension::MaxFragmentLength, self.max_fragment_length),
             (Extension::ClientCertificateType, self.client_certificate_type),
             (Extension::ServerCertificateType, self.server_certificate_type),
+            (Extension::TicketRequest, self.expected_tickets),
         ] {
             if let Some(value) = value {
                 w.extension(extension, |w| w.u8(value));
             }
         }
         w.flag(Extension::EarlyData, self.early_data);
+        if let Some(list) = self.retry_configs {
+            w.extension(Extension::EncryptedClientHello, |w| w.bytes(list));
+        }
     }
 }

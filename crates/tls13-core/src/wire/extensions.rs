@@ -74,6 +74,8 @@ extensions! {
     PostHandshakeAuth = 49 in ClientHello;
     SignatureAlgorithmsCert = 50 in ClientHello | CertificateRequest;
     KeyShare = 51 in ClientHello | ServerHello | HelloRetryRequest;
+    TicketRequest = 58 in ClientHello | EncryptedExtensions;
+    EncryptedClientHello = 0xfe0d in ClientHello | HelloRetryRequest | EncryptedExtensions;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

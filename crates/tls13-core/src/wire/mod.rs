@@ -4,6 +4,7 @@ mod certificate;
 mod certificate_request;
 mod client_hello;
 mod compression;
+mod ech;
 mod encrypted_extensions;
 mod extensions;
 mod message;
@@ -18,6 +19,9 @@ pub(crate) use certificate::{
 pub(crate) use certificate_request::CertificateRequest;
 pub(crate) use client_hello::ParsedHello;
 pub use compression::CertificateCompression;
+pub(crate) use ech::{
+    Confirmation, EchConfig, INNER_MARK, OuterEch, compress_inner, expand_inner, with_zeros,
+};
 pub(crate) use encrypted_extensions::EncryptedExtensions;
 pub(crate) use extensions::{Extension, ExtensionSet};
 pub(crate) use message::{HandshakeType, MESSAGE_HEADER_LEN, Message};

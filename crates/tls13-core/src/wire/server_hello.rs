@@ -2,7 +2,9 @@
 
 use super::client_hello::key_share;
 use super::extensions::{Carrier, Extensions};
-use super::{Extension, ExtensionSet, HandshakeType, Parsed, Reader, TLS_1_2, TLS_1_3, Writer};
+use super::{
+    Confirmation, Extension, ExtensionSet, HandshakeType, Parsed, Reader, TLS_1_2, TLS_1_3, Writer,
+};
 use crate::violation::Violation;
 
 /// The `random` that marks a HelloRetryRequest.
@@ -15,9 +17,9 @@ pub(crate) const RETRY_RANDOM: [u8; 32] = [
 pub(crate) struct ServerHello<'a> {
     pub(crate) legacy_version: u16,
     pub(crate) selected_version: Option<u16>,
-    random: [u8; 32],
+    random: &'a [u8; 32],
     session_id: &'a [u8],
-    suite: u16,
+    pub(crate) suite: u16,
     compression: u8,
     extensions: Extensions<'a>,
 }
@@ -31,12 +33,15 @@ pub(crate) struct ServerHelloFields<'a> {
     pub(crate) key_share: Option<(u16, &'a [u8])>,
     pub(crate) selected_psk: Option<u16>,
     pub(crate) cookie: Option<&'a [u8]>,
+    /// Only a HelloRetryRequest has this extension. A ServerHello's signal is part of `random`.
+    pub(crate) ech_confirmation: Option<Confirmation>,
 }
 
 impl<'a> ServerHello<'a> {
     pub(crate) fn parse(body: &'a [u8]) -> Parsed<Self> {
         Reader::whole(body, |r| {
-            let (legacy_version, random, session_id) = (r.u16()?, r.array()?, r.vec8()?);
+            let (legacy_version, random, session_id) = (r.u16()?, r.take(32)?, r.vec8()?);
+            let random = random.try_into().or(Err(Violation::Malformed))?;
             Violation::Malformed.unless(session_id.len() <= 32)?;
             let (suite, compression) = (r.u16()?, r.u8()?);
             let extensions = Extensions::parse(if r.is_empty() { &[] } else { r.vec16()? })?;
@@ -54,12 +59,22 @@ impl<'a> ServerHello<'a> {
     }
 
     pub(crate) fn is_retry(&self) -> bool {
-        self.random == RETRY_RANDOM
+        *self.random == RETRY_RANDOM
     }
 
     /// Whether the server supports TLS 1.3 but saw a ClientHello without it.
     pub(crate) fn marks_downgrade(&self) -> bool {
         matches!(self.random[24..], [b'D', b'O', b'W', b'N', b'G', b'R', b'D', 0 | 1])
+    }
+
+    /// The slice of the message in which a server would confirm ECH (RFC 9849 section 6.1.4).
+    pub(crate) fn ech_confirmation(&self) -> Parsed<Option<&'a [u8]>> {
+        let len = size_of::<Confirmation>();
+        if self.is_retry() {
+            self.extensions.read(Extension::EncryptedClientHello, |r| r.take(len))
+        } else {
+            Ok(Some(&self.random[self.random.len() - len..]))
+        }
     }
 
     pub(crate) fn fields(&self, offered: ExtensionSet) -> Parsed<ServerHelloFields<'a>> {
@@ -73,12 +88,13 @@ impl<'a> ServerHello<'a> {
             block.read(Extension::KeyShare, key_share)?
         };
         Ok(ServerHelloFields {
-            random: self.random,
+            random: *self.random,
             session_id: self.session_id,
             suite: self.suite,
             key_share,
             selected_psk: block.read(Extension::PreSharedKey, Reader::u16)?,
             cookie: block.read(Extension::Cookie, Reader::filled16)?,
+            ech_confirmation: block.read(Extension::EncryptedClientHello, Reader::array)?,
         })
     }
 }
@@ -111,5 +127,8 @@ impl ServerHelloFields<'_> {
             w.extension(Extension::Cookie, |w| w.vec16(cookie));
         }
         w.extension(Extension::SupportedVersions, |w| w.u16(TLS_1_3));
+        if let Some(confirmation) = &self.ech_confirmation {
+            w.extension(Extension::EncryptedClientHello, |w| w.bytes(confirmation));
+        }
     }
 }

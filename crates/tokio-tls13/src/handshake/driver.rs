@@ -4,7 +4,7 @@ use std::io;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use tls13_core::{ClientConfig, Error, Handshake, ServerConfig, Status};
+use tls13_core::{ClientConfig, ClientHello, Error, Handshake, ServerConfig, Status};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::task::coop;
 use tokio::time::Instant;
@@ -77,6 +77,12 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
             started: Instant::now(),
             meter,
         }
+    }
+
+    /// Has a server serve the hello by which the connection was routed.
+    pub(crate) fn with_client_hello(mut self, hello: ClientHello) -> Self {
+        self.handshake.set_client_hello(hello);
+        self
     }
 
     pub(crate) fn client(

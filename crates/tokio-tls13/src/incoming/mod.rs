@@ -54,17 +54,21 @@ pub struct ReadHello<IO> {
     io: Option<IO>,
     input: Input,
     reader: HelloReader,
+    ech_keys_of: Option<TlsAcceptor>,
     deadline: Deadline,
 }
 
 impl<IO: AsyncRead + AsyncWrite + Unpin> Incoming<IO> {
     /// Reads the ClientHello, of any TLS version, within 10 s.
+    ///
+    /// To accept Encrypted Client Hello, add [`decrypt_with`](ReadHello::decrypt_with).
     pub fn read(io: IO) -> ReadHello<IO> {
         let deadline = Deadline::new(Some(DEFAULT_TIMEOUT));
         ReadHello {
             io: Some(io),
             input: Input::default(),
             reader: HelloReader::default(),
+            ech_keys_of: None,
             deadline,
         }
     }
@@ -87,7 +91,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Incoming<IO> {
         start: Start,
         meter: HandshakeMeter,
     ) -> Driver<IO> {
-        acceptor.driver(self.io, self.input, start, meter)
+        acceptor.driver(self.io, self.input, start, meter).with_client_hello(self.hello)
     }
 }
 
@@ -109,6 +113,14 @@ impl<IO> Incoming<IO> {
 }
 
 impl<IO> ReadHello<IO> {
+    /// Opens an Encrypted Client Hello with the [`ech_keys`](crate::Builder::ech_keys) of `acceptor`.
+    ///
+    /// Whichever acceptor is then chosen serves the hello that [`Incoming::client_hello`] showed.
+    /// So it needs no keys of its own, and without this call any that it has go unused.
+    pub fn decrypt_with(self, acceptor: &TlsAcceptor) -> Self {
+        Self { ech_keys_of: Some(acceptor.clone()), ..self }
+    }
+
     /// Changes the deadline; `None` is no limit.
     pub fn timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
         Self { deadline: Deadline::new(timeout.into()), ..self }
@@ -120,7 +132,10 @@ impl<IO: AsyncRead + Unpin> ReadHello<IO> {
         let Some(io) = &mut self.io else { polled_after_completion() };
         loop {
             if let Some(hello) = self.reader.read(self.input.records())? {
-                return Poll::Ready(Ok(hello));
+                return Poll::Ready(Ok(match &self.ech_keys_of {
+                    Some(acceptor) => acceptor.config().decrypt_hello(hello)?,
+                    None => hello,
+                }));
             }
             let error = match self.input.poll_fill_fairly(io, cx, MAX_BUFFERED)? {
                 Poll::Ready(Filled::Bytes(_)) => continue,

@@ -102,7 +102,8 @@ impl Client {
     }
 
     async fn read_proxy_header(&mut self, io: impl Transport) -> io::Result<Verdict> {
-        let mut reading = Incoming::read(io).timeout(None);
+        let mut reading =
+            Incoming::read(io).timeout(None).decrypt_with(&self.admission.routes.default);
         if self.is_proxied() {
             let header = self.in_time(poll_fn(|cx| reading.poll_proxy_header(cx))).await?;
             match header.inspect_err(|_| self.meter.fail_with("bad_proxy_header"))? {

@@ -27,17 +27,27 @@ pub(super) struct Hello<'a> {
     pub(super) shares: &'a [KeyShare],
     pub(super) cookie: Option<&'a [u8]>,
     pub(super) early_data: bool,
+    /// This is the body of `encrypted_client_hello`.
+    pub(super) ech: Option<&'a [u8]>,
+    pub(super) min_len: usize,
     pub(super) psks: Vec<PskIdentity<'a>>,
 }
 
-/// One entry of `pre_shared_key`, with the key for its binder.
+/// One entry of `pre_shared_key`.
 pub(super) struct PskIdentity<'a> {
     pub(super) identity: &'a [u8],
     pub(super) obfuscated_age: u32,
     pub(super) hash: HashAlgorithm,
-    pub(super) binder_key: FinishedKey<Sending>,
+    pub(super) binder: Binder<'a>,
 }
 
+pub(super) enum Binder<'a> {
+    SignedWith(FinishedKey<Sending>),
+    /// A ClientHelloOuter has random bytes instead (RFC 9849 section 6.1.2).
+    Decoy(&'a [u8]),
+}
+
+#[derive(Clone)]
 pub(super) struct EncodedHello {
     pub(super) bytes: Vec<u8>,
     /// The server may answer only these (section 4.2).
@@ -59,6 +69,9 @@ impl Hello<'_> {
                     self.write_application_extensions(w);
                     self.write_certificate_extensions(w);
                     self.write_key_extensions(w);
+                    if let Some(body) = self.ech {
+                        w.extension(Extension::EncryptedClientHello, |w| w.bytes(body));
+                    }
                     self.write_padding_and_psks(w);
                 });
             });
@@ -71,7 +84,7 @@ impl Hello<'_> {
     }
 
     fn write_application_extensions(&self, w: &mut Writer<'_>) {
-        let ClientConfig { settings, options } = self.config;
+        let ClientConfig { settings, options, .. } = self.config;
         if let Some(name) = self.server_name {
             w.extension(Extension::ServerName, |w| {
                 w.nest16(|w| {
@@ -85,6 +98,9 @@ impl Hello<'_> {
                 w.nest16(|w| self.alpn.iter().for_each(|protocol| w.vec8(protocol)))
             });
         }
+        if let Some(counts) = options.ticket_request {
+            w.extension(Extension::TicketRequest, |w| w.bytes(&counts));
+        }
         if let Some(code) = options.max_fragment_length {
             w.extension(Extension::MaxFragmentLength, |w| w.u8(code));
         }
@@ -95,7 +111,7 @@ impl Hello<'_> {
     }
 
     fn write_certificate_extensions(&self, w: &mut Writer<'_>) {
-        let ClientConfig { settings, options } = self.config;
+        let ClientConfig { settings, options, .. } = self.config;
         write_requirements(settings, self.trust, w);
         if settings.request_ocsp {
             // The request names no responders and has no extensions.
@@ -114,6 +130,7 @@ impl Hello<'_> {
         w.flag(Extension::PostHandshakeAuth, options.post_handshake_auth);
     }
 
+    /// `ech::outer::SHARED` lists these, and relies on their being next to each other.
     fn write_key_extensions(&self, w: &mut Writer<'_>) {
         let settings = &self.config.settings;
         w.extension(Extension::SupportedVersions, |w| w.nest8(|w| w.u16(TLS_1_3)));
@@ -144,7 +161,7 @@ impl Hello<'_> {
         let identities_len: usize = self.psks.iter().map(|psk| 6 + psk.identity.len()).sum();
         let psks_len =
             if self.psks.is_empty() { 0 } else { 6 + identities_len + self.binders_len() };
-        let shortfall = self.config.options.min_hello_len.saturating_sub(w.len() + psks_len);
+        let shortfall = self.min_len.saturating_sub(w.len() + psks_len);
         if shortfall > 0 {
             w.extension(Extension::Padding, |w| w.zeros(shortfall.saturating_sub(4)));
         }
@@ -171,10 +188,16 @@ impl Hello<'_> {
         hello.truncate(signed_len);
         Writer::append(hello, |w| w.u16((self.binders_len() - 2) as u16))?;
         for psk in &self.psks {
-            let mut transcript = earlier.cloned().unwrap_or_else(|| Transcript::new(psk.hash));
-            transcript.add(&hello[..signed_len]);
-            let binder = psk.binder_key.sign(&transcript.hash())?;
-            Writer::append(hello, |w| w.vec8(binder.expose()))?;
+            match &psk.binder {
+                Binder::SignedWith(key) => {
+                    let mut transcript =
+                        earlier.cloned().unwrap_or_else(|| Transcript::new(psk.hash));
+                    transcript.add(&hello[..signed_len]);
+                    let binder = key.sign(&transcript.hash())?;
+                    Writer::append(hello, |w| w.vec8(binder.expose()))?;
+                }
+                Binder::Decoy(binder) => Writer::append(hello, |w| w.vec8(binder))?,
+            }
         }
         Ok(())
     }

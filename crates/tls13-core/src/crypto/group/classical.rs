@@ -26,6 +26,7 @@ impl ClassicalKey {
             Group::Secp256r1 | Group::Secp256r1MlKem768 => on_curve(&curve::P256),
             Group::Secp384r1 | Group::Secp384r1MlKem1024 => on_curve(&curve::P384),
             Group::Secp521r1 => on_curve(&curve::P521),
+            Group::MlKem1024 => Err(CryptoError),
             #[cfg(feature = "curve448")]
             Group::X448 => X448Key::generate(provider).map(Self::X448),
             #[cfg(feature = "ffdhe")]

@@ -53,6 +53,8 @@ pub enum Group {
     /// The 8192-bit finite-field group of RFC 7919. Needs the feature `ffdhe`.
     #[cfg(feature = "ffdhe")]
     Ffdhe8192,
+    /// ML-KEM-1024 with no classical half, as CNSA 2.0 requires. Others should prefer a hybrid.
+    MlKem1024,
 }
 
 impl Group {
@@ -69,6 +71,7 @@ impl Group {
         Self::Secp521r1,
         Self::Secp256r1MlKem768,
         Self::Secp384r1MlKem1024,
+        Self::MlKem1024,
         #[cfg(feature = "curve448")]
         Self::X448,
         #[cfg(feature = "ffdhe")]
@@ -93,8 +96,8 @@ impl Group {
         Self::ALL.iter().copied().find(|group| group.code() == code)
     }
 
-    pub(crate) fn is_hybrid(self) -> bool {
-        hybrid::Hybrid::of(self).is_some()
+    pub(crate) fn is_post_quantum(self) -> bool {
+        self == Self::MlKem1024 || hybrid::Hybrid::of(self).is_some()
     }
 
     fn registration(self) -> (u16, &'static str) {
@@ -106,6 +109,7 @@ impl Group {
             Self::Secp521r1 => (0x0019, "secp521r1"),
             Self::Secp256r1MlKem768 => (0x11eb, "SecP256r1MLKEM768"),
             Self::Secp384r1MlKem1024 => (0x11ed, "SecP384r1MLKEM1024"),
+            Self::MlKem1024 => (0x0202, "MLKEM1024"),
             #[cfg(feature = "curve448")]
             Self::X448 => (0x001e, "x448"),
             #[cfg(feature = "ffdhe")]

@@ -1,6 +1,6 @@
 //! Both sides of a key exchange (RFC 8446 sections 4.2.8 and 7.4).
 
-use aws_lc_rs::kem::{DecapsulationKey, EncapsulationKey};
+use aws_lc_rs::kem::{self, Ciphertext, DecapsulationKey, EncapsulationKey, ML_KEM_1024};
 
 use super::Group;
 use super::classical::ClassicalKey;
@@ -11,21 +11,31 @@ use crate::crypto::{CryptoError, Provider, SharedSecret};
 pub(crate) struct KeyShare {
     group: Group,
     public: Vec<u8>,
-    classical: ClassicalKey,
-    post_quantum: Option<(Hybrid, DecapsulationKey)>,
+    private: PrivateHalf,
+}
+
+enum PrivateHalf {
+    Classical(ClassicalKey),
+    Hybrid(Hybrid, ClassicalKey, DecapsulationKey),
+    Kem(DecapsulationKey),
 }
 
 impl KeyShare {
     pub(crate) fn generate(group: Group, provider: &dyn Provider) -> Result<Self, CryptoError> {
+        if group == Group::MlKem1024 {
+            let kem_key = DecapsulationKey::generate(&ML_KEM_1024)?;
+            let public = kem_key.encapsulation_key()?.key_bytes()?.as_ref().to_vec();
+            return Ok(Self { group, public, private: PrivateHalf::Kem(kem_key) });
+        }
         let classical = ClassicalKey::generate(group, provider)?;
         let public = classical.public()?;
         let Some(hybrid) = Hybrid::of(group) else {
-            return Ok(Self { group, public, classical, post_quantum: None });
+            return Ok(Self { group, public, private: PrivateHalf::Classical(classical) });
         };
         let kem_key = DecapsulationKey::generate(hybrid.kem)?;
         let kem_public = kem_key.encapsulation_key()?.key_bytes()?;
         let public = hybrid.in_order(Halves { curve: &public, kem: kem_public.as_ref() }).concat();
-        Ok(Self { group, public, classical, post_quantum: Some((hybrid, kem_key)) })
+        Ok(Self { group, public, private: PrivateHalf::Hybrid(hybrid, classical, kem_key) })
     }
 
     pub(crate) fn group(&self) -> Group {
@@ -38,14 +48,19 @@ impl KeyShare {
     }
 
     pub(crate) fn complete(self, server_share: &[u8]) -> Result<SharedSecret, CryptoError> {
-        let Some((hybrid, kem_key)) = self.post_quantum else {
-            return self.classical.agree(server_share);
-        };
-        let server = hybrid.split(server_share)?;
-        let curve_secret = self.classical.agree(server.curve)?;
-        let kem_secret = kem_key.decapsulate(server.kem.into())?;
-        let secrets = Halves { curve: curve_secret.expose(), kem: kem_secret.as_ref() };
-        Ok(SharedSecret::concat(&hybrid.in_order(secrets)))
+        match self.private {
+            PrivateHalf::Classical(key) => key.agree(server_share),
+            PrivateHalf::Kem(key) => {
+                Ok(SharedSecret::concat(&[key.decapsulate(server_share.into())?.as_ref()]))
+            }
+            PrivateHalf::Hybrid(hybrid, curve_key, kem_key) => {
+                let server = hybrid.split(server_share)?;
+                let curve_secret = curve_key.agree(server.curve)?;
+                let kem_secret = kem_key.decapsulate(server.kem.into())?;
+                let secrets = Halves { curve: curve_secret.expose(), kem: kem_secret.as_ref() };
+                Ok(SharedSecret::concat(&hybrid.in_order(secrets)))
+            }
+        }
     }
 }
 
@@ -55,6 +70,10 @@ pub(crate) fn respond_to_share(
     client_share: &[u8],
     provider: &dyn Provider,
 ) -> Result<(Vec<u8>, SharedSecret), CryptoError> {
+    if group == Group::MlKem1024 {
+        let (ciphertext, secret) = encapsulate(&ML_KEM_1024, client_share)?;
+        return Ok((ciphertext.as_ref().to_vec(), SharedSecret::concat(&[secret.as_ref()])));
+    }
     let Some(hybrid) = Hybrid::of(group) else {
         let key = ClassicalKey::generate(group, provider)?;
         // Agreeing first spares the work of the public value when the share is bad.
@@ -62,11 +81,17 @@ pub(crate) fn respond_to_share(
         return Ok((key.public()?, secret));
     };
     let client = hybrid.split(client_share)?;
-    // Encapsulating includes the modulus check of FIPS 203 section 7.2.
-    let (ciphertext, kem_secret) =
-        EncapsulationKey::new(hybrid.kem, client.kem).map_err(|_| CryptoError)?.encapsulate()?;
+    let (ciphertext, kem_secret) = encapsulate(hybrid.kem, client.kem)?;
     let (curve_share, curve_secret) = respond_to_share(hybrid.curve, client.curve, provider)?;
     let shares = Halves { curve: &curve_share, kem: ciphertext.as_ref() };
     let secrets = Halves { curve: curve_secret.expose(), kem: kem_secret.as_ref() };
     Ok((hybrid.in_order(shares).concat(), SharedSecret::concat(&hybrid.in_order(secrets))))
+}
+
+/// This includes the modulus check of FIPS 203 section 7.2.
+fn encapsulate(
+    algorithm: &'static kem::Algorithm,
+    public: &[u8],
+) -> Result<(Ciphertext<'static>, kem::SharedSecret), CryptoError> {
+    Ok(EncapsulationKey::new(algorithm, public).map_err(|_| CryptoError)?.encapsulate()?)
 }

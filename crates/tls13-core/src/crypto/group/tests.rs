@@ -22,7 +22,7 @@ fn assert_both_roles_refuse(group: Group, share: &[u8]) {
 fn groups_are_found_by_their_codes() {
     for &group in Group::ALL {
         assert_eq!(Group::from_code(group.code()), Some(group));
-        assert_eq!(group.is_hybrid(), group.to_string().contains("MLKEM"));
+        assert_eq!(group.is_post_quantum(), group.to_string().contains("MLKEM"));
     }
     assert_eq!(Group::from_code(0x0a0a), None);
     assert!(Group::ALL.starts_with(Group::DEFAULT));
@@ -124,7 +124,9 @@ fn hybrids_put_their_halves_in_the_specified_order() {
 
 #[test]
 fn an_ml_kem_key_with_an_unreduced_coefficient_is_refused() {
-    for (group, kem_start) in [(Group::X25519MlKem768, 0), (Group::Secp384r1MlKem1024, 97)] {
+    for (group, kem_start) in
+        [(Group::X25519MlKem768, 0), (Group::MlKem1024, 0), (Group::Secp384r1MlKem1024, 97)]
+    {
         let mut share = offer(group).public().to_vec();
         // The first 12-bit coefficient becomes the modulus, 3329.
         share[kem_start..][..3].copy_from_slice(&[0x01, 0x0d, 0x00]);

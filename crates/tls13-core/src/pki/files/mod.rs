@@ -194,6 +194,18 @@ impl Loader<'_> {
     }
 }
 
+/// The contents of the first PEM block with this label, for a format that has labels of its own.
+#[cfg_attr(not(feature = "pem"), expect(unused_variables, reason = "nothing reads PEM"))]
+pub(crate) fn pem_block(
+    bytes: &[u8],
+    label: &str,
+) -> Result<Option<Zeroizing<Vec<u8>>>, LoadError> {
+    #[cfg(feature = "pem")]
+    return pem::first_block(&decode_text(bytes), label);
+    #[cfg(not(feature = "pem"))]
+    Err(LoadError::unsupported("reading PEM needs the `pem` feature"))
+}
+
 /// Reads a whole file, or a pipe or device up to the size limit.
 pub(crate) fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>, LoadError> {
     let open_and_read = || {

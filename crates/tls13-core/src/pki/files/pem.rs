@@ -49,6 +49,22 @@ pub(super) fn load(text: &[u8], loader: &mut Loader<'_>) -> Result<(), LoadError
     }
 }
 
+/// Decodes the first block with this label that is not commented out, and reads no further.
+pub(super) fn first_block(
+    mut text: &[u8],
+    label: &str,
+) -> Result<Option<Zeroizing<Vec<u8>>>, LoadError> {
+    while let Some(at) = find(text, BEGIN) {
+        let block = split_block(&text[at..])?;
+        if block.label == *without_filler(label.as_bytes()) && !ends_in_comment_sign(&text[..at]) {
+            let invalid = || LoadError::malformed(format!("the {label} block is not valid base64"));
+            return decode_secret(without_filler(block.body)).map(Some).ok_or_else(invalid);
+        }
+        text = block.after;
+    }
+    Ok(None)
+}
+
 /// Whether the text before a block, or after the last, stops in the middle of `-----BEGIN`.
 fn ends_in_partial_marker(text: &[u8], is_last: bool) -> bool {
     (1..BEGIN.len()).any(|len| {

@@ -1,0 +1,148 @@
+//! The ClientHelloOuter, which is all that an observer sees (RFC 9849 sections 6.1 to 6.1.3).
+
+use crate::client::hello::{Binder, EncodedHello, Hello, PskIdentity};
+use crate::client::offer::Offer;
+use crate::crypto::hpke::{Sealer, TAG_LEN};
+use crate::crypto::{HashAlgorithm, MAX_HASH_LEN, Provider};
+use crate::ech::EchConfigList;
+use crate::error::Result;
+use crate::pki::{CredentialKind, ServerName};
+use crate::wire::{Extension, ExtensionSet, MESSAGE_HEADER_LEN, OuterEch, Writer, compress_inner};
+
+/// These are the same in both hellos and next to each other, so the inner one refers to them.
+pub(super) const SHARED: &[Extension] = &[
+    Extension::SupportedVersions,
+    Extension::SupportedGroups,
+    Extension::KeyShare,
+    Extension::Cookie,
+    Extension::PskKeyExchangeModes,
+    Extension::EarlyData,
+];
+
+pub(in crate::client) struct Outer {
+    list: EchConfigList,
+    sealer: Sealer,
+    /// Only the first hello carries it.
+    enc: Vec<u8>,
+    pub(super) random: [u8; 32],
+    decoys: Vec<Decoy>,
+    /// The latest hello, and the body of its ECH extension.
+    pub(super) sent: EncodedHello,
+    extension: Vec<u8>,
+}
+
+/// Random bytes in the shape of a key that the inner hello offers (RFC 9849 section 6.1.2).
+struct Decoy {
+    identity: Vec<u8>,
+    age: u32,
+    hash: HashAlgorithm,
+    binder: [u8; MAX_HASH_LEN],
+}
+
+impl Outer {
+    pub(super) fn new(
+        list: &EchConfigList,
+        offer: &Offer,
+        provider: &dyn Provider,
+    ) -> Result<Self> {
+        let choice = list.choice();
+        let (enc, sealer) =
+            Sealer::new(choice.kem, choice.aead, &choice.public_key, &choice.info, provider)?;
+        let mut decoys = Vec::new();
+        for psk in &offer.psks {
+            let mut identity = vec![0; psk.source.identity().len()];
+            provider.fill_random(&mut identity)?;
+            let (age, hash) = (u32::from_ne_bytes(provider.random()?), psk.source.hash());
+            decoys.push(Decoy { identity, age, hash, binder: [0; MAX_HASH_LEN] });
+        }
+        Ok(Self {
+            list: list.clone(),
+            sealer,
+            enc,
+            random: provider.random()?,
+            decoys,
+            sent: EncodedHello { bytes: Vec::new(), extensions: ExtensionSet::EMPTY },
+            extension: Vec::new(),
+        })
+    }
+
+    pub(super) fn public_name(&self) -> &ServerName {
+        &self.list.choice().public_name
+    }
+
+    pub(super) fn retain_decoys(&mut self, hash: HashAlgorithm) {
+        self.decoys.retain(|decoy| decoy.hash == hash);
+    }
+
+    /// Makes the next hello to send, around `message`, which is `inner` encoded.
+    pub(super) fn seal(&mut self, inner: &Hello<'_>, message: &[u8]) -> Result<()> {
+        self.renew_binders(inner)?;
+        let (choice, enc) = (self.list.choice(), std::mem::take(&mut self.enc));
+        let mut encoded = compress_inner(message, SHARED)?;
+        encoded.resize(padded_len(encoded.len(), inner.server_name, choice.max_name_len), 0);
+
+        let payload = &vec![0; encoded.len() + TAG_LEN];
+        let blank =
+            OuterEch { suite: choice.aead.suite(), config_id: choice.id, enc: &enc, payload };
+        let aad = self.encode(inner, &extension_body(blank)?)?.bytes;
+        let payload = &self.sealer.seal(&aad[MESSAGE_HEADER_LEN..], &encoded)?;
+        self.extension = extension_body(OuterEch { payload, ..blank })?;
+        self.sent = self.encode(inner, &self.extension)?;
+        Ok(())
+    }
+
+    /// A server that rejected ECH expects the extension unchanged (RFC 8446 section 4.1.2).
+    pub(super) fn repeat(&mut self, inner: &Hello<'_>) -> Result<EncodedHello> {
+        self.renew_binders(inner)?;
+        self.encode(inner, &self.extension)
+    }
+
+    /// True binders differ in a second hello.
+    fn renew_binders(&mut self, inner: &Hello<'_>) -> Result<()> {
+        for decoy in &mut self.decoys {
+            decoy.binder = inner.config.settings.provider.random()?;
+        }
+        Ok(())
+    }
+
+    /// Every field is named, so that a new one is not sent in the clear without a decision.
+    fn encode(&self, inner: &Hello<'_>, extension: &[u8]) -> Result<EncodedHello> {
+        let psks = self.decoys.iter().map(|decoy| PskIdentity {
+            identity: &decoy.identity,
+            obfuscated_age: decoy.age,
+            hash: decoy.hash,
+            binder: Binder::Decoy(&decoy.binder[..decoy.hash.len()]),
+        });
+        let outer = Hello {
+            config: inner.config,
+            trust: None,
+            own_kinds: &[CredentialKind::X509],
+            server_name: self.public_name().sni(),
+            alpn: &[],
+            random: self.random,
+            session_id: inner.session_id,
+            shares: inner.shares,
+            cookie: inner.cookie,
+            early_data: inner.early_data,
+            ech: Some(extension),
+            min_len: inner.config.options.min_hello_len,
+            psks: psks.collect(),
+        };
+        outer.encode(None)
+    }
+}
+
+pub(super) fn extension_body(extension: OuterEch<'_>) -> Result<Vec<u8>> {
+    let mut body = Vec::new();
+    Writer::append(&mut body, |w| extension.write(w))?;
+    Ok(body)
+}
+
+/// The length to which an encoded hello for `name` is padded (RFC 9849 section 6.1.3).
+pub(super) fn padded_len(len: usize, name: Option<&str>, max_name_len: u8) -> usize {
+    let for_name = match name {
+        Some(name) => usize::from(max_name_len).saturating_sub(name.len()),
+        None => usize::from(max_name_len) + 9,
+    };
+    (len + for_name).next_multiple_of(32)
+}

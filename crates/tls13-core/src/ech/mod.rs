@@ -1,0 +1,15 @@
+//! Encrypted Client Hello (RFC 9849): the published configurations, a server's keys, and
+//! decryption. Each role's part in the handshake is in `client::ech` and `server::ech`.
+
+mod config_list;
+mod decrypt;
+mod key;
+#[cfg(test)]
+mod tests;
+
+pub use config_list::EchConfigList;
+pub(crate) use decrypt::{Acceptance, Decryption, decrypt};
+pub use key::EchKey;
+
+/// Names up to this long look alike under the keys that we generate, and GREASE imitates that.
+pub(crate) const MAX_NAME_LEN: u8 = 64;

@@ -1,0 +1,146 @@
+//! What shapes the next connection: ticket requests, a remembered group, and verifying again.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use tls13_testkit::ours::{self, error_of};
+use tls13_testkit::pki::{Ca, Spec};
+use tls13_testkit::scripted::{Message, kind};
+use tokio_tls13::{
+    Alert, BoxError, ClientAuth, EarlyData, EchKey, Error, Group, TlsAcceptor, Verifier,
+    VerifyRequest,
+};
+
+use crate::support::*;
+
+const TICKET_REQUEST: u16 = 58;
+
+#[tokio::test]
+async fn a_client_gets_the_tickets_that_it_asks_for_within_the_servers_limit() {
+    let ca = Ca::new();
+    for (server, asked, expected) in [
+        (ours::server(&ca), [1, 0], [1, 0]),
+        (ours::server(&ca), [200, 1], [2, 1]),
+        (ours::server(&ca).max_requested_tickets(5), [4, 200], [4, 5]),
+    ] {
+        let connector = ours::client(&ca).request_tickets(asked[0], asked[1]).build().unwrap();
+        let (acceptor, cache) = (server.build().unwrap(), connector.session_cache().unwrap());
+        assert!(!resumes(&connector, &acceptor).await);
+        assert_eq!(cache.len(), expected[0]);
+        assert!(resumes(&connector, &acceptor).await);
+        assert_eq!(cache.len(), expected[0] - 1 + expected[1]);
+    }
+}
+
+#[tokio::test]
+async fn ticket_requests_and_their_answers_are_encoded_as_rfc_9149_says() {
+    let ca = Ca::new();
+    let connector = ours::client(&ca).request_tickets(3, 1).build().unwrap();
+    let answer = |message: &mut Message| {
+        if message.is(kind::ENCRYPTED_EXTENSIONS) {
+            message.extensions().set(TICKET_REQUEST, vec![3]);
+        }
+    };
+    let (_, peer) = to_edited(&connector, &ca.server(), |_| {}, answer).await;
+    assert_eq!(extension_from(&peer, kind::CLIENT_HELLO), Some(vec![3, 1]));
+
+    for (tickets, expected) in [(2, 7), (0, 0)] {
+        let acceptor = ours::server(&ca).tickets(tickets).max_requested_tickets(7).build().unwrap();
+        let (peer, _) =
+            from_edited(&acceptor, |_| {}, |all| all.set(TICKET_REQUEST, vec![9, 1])).await;
+        assert_eq!(extension_from(&peer, kind::ENCRYPTED_EXTENSIONS), Some(vec![expected]));
+        let (peer, _) = from_scripted(&acceptor, |_| {}).await;
+        assert_eq!(extension_from(&peer, kind::ENCRYPTED_EXTENSIONS), None);
+    }
+}
+
+fn extension_from(peer: &Scripted, carrier: u8) -> Option<Vec<u8>> {
+    peer.their_extensions(carrier).get(TICKET_REQUEST).map(Vec::from)
+}
+
+#[tokio::test]
+async fn a_remembered_group_saves_the_retry_and_never_displaces_a_better_one() {
+    let ca = Ca::new();
+    let connector = ours::client(&ca).resumption(false).build().unwrap();
+    let narrow = ours::server(&ca).groups([Group::Secp384r1]).build().unwrap();
+    let upgraded = ours::server(&ca).build().unwrap();
+    for (name, acceptor, retried, group) in [
+        ("localhost", &narrow, true, Group::Secp384r1),
+        ("localhost", &narrow, false, Group::Secp384r1),
+        ("127.0.0.1", &narrow, true, Group::Secp384r1),
+        ("localhost", &upgraded, false, Group::X25519MlKem768),
+        ("localhost", &narrow, true, Group::Secp384r1),
+    ] {
+        let [info, _] = visit_as(name, &connector, acceptor).await;
+        assert_eq!((info.retried(), info.group()), (retried, Some(group)));
+    }
+}
+
+#[tokio::test]
+async fn under_ech_the_group_is_remembered_by_the_public_name() {
+    let (ca, key) = (Ca::new(), EchKey::generate("public.test").unwrap());
+    let identity = ours::identity(&ca.issue(Spec::server(&["a.test", "b.test"])));
+    let server = TlsAcceptor::builder().identity(identity).ech_keys(vec![key.clone()]);
+    let acceptor = server.groups([Group::Secp384r1]).build().unwrap();
+    let plain = ours::client(&ca).build().unwrap();
+    let hiding = plain.with_ech(key.config_list().clone());
+    for (name, connector, retried) in
+        [("a.test", &plain, true), ("a.test", &hiding, true), ("b.test", &hiding, false)]
+    {
+        assert_eq!(visit_as(name, connector, &acceptor).await[0].retried(), retried);
+    }
+}
+
+#[derive(Clone, Default)]
+struct Ban(Arc<AtomicBool>);
+
+impl Verifier for Ban {
+    async fn verify(&self, request: &VerifyRequest) -> Result<(), BoxError> {
+        assert!(request.certificates().leaf().is_some());
+        tokio::task::yield_now().await;
+        if self.0.load(Ordering::Relaxed) { Err(Alert::ACCESS_DENIED.into()) } else { Ok(()) }
+    }
+}
+
+#[tokio::test]
+async fn a_client_can_verify_a_resumed_server_again_and_then_sends_no_early_data() {
+    let (ca, clock) = (Ca::new(), Clock::new());
+    let acceptor =
+        ours::server(&ca).early_data(100).dangerous_clock(clock.reader()).build().unwrap();
+    for (again, early_data) in [(false, EarlyData::Accepted), (true, EarlyData::NotOffered)] {
+        let (ban, client) = (Ban::default(), ours::client(&ca).dangerous_clock(clock.reader()));
+        let connector = client.verifier(ban.clone()).verify_on_resumption(again).build().unwrap();
+        visit(&connector, &acceptor).await;
+        let info = send_early(&connector, &acceptor).await;
+        assert_eq!((info.resumed(), info.early_data()), (true, early_data));
+
+        ban.0.store(true, Ordering::Relaxed);
+        let (client, server) = ours::try_connect(&connector, &acceptor).await;
+        if again {
+            assert!(matches!(error_of(client), Error::Hook(_)));
+            assert_eq!(alert_in(server), Alert::ACCESS_DENIED);
+        } else {
+            assert!(client.unwrap().info().resumed());
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_server_can_verify_a_resumed_client_again_before_it_takes_early_data() {
+    let (ca, clock, ban) = (Ca::new(), Clock::new(), Ban::default());
+    let server = authenticating(&ca, ClientAuth::Required).verifier(ban.clone()).early_data(100);
+    let acceptor =
+        server.verify_on_resumption(true).dangerous_clock(clock.reader()).build().unwrap();
+    let client = ours::client(&ca).identity(ours::identity(&ca.client("alice")));
+    let connector = client.dangerous_clock(clock.reader()).build().unwrap();
+    visit(&connector, &acceptor).await;
+    assert_eq!(send_early(&connector, &acceptor).await.early_data(), EarlyData::Accepted);
+
+    ban.0.store(true, Ordering::Relaxed);
+    let (near, far) = tls13_testkit::transport::pipe();
+    let mut early = connector.connect_early("localhost", near).unwrap();
+    assert_eq!(early.write_early_data(b"early").await.unwrap(), 5);
+    let (client, server) = tokio::join!(early.finish(), acceptor.accept_early(far));
+    assert!(matches!(error_of(server), Error::Hook(_)));
+    assert_eq!(alert_in(client), Alert::ACCESS_DENIED);
+}
