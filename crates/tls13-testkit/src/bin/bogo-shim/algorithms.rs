@@ -13,8 +13,8 @@ struct Policy {
     schemes: &'static [u16],
 }
 
-/// The TLS 1.3 parts of NIST SP 800-52 and of WPA3's 192-bit mode.
-const POLICIES: [Policy; 2] = [
+/// The TLS 1.3 parts of NIST SP 800-52, of WPA3's 192-bit mode, and of CNSA 1.0 and 2.0 as the runner has them.
+const POLICIES: [Policy; 4] = [
     Policy {
         flag: "-fips-202205",
         suites: &[0x1301, 0x1302],
@@ -26,6 +26,18 @@ const POLICIES: [Policy; 2] = [
         suites: &[0x1302],
         groups: &[24],
         schemes: &[0x0503, 0x0805, 0x0806, 0x0501, 0x0601],
+    },
+    Policy {
+        flag: "-cnsa1-202603",
+        suites: &[0x1302],
+        groups: &[0x0202, 24],
+        schemes: &[0x0503, 0x0805, 0x0501],
+    },
+    Policy {
+        flag: "-cnsa2-202603",
+        suites: &[0x1302],
+        groups: &[0x0202],
+        schemes: &[0x0503, 0x0805, 0x0501],
     },
 ];
 

@@ -9,7 +9,7 @@ use tokio_tls13::{
 
 use crate::flags::Flags;
 use crate::hooks::{Observed, Resolver, SeenHellos, ShimVerifier};
-use crate::{Result, algorithms, credentials, supported};
+use crate::{Result, algorithms, credentials, ech, supported};
 
 const TLS_1_3: u16 = 0x0304;
 pub const X509: u8 = 0;
@@ -52,19 +52,27 @@ pub fn connector(flags: &Flags, lasting: &Lasting) -> Result<(TlsConnector, Arc<
         offered.dedup();
         supported(offered == available, "a certificate type without an identity")?;
     }
-    let builder = shared(TlsConnector::builder(), flags, lasting)?
+    let reverifies_early = flags.has("-reverify-on-resume") && flags.has("-enable-early-data");
+    supported(!reverifies_early, "early data from a client that verifies again")?;
+    let mut builder = shared(TlsConnector::builder(), flags, lasting)?;
+    // A client with a pre-shared key takes a certificate instead only if it is told to.
+    if checks || credentials::psks(flags)?.is_empty() {
+        builder = builder.dangerous_verifier_only(ShimVerifier::new(flags, &observed));
+    }
+    let builder = builder
         .identities(identities)
-        .dangerous_verifier_only(ShimVerifier::new(flags, &observed))
+        .always_send_certificate(!flags.has("-must-match-issuer"))
+        .ech_grease(flags.has("-enable-ech-grease"))
         .alpn(flags.protocols("-advertise-alpn").unwrap_or_default())
         .request_ocsp(flags.has("-enable-ocsp-stapling"))
         .request_signed_certificate_timestamps(flags.has("-enable-signed-cert-timestamps"))
         .resumption(!flags.has("-no-ticket"))
         .session_cache(lasting.sessions.clone());
-    Ok((builder.build().expect("a valid connector"), observed))
+    Ok((ech::apply(builder.build().expect("a valid connector"), flags)?, observed))
 }
 
 pub fn acceptor(flags: &Flags, lasting: &Lasting) -> Result<(TlsAcceptor, Arc<Observed>)> {
-    // A client always heeds the issuers that its peer names, and a server only prefers them.
+    // A server only prefers the issuers that its peer names.
     supported(!flags.has("-must-match-issuer"), "a server that insists on an issuer")?;
     let observed = Arc::default();
     let identities = credentials::load(flags, &observed)?;
@@ -75,6 +83,7 @@ pub fn acceptor(flags: &Flags, lasting: &Lasting) -> Result<(TlsAcceptor, Arc<Ob
     };
     let mut builder = shared(TlsAcceptor::builder(), flags, lasting)?
         .alpn(protocol)
+        .ech_keys(ech::keys(flags)?)
         .ticket_keys(TicketKeys::from_text("b0".repeat(32))?)
         .replay_store(lasting.seen_hellos.clone())
         .early_data(if flags.has("-enable-early-data") { EARLY_DATA_LIMIT } else { 0 })
@@ -89,7 +98,11 @@ pub fn acceptor(flags: &Flags, lasting: &Lasting) -> Result<(TlsAcceptor, Arc<Ob
         builder = builder.identities(identities.clone());
     }
     if is_hooked {
-        builder = builder.identity_resolver(Resolver { flags: flags.clone(), identities });
+        builder = builder.identity_resolver(Resolver {
+            flags: flags.clone(),
+            identities,
+            observed: Arc::clone(&observed),
+        });
     }
     if let Some(when) = client_auth(flags) {
         let verifier = ShimVerifier::new(flags, &observed);
@@ -115,7 +128,10 @@ fn shared<Role, Output>(
     let is_possible = matches!(kinds[..], [] | [X509] | [RAW_PUBLIC_KEY] | [RAW_PUBLIC_KEY, X509]);
     supported(is_possible, "this list of certificate types")?;
     let now = lasting.now;
+    let builder =
+        credentials::psks(flags)?.into_iter().map(|(_, psk)| psk).fold(builder, Builder::psk);
     Ok(builder
+        .verify_on_resumption(flags.has("-reverify-on-resume"))
         .cipher_suites(algorithms::suites(flags)?)
         .groups(algorithms::groups(flags)?)
         .signature_schemes(algorithms::schemes(flags)?)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustls_pki_types::PrivatePkcs8KeyDer;
 use rustls_pki_types::pem::PemObject;
-use tokio_tls13::{Certificate, Identity};
+use tokio_tls13::{Certificate, HashAlgorithm, Identity, Psk};
 
 use crate::config::{self, RAW_PUBLIC_KEY, X509};
 use crate::flags::Flags;
@@ -37,8 +37,9 @@ pub fn load(flags: &Flags, observed: &Arc<Observed>) -> Result<Vec<Identity>> {
             }
             chain => Identity::from_files(chain.expect("a chain"), key_file)?,
         };
-        let staples = !flags.has("-decline-ocsp-callback");
-        if let Some(response) = credential.base64("-ocsp-response").filter(|_| staples) {
+        // Under an OCSP callback, the resolver staples the response.
+        let has_callback = flags.has("-server") && flags.has("-use-ocsp-callback");
+        if !has_callback && let Some(response) = credential.base64("-ocsp-response") {
             identity = identity.with_ocsp_response(response)?;
         }
         if let Some(list) = credential.base64("-signed-cert-timestamps") {
@@ -46,7 +47,25 @@ pub fn load(flags: &Flags, observed: &Arc<Observed>) -> Result<Vec<Identity>> {
         }
         Ok(identity)
     };
-    (0..).zip(&flags.credentials).chain(default).map(load).collect()
+    let listed = (0..).zip(&flags.credentials).filter(|(_, it)| !it.has("-new-psk-credential"));
+    listed.chain(default).map(load).collect()
+}
+
+/// Each pre-shared key, imported for both hashes, with the index of its credential.
+pub fn psks(flags: &Flags) -> Result<Vec<(i32, Psk)>> {
+    use HashAlgorithm::{Sha256, Sha384};
+    let mut psks = Vec::new();
+    for (index, credential) in (0..).zip(&flags.credentials) {
+        let Some(secret) = credential.base64("-psk-importer-key") else { continue };
+        let [identity, context] = ["-psk-importer-identity", "-psk-importer-context"]
+            .map(|flag| credential.base64(flag).unwrap_or_default());
+        let hash = if credential.has("-psk-importer-sha384") { Sha384 } else { Sha256 };
+        let external = Psk::new(identity, secret, hash)?;
+        for target in [Sha256, Sha384] {
+            psks.push((index, external.import(&context, target)?));
+        }
+    }
+    Ok(psks)
 }
 
 pub fn kind(identity: &Identity) -> u8 {

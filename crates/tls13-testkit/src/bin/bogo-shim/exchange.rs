@@ -12,7 +12,7 @@ use tokio_tls13::{
 use crate::config::Lasting;
 use crate::flags::Flags;
 use crate::hooks::Observed;
-use crate::{Result, expect, supported};
+use crate::{Result, ech, expect, supported};
 
 type Transport = Box<dyn Io>;
 
@@ -30,8 +30,7 @@ pub async fn connect(
     observed: &Observed,
     lasting: &Lasting,
 ) -> Result<Info> {
-    // An address sends no name.
-    let name = flags.text("-host-name").unwrap_or("127.0.0.1");
+    let name = flags.host_name();
     let mut sent_early = 0;
     let handshake = if flags.has("-enable-early-data") {
         let mut early = connector.connect_early(name, io)?;
@@ -48,14 +47,20 @@ pub async fn connect(
     };
     // The runner expects each connection to offer a ticket from the one just before.
     lasting.sessions.save();
-    let tls = handshake.await?;
+    let tls = match handshake.await {
+        Ok(tls) => tls,
+        Err(error) => {
+            ech::expect_retry_configs(if sent_early > 0 { retry } else { flags }, &error)?;
+            return Err(error.into());
+        }
+    };
     let info = tls.info().clone();
     let rejected = info.early_data() == EarlyData::Rejected;
     expect::equal("early data is rejected", rejected, flags.has("-expect-reject-early-data"))?;
     let (flags, delivered) = if rejected { (retry, 0) } else { (flags, sent_early) };
     expect::handshake(flags, &info, observed, lasting.previous.as_ref())?;
     converse(tls, flags, &first_writes(flags).concat()[delivered..]).await?;
-    expect::tickets(flags, connector, name, &lasting.sessions)?;
+    expect::tickets(flags, &info, connector, name, &lasting.sessions)?;
     Ok(info)
 }
 
@@ -68,7 +73,7 @@ pub async fn serve(
 ) -> Result<Info> {
     let advertised = flags.protocols("-expect-advertised-alpn");
     let accepted = if flags.has("-use-early-callback") || advertised.is_some() {
-        let incoming = Incoming::read(io).await?;
+        let incoming = Incoming::read(io).decrypt_with(acceptor).await?;
         if let Some(expected) = advertised {
             expect::equal("advertised ALPN", incoming.client_hello().alpn().collect(), expected)?;
         }

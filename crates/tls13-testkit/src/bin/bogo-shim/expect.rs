@@ -5,11 +5,12 @@ use std::fmt::Debug;
 use aws_lc_rs::digest::{SHA256, digest};
 use tls13_testkit::transport::pipe;
 use tokio_tls13::{
-    Certificate, ClientAuth, EarlyData, Info, PeerCertificates, SessionCache, TlsConnector,
+    Certificate, ClientAuth, EarlyData, EchStatus, Info, PeerCertificates, SessionCache,
+    TlsConnector,
 };
 
 use crate::config::{self, RAW_PUBLIC_KEY, X509};
-use crate::credentials::DEFAULT_INDEX;
+use crate::credentials::{self, DEFAULT_INDEX};
 use crate::flags::{Flags, Phase};
 use crate::hooks::Observed;
 use crate::{Result, Stop, supported};
@@ -22,7 +23,7 @@ pub fn equal<T: PartialEq + Debug>(what: &str, actual: T, expected: T) -> Result
 }
 
 /// If `flag` is given, its value as `read` gives it must be `actual`.
-fn value<'a, T: PartialEq + Debug>(
+pub fn value<'a, T: PartialEq + Debug>(
     flags: &'a Flags,
     flag: &str,
     read: fn(&'a Flags, &str) -> Option<T>,
@@ -45,6 +46,10 @@ pub fn session(flags: &Flags, info: &Info) -> Result {
     value(flags, "-expect-server-name", Flags::text, info.server_name())?;
     let scheme = info.peer_signature_scheme().map(|scheme| scheme.code());
     value(flags, "-expect-peer-signature-algorithm", Flags::number, scheme)?;
+    equal("ECH is accepted", info.ech() == EchStatus::Accepted, flags.has("-expect-ech-accept"))?;
+    if info.psk_identity().is_some() {
+        return equal("a certificate beside the key", info.peer_certificates().is_some(), false);
+    }
     peer(flags, info.peer_certificates())
 }
 
@@ -80,8 +85,13 @@ pub fn handshake(
     equal("resumed", info.resumed(), resumes)?;
     switch(flags, "-expect-hrr", info.retried())?;
     switch(flags, "-expect-no-hrr", !info.retried())?;
-    let signed_with = observed.signed_with.get().copied().unwrap_or(DEFAULT_INDEX);
-    value(flags, "-expect-selected-credential", Flags::number, Some(signed_with))?;
+    switch(flags, "-use-ocsp-callback", info.resumed() || observed.ocsp_callback.get().is_some())?;
+    switch(flags, "-reverify-on-resume", observed.verified.get().is_some())?;
+    let psk = credentials::psks(flags)?
+        .into_iter()
+        .find(|(_, psk)| Some(psk.identity()) == info.psk_identity());
+    let selected = psk.map(|(index, _)| index).or(observed.signed_with.get().copied());
+    value(flags, "-expect-selected-credential", Flags::number, selected.or(Some(DEFAULT_INDEX)))?;
 
     let vouched = match previous.filter(|_| resumes) {
         Some(previous) => previous.peer_certificates(),
@@ -118,6 +128,7 @@ fn early_data(flags: &Flags, info: &Info, previous: Option<&Info>) -> Result {
 /// The tickets that a client holds at the end of a connection to `name`.
 pub fn tickets(
     flags: &Flags,
+    info: &Info,
     connector: &TlsConnector,
     name: &str,
     cache: &SessionCache,
@@ -125,7 +136,9 @@ pub fn tickets(
     if flags.has("-shim-shuts-down") {
         return Ok(());
     }
-    equal("a new session", !cache.is_empty(), !flags.has("-expect-no-session"))?;
+    // The library keeps no ticket that an external key earned.
+    let keeps = !flags.has("-expect-no-session") && info.psk_identity().is_none();
+    equal("a new session", !cache.is_empty(), keeps)?;
     if cache.is_empty() || !flags.has("-enable-early-data") {
         return Ok(());
     }

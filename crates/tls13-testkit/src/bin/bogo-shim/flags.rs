@@ -2,18 +2,26 @@
 
 use std::str::FromStr;
 
+use base64ct::{Base64, Encoding};
+
 use crate::{Result, supported};
 
 const SWITCHES: &[&str] = &[
     "-async",
     "-check-close-notify",
+    "-cnsa1-202603",
+    "-cnsa2-202603",
     "-decline-alpn",
     "-decline-ocsp-callback",
     "-enable-early-data",
+    "-enable-ech-grease",
     "-enable-ocsp-stapling",
     "-enable-signed-cert-timestamps",
     "-expect-accept-early-data",
+    "-expect-ech-accept",
     "-expect-hrr",
+    "-expect-no-ech-name-override",
+    "-expect-no-ech-retry-configs",
     "-expect-no-hrr",
     "-expect-no-offer-early-data",
     "-expect-no-peer-cert",
@@ -30,6 +38,7 @@ const SWITCHES: &[&str] = &[
     "-key-update",
     "-key-update-before-read",
     "-must-match-issuer",
+    "-new-psk-credential",
     "-new-rpk-credential",
     "-new-x509-credential",
     "-no-ticket",
@@ -40,7 +49,9 @@ const SWITCHES: &[&str] = &[
     "-peek-then-read",
     "-read-with-unfinished-write",
     "-reject-alpn",
+    "-reject-unusable-ech-config",
     "-require-any-client-certificate",
+    "-reverify-on-resume",
     "-server",
     // A server always goes by its own order.
     "-server-preference",
@@ -61,11 +72,17 @@ const WITH_VALUE: &[&str] = &[
     "-advertise-alpn",
     "-available-client-cert-types",
     "-curves",
+    "-ech-config-list",
+    "-ech-is-retry-config",
+    "-ech-server-config",
+    "-ech-server-key",
     "-expect-advertised-alpn",
     "-expect-alpn",
     "-expect-cipher",
     "-expect-curve-id",
     "-expect-early-data-reason",
+    "-expect-ech-name-override",
+    "-expect-ech-retry-configs",
     "-expect-ocsp-response",
     "-expect-peer-cert-file",
     "-expect-peer-certificate-type",
@@ -93,8 +110,18 @@ const WITH_VALUE: &[&str] = &[
 ];
 
 /// These take a value, and describe the latest `-new-*-credential`, or else the default one.
-const OF_CREDENTIAL: &[&str] =
-    &["-cert-file", "-key-file", "-ocsp-response", "-signed-cert-timestamps", "-signing-prefs"];
+const OF_CREDENTIAL: &[&str] = &[
+    "-cert-file",
+    "-key-file",
+    "-ocsp-response",
+    "-psk-importer-context",
+    "-psk-importer-identity",
+    "-psk-importer-key",
+    "-signed-cert-timestamps",
+    "-signing-prefs",
+];
+
+const SWITCHES_OF_CREDENTIAL: &[&str] = &["-psk-importer-sha256", "-psk-importer-sha384"];
 
 /// What a flag's prefix confines it to.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -131,7 +158,10 @@ impl Flags {
             let value = if WITH_VALUE.contains(&name) || OF_CREDENTIAL.contains(&name) {
                 args.next().expect("a value after the flag").clone()
             } else {
-                supported(SWITCHES.contains(&name), name)?;
+                supported(
+                    SWITCHES.contains(&name) || SWITCHES_OF_CREDENTIAL.contains(&name),
+                    name,
+                )?;
                 String::new()
             };
             if scope == phase {
@@ -147,7 +177,13 @@ impl Flags {
             self.credentials.push(Self::default());
         }
         let given = match self.credentials.last_mut() {
-            Some(latest) if starts_credential || OF_CREDENTIAL.contains(&name) => &mut latest.given,
+            Some(latest)
+                if starts_credential
+                    || OF_CREDENTIAL.contains(&name)
+                    || SWITCHES_OF_CREDENTIAL.contains(&name) =>
+            {
+                &mut latest.given
+            }
             _ => &mut self.given,
         };
         given.push((name.to_owned(), value));
@@ -155,7 +191,11 @@ impl Flags {
 
     fn all(&self, name: &str) -> impl Iterator<Item = &str> {
         // Otherwise a misspelt name would skip a check unseen.
-        assert!([SWITCHES, WITH_VALUE, OF_CREDENTIAL].iter().any(|list| list.contains(&name)));
+        assert!(
+            [SWITCHES, WITH_VALUE, OF_CREDENTIAL, SWITCHES_OF_CREDENTIAL]
+                .iter()
+                .any(|list| list.contains(&name))
+        );
         let name = name.to_owned();
         self.given.iter().filter(move |(given, _)| *given == name).map(|(_, value)| value.as_str())
     }
@@ -168,6 +208,11 @@ impl Flags {
         self.all(name).last()
     }
 
+    /// The name that a client connects to. An address sends no name.
+    pub fn host_name(&self) -> &str {
+        self.text("-host-name").unwrap_or("127.0.0.1")
+    }
+
     pub fn numbers<T: FromStr>(&self, name: &str) -> Vec<T> {
         self.all(name).map(|value| value.parse().ok().expect("a number")).collect()
     }
@@ -176,14 +221,12 @@ impl Flags {
         self.numbers(name).pop()
     }
 
+    pub fn all_base64(&self, name: &str) -> Vec<Vec<u8>> {
+        self.all(name).map(|value| Base64::decode_vec(value).expect("base64")).collect()
+    }
+
     pub fn base64(&self, name: &str) -> Option<Vec<u8>> {
-        const DIGITS: &str = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-        let decode = |group: &[u8]| {
-            let value = |&digit: &u8| DIGITS.find(char::from(digit)).expect("base64") as u32;
-            let bits = group.iter().map(value).fold(0, |bits, six| bits << 6 | six);
-            (bits << (6 * (4 - group.len()))).to_be_bytes()[1..group.len()].to_vec()
-        };
-        Some(self.text(name)?.trim_end_matches('=').as_bytes().chunks(4).flat_map(decode).collect())
+        self.all_base64(name).pop()
     }
 
     /// A list of ALPN protocols, each after its length.

@@ -16,6 +16,8 @@ pub struct Observed {
     /// The index of the credential that signed.
     pub signed_with: OnceLock<i32>,
     pub verified: OnceLock<PeerCertificates>,
+    /// It is set when the hook that stands for the OCSP callback has run.
+    pub ocsp_callback: OnceLock<()>,
 }
 
 pub async fn stall_if(is_slow: bool) {
@@ -32,6 +34,16 @@ pub struct ShimVerifier {
 impl ShimVerifier {
     pub fn new(flags: &Flags, observed: &Arc<Observed>) -> Self {
         Self { flags: flags.clone(), observed: Arc::clone(observed) }
+    }
+
+    /// The name to verify is the public one only if ECH was rejected.
+    fn check_name(&self, request: &VerifyRequest) {
+        if let Some(public_name) = self.flags.text("-expect-ech-name-override") {
+            assert_eq!(request.server_name(), Some(public_name));
+        }
+        if self.flags.has("-expect-no-ech-name-override") {
+            assert_eq!(request.server_name(), Some(self.flags.host_name()));
+        }
     }
 
     /// `-trust-cert` names the root of the first connection's chain only. The runner's
@@ -61,9 +73,13 @@ impl Verifier for ShimVerifier {
                 Alert::HANDSHAKE_FAILURE.into()
             });
         }
-        if self.flags.has("-fail-ocsp-callback") {
-            return Err(Alert::BAD_CERTIFICATE_STATUS_RESPONSE.into());
+        if self.flags.has("-use-ocsp-callback") && !self.flags.has("-server") {
+            self.observed.ocsp_callback.set(()).expect("one OCSP callback in a handshake");
+            if self.flags.has("-fail-ocsp-callback") {
+                return Err(Alert::BAD_CERTIFICATE_STATUS_RESPONSE.into());
+            }
         }
+        self.check_name(request);
         if !is_custom {
             self.check_chain(request)?;
         }
@@ -80,16 +96,37 @@ impl Verifier for ShimVerifier {
 pub struct Resolver {
     pub flags: Flags,
     pub identities: Vec<Identity>,
+    pub observed: Arc<Observed>,
+}
+
+impl Resolver {
+    /// The identities come without a response, so only this callback can staple one.
+    fn ocsp_callback(&self) -> Result<Vec<Identity>, BoxError> {
+        self.observed.ocsp_callback.set(()).expect("one OCSP callback in a handshake");
+        if self.flags.has("-fail-ocsp-callback") {
+            return Err("-fail-ocsp-callback".into());
+        }
+        if self.flags.has("-decline-ocsp-callback") {
+            return Ok(self.identities.clone());
+        }
+        assert!(self.flags.has("-set-ocsp-in-callback"), "the callback has something to do");
+        let response = self.flags.base64("-ocsp-response").expect("a response to set");
+        let staple =
+            |identity: &Identity| Ok(identity.clone().with_ocsp_response(response.clone())?);
+        self.identities.iter().map(staple).collect()
+    }
 }
 
 impl IdentityResolver for Resolver {
     async fn resolve(&self, _: &ClientHello) -> Result<Vec<Identity>, BoxError> {
         stall_if(self.flags.has("-async")).await;
-        let failures = ["-fail-cert-callback", "-fail-ocsp-callback"];
-        match failures.into_iter().find(|flag| self.flags.has(flag)) {
-            Some(flag) => Err(flag.into()),
-            None => Ok(self.identities.clone()),
+        if self.flags.has("-fail-cert-callback") {
+            return Err("-fail-cert-callback".into());
         }
+        if self.flags.has("-use-ocsp-callback") {
+            return self.ocsp_callback();
+        }
+        Ok(self.identities.clone())
     }
 }
 

@@ -6,6 +6,7 @@
 mod algorithms;
 mod config;
 mod credentials;
+mod ech;
 mod exchange;
 mod expect;
 mod flags;
