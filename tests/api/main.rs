@@ -20,6 +20,7 @@ mod integrations;
 mod negotiated;
 mod postgres;
 mod redis_deployments;
+mod root_bundles;
 mod sans_io;
 mod streams;
 mod x509;

@@ -124,6 +124,20 @@ async fn a_server_with_authorities_and_pins_gets_certificates_of_both_kinds() {
     }
 }
 
+#[tokio::test]
+async fn a_certificate_pin_leaves_a_client_with_two_identities_its_guidance() {
+    let ca = Ca::new();
+    let device = Ca::root(Spec::ca("Factory")).client("device");
+    let roots = ours::roots(&ca).with_pins([PeerPin::certificate(device.cert_der()).unwrap()]);
+    let acceptor = authenticating(&ca, ClientAuth::Required).roots(roots).build().unwrap();
+    let foreign = ours::identity(&Ca::root(Spec::ca("Other")).client("stranger"));
+    for (credential, name) in [(&device, "device"), (&ca.client("alice"), "alice")] {
+        let client = ours::client(&ca).identity(foreign.clone());
+        let connector = client.identity(ours::identity(credential)).build().unwrap();
+        assert_eq!(peer_name(&visit(&connector, &acceptor).await[1]).unwrap(), name);
+    }
+}
+
 /// A hook that waits before it answers, and keeps what it was asked.
 #[derive(Clone)]
 struct Vault {

@@ -17,11 +17,16 @@ struct Text(Arc<Mutex<Vec<u8>>>);
 
 impl Warnings {
     pub fn collect() -> Self {
+        Self::down_to(tracing::Level::WARN)
+    }
+
+    /// Also collects the lesser events, down to `level`.
+    pub fn down_to(level: tracing::Level) -> Self {
         // With a single subscriber, `tracing` caches the interest of whichever thread comes first.
         let second = Dispatch::new(NoSubscriber::new());
         let text = Text::default();
         let writer = text.clone();
-        let subscriber = tracing_subscriber::fmt().with_max_level(tracing::Level::WARN);
+        let subscriber = tracing_subscriber::fmt().with_max_level(level);
         let subscriber = subscriber.with_writer(move || writer.clone()).finish();
         Self { text, _subscribers: (tracing::subscriber::set_default(subscriber), second) }
     }

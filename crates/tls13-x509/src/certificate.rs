@@ -17,6 +17,8 @@ pub(crate) struct Parsed {
     pub(crate) public_key: Vec<u8>,
     pub(crate) not_before: i64,
     pub(crate) not_after: i64,
+    /// The pathLenConstraint of Basic Constraints.
+    pub(crate) path_length: Option<u32>,
     /// These two counts are AWS-LC's own, since they bound its work.
     pub(crate) names: usize,
     pub(crate) name_constraints: usize,
@@ -48,7 +50,9 @@ impl Parsed {
         if x509.has_invalid_extension() {
             return Err(malformed("one of its extensions is not valid"));
         }
+        let constraints = fields.basic_constraints().ok().flatten();
         Ok(Self {
+            path_length: constraints.and_then(|extension| extension.value.path_len_constraint),
             public_key: fields.public_key().raw.to_vec(),
             not_before: fields.validity().not_before.timestamp(),
             not_after: fields.validity().not_after.timestamp(),

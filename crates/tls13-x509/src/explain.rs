@@ -107,6 +107,13 @@ pub(crate) fn bad_signature(culprit: &Parsed) -> X509Error {
     ))
 }
 
+pub(crate) fn path_too_long(authority: &Parsed, limit: u32) -> X509Error {
+    Kind::InvalidChain.because(format!(
+        "{authority} has more intermediates below it than the {limit} that its path length \
+         constraint allows"
+    ))
+}
+
 pub(crate) fn revoked(certificate: &Parsed) -> X509Error {
     Kind::Revoked.because(format!("{certificate} has been revoked; it must be replaced"))
 }
@@ -149,12 +156,17 @@ pub(crate) fn wrong_name(leaf: &Parsed, expected: &str) -> X509Error {
     let is_wildcard_for_it = |name: &String| {
         name.strip_prefix("*.").zip(parent).is_some_and(|(a, b)| a.eq_ignore_ascii_case(b))
     };
+    let has_underscore = expected.split('.').next().is_some_and(|label| label.contains('_'));
     let cause = if names.is_empty() {
         "it has no DNS name or IP address in subjectAltName, and the common name does not count; \
          reissue it with one, or pin it with `Roots::pinned`"
             .into()
     } else if names.iter().any(|name| name == expected) {
         "it has that IP address as a DNS name, which does not count; reissue it with an IP entry"
+            .into()
+    } else if has_underscore && names.iter().any(is_wildcard_for_it) {
+        "its wildcard cannot stand for a label with an underscore; rename the host, or reissue it \
+         with the full name"
             .into()
     } else if names.iter().any(is_wildcard_for_it) {
         "a wildcard needs at least two labels of letters, digits and hyphens after it; reissue it \

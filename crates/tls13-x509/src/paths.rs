@@ -30,8 +30,8 @@ pub(crate) struct Search<'a> {
     pub(crate) longest: Path<'a>,
 }
 
-fn too_complex(what: &str) -> X509Error {
-    let message = format!("the certificate chain is too complex to check: {what}");
+fn too_complex(leaf: &Parsed, what: &str) -> X509Error {
+    let message = format!("the chain of {leaf} is too complex to check: {what}");
     X509ErrorKind::InvalidChain.because(message)
 }
 
@@ -54,7 +54,7 @@ impl<'a> Search<'a> {
         }
         search.extend(&mut vec![leaf], leaf)?;
         if search.complete.is_empty() && search.longest.len() > 1 + MAX_INTERMEDIATES {
-            return Err(too_complex("it has more than 6 intermediates"));
+            return Err(too_complex(leaf, "it has more than 6 intermediates"));
         }
         search.complete.sort_by_key(Vec::len);
         Ok(search)
@@ -81,7 +81,7 @@ impl<'a> Search<'a> {
             }
             self.partial_paths += 1;
             if self.partial_paths > MAX_PARTIAL_PATHS {
-                return Err(too_complex("its names lead in too many ways"));
+                return Err(too_complex(path[0], "its names lead in too many ways"));
             }
             path.push(issuer);
             self.extend(path, issuer)?;
@@ -109,9 +109,9 @@ impl Work {
             names_below += certificate.names;
         }
         if self.signatures > MAX_SIGNATURES {
-            Err(too_complex("its paths have too many signatures"))
+            Err(too_complex(path[0], "its paths have too many signatures"))
         } else if self.name_comparisons > MAX_NAME_COMPARISONS {
-            Err(too_complex("it has too many names and name constraints"))
+            Err(too_complex(path[0], "it has too many names and name constraints"))
         } else {
             Ok(())
         }

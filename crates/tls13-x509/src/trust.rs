@@ -135,6 +135,7 @@ impl Trust {
         validation
             .run()
             .map_err(|failure| explain::failure(&failure, path, &self.crls, purpose, now))?;
+        check_path_lengths(path)?;
         // The validator consults one CRL for each certificate, but another may list it.
         let mut revocable = below_root.iter().skip(1).chain([&leaf]);
         match revocable.find(|parsed| self.crls.iter().any(|crl| crl.x509.lists(&parsed.x509))) {
@@ -150,6 +151,21 @@ impl Trust {
         let crls = self.crls.iter().filter(is_used).filter_map(|crl| crl.next_update);
         path.iter().map(|parsed| parsed.not_after).chain(crls).min().unwrap_or_default()
     }
+}
+
+/// RFC 5280 section 6.1.4 (l) and (m). AWS-LC ignores the limit of a self-issued certificate, and
+/// counts one too few above a self-issued leaf.
+fn check_path_lengths(path: &[&Parsed]) -> Result<(), X509Error> {
+    let mut below = 0;
+    for authority in &path[1..] {
+        if let Some(limit) = authority.path_length
+            && below > limit
+        {
+            return Err(explain::path_too_long(authority, limit));
+        }
+        below += u32::from(!authority.is_self_issued());
+    }
+    Ok(())
 }
 
 /// Finds a link at which the issuer has the right name but is another authority.

@@ -35,12 +35,12 @@ impl X509Verifier {
     /// Trusts every certificate in a file, PEM or DER, as [`from_der`](Self::from_der) does.
     pub fn from_file(path: impl AsRef<Path>) -> io::Result<Self> {
         let path = path.as_ref();
-        Self::new(Certificate::all_from_file(path)?).map_err(|error| in_file(error, path))
+        Self::new(Certificate::roots_from_file(path)?).map_err(|error| in_file(error, path))
     }
 
     /// Trusts every certificate in `bytes`, PEM or DER, as [`from_der`](Self::from_der) does.
     pub fn from_pem(bytes: impl AsRef<[u8]>) -> io::Result<Self> {
-        Self::new(Certificate::all_from_bytes(bytes)?)
+        Self::new(Certificate::roots_from_bytes(bytes)?)
     }
 
     /// Trusts these certificates as roots. One that cannot be used is logged and skipped, and it is

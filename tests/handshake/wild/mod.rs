@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
-use tls13_testkit::pki::{Ca, TempDir};
+use tls13_testkit::pki::{Ca, Spec, TempDir};
 use tls13_testkit::process::run;
 use tls13_testkit::transport::pipe;
 use tls13_testkit::{bounded, ours};
@@ -147,10 +147,23 @@ async fn only_a_pin_lifts_key_usage() {
     let case = "key-encipherment-only";
     connect(client().roots(pinned(case)), "localhost", case).await.unwrap();
     for trusting in [client().roots(roots(case)), client().dangerous_verifier_only(Anyone)] {
+        let log = Warnings::down_to(tracing::Level::DEBUG);
         let error = ours::error_of(connect(trusting, "localhost", case).await);
+        assert_says(log.take(), &["CN=localhost\" lacks digitalSignature"]);
         assert!(matches!(error, Error::Certificate(CertificateError::KeyUsage)), "{error}");
         assert_says(error, &["Roots::pinned"]);
     }
+}
+
+#[tokio::test]
+async fn a_wrong_signature_is_logged_with_its_escaped_subject() {
+    let [ca, twin] = ["Root", "Root"].map(|name| Ca::root(Spec::ca(name)));
+    let connector = ours::client(&ca).identity(ours::identity(&twin.client("a\nb")));
+    let acceptor = ours::server(&ca).roots(ours::roots(&ca)).client_auth(ClientAuth::Required);
+    let log = Warnings::down_to(tracing::Level::DEBUG);
+    let (error, _) = refusal(&connector.build().unwrap(), &acceptor.build().unwrap()).await;
+    assert_says(error, &["signature does not match"]);
+    assert_says(log.take(), &["the signature on \"CN=a\\nb\" does not match"]);
 }
 
 #[tokio::test]

@@ -7,15 +7,19 @@ use tls13_testkit::pki::rcgen::{
     BasicConstraints, CertificateParams, DnType, GeneralSubtree, IsCa, Issuer, KeyPair,
     NameConstraints,
 };
-use tls13_testkit::pki::{Ca, Credential, ExtendedKeyUsagePurpose, KeyType, KeyUsagePurpose, Spec};
+use tls13_testkit::pki::{
+    Ca, Credential, ExtendedKeyUsagePurpose, KeyType, KeyUsagePurpose, Spec, TempDir,
+};
 use tls13_x509::X509ErrorKind::{
     BadSignature, Expired, InvalidChain, NotYetValid, UnknownIssuer, WrongName, WrongPurpose,
 };
 use tls13_x509::{X509Error, X509Verifier};
 use tokio_tls13::pki_types::{CertificateDer, PrivatePkcs8KeyDer};
-use tokio_tls13::{Alert, Identity};
+use tokio_tls13::{Alert, ClientAuth, Identity};
 
 use super::{BOTH_ROLES, Peer, assert_refused, leaf, trusting, verdict, verdict_at};
+use crate::logs::Warnings;
+use crate::support::{authenticating, refusal};
 
 const BAD: Alert = Alert::BAD_CERTIFICATE;
 
@@ -136,13 +140,86 @@ async fn a_root_may_be_an_intermediate_but_a_leaf_vouches_only_for_itself() {
 }
 
 #[tokio::test]
+async fn a_path_length_holds_around_self_issued_certificates() {
+    let limited = |name, limit| {
+        Spec::ca(name).edit(|p| p.is_ca = IsCa::Ca(BasicConstraints::Constrained(limit)))
+    };
+    for limit in [0, 1] {
+        let (free, bound) = (Ca::new(), Ca::root(limited("Last", limit)));
+        let sub = free.issue_ca(limited("Last", limit)).issue_ca(Spec::ca("S"));
+        let rollover = free.issue_ca(Spec::ca("Last")).issue_ca(limited("Last", limit));
+        for (root, credential) in [
+            (&free, sub.issue(Spec::client("S"))),
+            (&free, rollover.intermediate().issue(leaf())),
+            (&bound, bound.intermediate().issue(leaf())),
+        ] {
+            let outcome = verdict(&trusting(root), &credential, Peer::Client).await;
+            let words = "\"CN=Last\" has more intermediates below it than the 0 that";
+            match limit {
+                0 => assert_refused(outcome, (InvalidChain, BAD, words)),
+                _ => assert_eq!(outcome, Ok(())),
+            }
+        }
+    }
+    // A self-issued intermediate does not count against a limit.
+    let root = Ca::new();
+    let rollover = root.issue_ca(limited("Last", 0)).issue_ca(Spec::ca("Last"));
+    assert_eq!(verdict(&trusting(&root), &rollover.issue(leaf()), Peer::Client).await, Ok(()));
+}
+
+#[tokio::test]
+async fn an_underscore_under_a_wildcard_is_named_as_the_cause() {
+    let (ca, peer) = (Ca::new(), Peer::Server("my_db.example.com"));
+    let [wildcard, exact] =
+        ["*.example.com", "my_db.example.com"].map(|name| ca.issue(Spec::server(&[name])));
+    assert_refused(verdict(&trusting(&ca), &wildcard, peer).await, (WrongName, BAD, "underscore"));
+    assert_eq!(verdict(&trusting(&ca), &exact, peer).await, Ok(()));
+}
+
+#[tokio::test]
+async fn a_containers_name_below_dns_constraints_needs_this_verifier() {
+    let ca = Ca::new();
+    let constraints = NameConstraints {
+        permitted_subtrees: Vec::new(),
+        excluded_subtrees: vec![GeneralSubtree::DnsName("other.test".into())],
+    };
+    let middle = ca.issue_ca(Spec::ca("Middle").edit(|p| p.name_constraints = Some(constraints)));
+    for name in ["123456789012", "web.1", "a-.test"] {
+        let server = middle.issue(Spec::server(&[name]).purposes(&[]));
+        assert_eq!(verdict(&trusting(&ca), &server, Peer::Server(name)).await, Ok(()), "{name}");
+
+        let connector = ours::client(&ca).identity(ours::identity(&server)).build().unwrap();
+        let default = authenticating(&ca, ClientAuth::Required).build().unwrap();
+        let (error, _) = refusal(&connector, &default).await;
+        assert!(error.to_string().contains("name constraints cannot be applied"), "{error}");
+    }
+}
+
+#[tokio::test]
+async fn a_damaged_block_is_logged_and_does_not_spoil_its_bundle() {
+    let (ca, dir) = (Ca::new(), TempDir::new());
+    let bad = "-----BEGIN CERTIFICATE-----\n!!!!\n-----END CERTIFICATE-----\n";
+    let bundle = format!("{bad}{}", ca.cert_pem());
+    let warnings = Warnings::collect();
+    let file = dir.write("roots.pem", &bundle);
+    for verifier in [X509Verifier::from_pem(&bundle), X509Verifier::from_file(file)] {
+        assert_eq!(verdict(&verifier.unwrap(), &ca.issue(leaf()), Peer::Client).await, Ok(()));
+    }
+    assert_eq!(warnings.take().matches("skipped").count(), 2);
+    assert!(X509Verifier::from_pem(bad).unwrap_err().to_string().contains("base64"));
+}
+
+#[tokio::test]
 async fn a_path_may_have_six_intermediates() {
     let root = Ca::new();
     let sixth = (0..6).fold(root.clone(), |ca, _| ca.intermediate());
     assert_eq!(verdict(&trusting(&root), &sixth.issue(leaf()), Peer::Client).await, Ok(()));
     let outcome =
         verdict(&trusting(&root), &sixth.intermediate().issue(leaf()), Peer::Client).await;
-    assert_refused(outcome, (InvalidChain, BAD, "more than 6 intermediates"));
+    assert_refused(
+        outcome,
+        (InvalidChain, BAD, "localhost\" is too complex to check: it has more than 6"),
+    );
 }
 
 #[tokio::test]

@@ -38,6 +38,25 @@ impl Certificate {
         Ok(found.into_iter().map(Self::from).collect())
     }
 
+    /// The certificates in a file of roots, as [`roots_from_bytes`](Self::roots_from_bytes) finds
+    /// them.
+    pub fn roots_from_file(path: impl AsRef<Path>) -> Result<Vec<Self>, LoadError> {
+        let path = path.as_ref();
+        Self::roots_from_bytes(&*files::read(path)?).map_err(|error| error.in_file(path))
+    }
+
+    /// The certificates in a bundle of roots, for a [`Verifier`](super::Verifier) of your own.
+    ///
+    /// Unlike [`all_from_bytes`](Self::all_from_bytes), it logs and skips a damaged entry, as
+    /// [`Roots`](super::Roots) does. A bundle that is cut short or has no certificate is an error.
+    pub fn roots_from_bytes(bytes: impl AsRef<[u8]>) -> Result<Vec<Self>, LoadError> {
+        let found = files::parse_roots(bytes.as_ref())?;
+        if found.is_empty() {
+            return Err(no_certificate());
+        }
+        Ok(found.into_iter().map(Self::from).collect())
+    }
+
     pub(super) fn new(der: &[u8]) -> Self {
         Self(der.into())
     }

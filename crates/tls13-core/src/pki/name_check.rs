@@ -10,7 +10,7 @@ use super::{Certificate, CertificateError, ServerName, VerifyRequest};
 /// Names in an error. It bounds the text that a refused peer can cause.
 const MAX_NAMES: usize = 10;
 
-/// Why a leaf is trusted. The rules for what an authority may issue bind only what it issued.
+/// Why a leaf is trusted. The rules for what an authority may issue do not bind a pin.
 #[derive(Clone, Copy)]
 pub(super) enum Trusted {
     ByPin,
@@ -52,19 +52,17 @@ pub(super) fn check_name(
 
 fn names_host(leaf: &Certificate, trusted: Trusted, host: &ServerName) -> bool {
     let any_fits = |names: Vec<String>| names.iter().any(|name| host.fits(name));
-    match (trusted, host.as_str().try_into()) {
-        (Trusted::ByPin, _) => !leaf.has_alt_names() || any_fits(leaf.names()),
-        (Trusted::AsRoot, _) => any_fits(leaf.names_or_common_name()),
-        (Trusted::ByAuthority, Ok(host)) => {
-            EndEntityCert::try_from(&CertificateDer::from(leaf.der()))
-                .is_ok_and(|leaf| leaf.verify_is_valid_for_subject_name(&host).is_ok())
+    let der = CertificateDer::from(leaf.der());
+    let mut names = match (trusted, host.as_str().try_into(), EndEntityCert::try_from(&der)) {
+        (Trusted::ByPin, ..) => return !leaf.has_alt_names() || any_fits(leaf.names()),
+        (_, Ok(host), Ok(parsed)) if leaf.has_alt_names() => {
+            return parsed.verify_is_valid_for_subject_name(&host).is_ok();
         }
+        (Trusted::AsRoot, ..) => leaf.names_or_common_name(),
         // webpki cannot be asked about a label that is all digits or edged by a hyphen. It refuses
         // such a name below any constraint on DNS names, so none is evaded here.
-        (Trusted::ByAuthority, Err(_)) => {
-            let mut names = leaf.names();
-            names.retain(|name| name.strip_prefix("*.").is_none_or(|parent| parent.contains('.')));
-            any_fits(names)
-        }
-    }
+        (Trusted::ByAuthority, ..) => leaf.names(),
+    };
+    names.retain(|name| name.strip_prefix("*.").is_none_or(|parent| parent.contains('.')));
+    any_fits(names)
 }

@@ -1,5 +1,8 @@
 //! Trust in one exact certificate or key.
 
+use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
+
 use super::files::{self, Keys, LoadError, LoadErrorKind};
 use super::{Certificate, order};
 use crate::crypto::sha256;
@@ -7,10 +10,13 @@ use crate::crypto::sha256;
 /// One certificate or public key that is trusted without a chain.
 ///
 /// [`Roots::pinned`](super::Roots::pinned) says what is still checked.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone)]
 pub struct PeerPin {
     pub(super) target: PinTarget,
     pub(super) sha256: [u8; 32],
+    /// The name for `certificate_authorities`. It changes nothing about what is trusted, so it stays
+    /// out of comparisons and of the digest.
+    pub(super) issuer: Option<Box<[u8]>>,
 }
 
 /// The numbers go into the digest that stored sessions carry.
@@ -24,7 +30,8 @@ impl PeerPin {
     /// Pins the certificate in `bytes`, PEM or DER. Of a chain, it pins the leaf.
     pub fn certificate(bytes: impl AsRef<[u8]>) -> Result<Self, LoadError> {
         let chain = order::leaf_first(Certificate::all_from_bytes(bytes)?)?;
-        Ok(Self::certificate_sha256(chain[0].fingerprint()))
+        let issuer = chain[0].fields().map(|leaf| leaf.issuer.into());
+        Ok(Self { issuer, ..Self::certificate_sha256(chain[0].fingerprint()) })
     }
 
     /// Pins a public key, whether it comes raw or in any certificate, so the pin outlives a
@@ -54,11 +61,37 @@ impl PeerPin {
 
     /// Pins the certificate with this [`fingerprint`](Certificate::fingerprint).
     pub fn certificate_sha256(sha256: [u8; 32]) -> Self {
-        Self { target: PinTarget::Certificate, sha256 }
+        Self { target: PinTarget::Certificate, sha256, issuer: None }
     }
 
     /// Pins the key whose DER SubjectPublicKeyInfo has this SHA-256 hash.
     pub fn public_key_sha256(sha256: [u8; 32]) -> Self {
-        Self { target: PinTarget::PublicKey, sha256 }
+        Self { target: PinTarget::PublicKey, sha256, issuer: None }
+    }
+}
+
+impl PartialEq for PeerPin {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for PeerPin {}
+
+impl PartialOrd for PeerPin {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Ord for PeerPin {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (self.target, self.sha256).cmp(&(other.target, other.sha256))
+    }
+}
+
+impl Hash for PeerPin {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.target, self.sha256).hash(state);
     }
 }

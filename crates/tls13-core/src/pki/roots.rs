@@ -55,7 +55,8 @@ impl Roots {
     }
 
     /// The operating system's authorities, or those that `SSL_CERT_FILE` and `SSL_CERT_DIR` name.
-    /// An empty variable counts as unset.
+    /// An empty variable counts as unset, except that on macOS and Windows an empty
+    /// `SSL_CERT_FILE` hides the system's own store.
     ///
     /// Each call reads the store, and blocks while it does. Unusable entries are skipped; finding
     /// no usable one is an error.
@@ -98,8 +99,9 @@ impl Roots {
     /// Also trusts peers that match one of `pins`, as [`pinned`](Self::pinned) describes. This
     /// widens trust: a peer that matches no pin is still accepted if an authority vouches for it.
     ///
-    /// Peers are then sent no list of authorities, which would make a pinned one withhold its
-    /// certificate.
+    /// The issuer of each [`PeerPin::certificate`] joins the authorities that are named to peers,
+    /// or a pinned client would withhold its certificate. A pin of a key or a hash has no known
+    /// issuer, so with one of those no authority is named.
     #[must_use]
     pub fn with_pins(self, pins: impl IntoIterator<Item = PeerPin>) -> Self {
         self.edit(|trust| trust.pins.extend(pins))

@@ -25,7 +25,8 @@ pub(super) fn certificates() -> CertificateResult {
 }
 
 /// rustls-native-certs takes an empty `SSL_CERT_FILE` for a file's name, and then looks nowhere
-/// else. This looks where it would have.
+/// else. This looks where it would have, except on macOS and Windows: that crate offers no other
+/// way into their stores.
 #[cfg(unix)]
 fn in_usual_places() -> CertificateResult {
     use rustls_native_certs::load_certs_from_paths;

@@ -77,22 +77,14 @@ impl Trust {
         self.leaves.dedup();
         self.fingerprints.sort();
         self.fingerprints.dedup();
-        self.pins.sort();
+        // Of two equal pins, the one that knows its issuer is kept.
+        self.pins.sort_by(|a, b| (a, &b.issuer).cmp(&(b, &a.issuer)));
         self.pins.dedup();
         self.crls.sort_by(|a, b| (&b.order, b.sha256).cmp(&(&a.order, a.sha256)));
         let mut scopes = HashSet::new();
         self.crls.retain(|crl| scopes.insert(crl.scope()));
 
-        let all = self.anchors.iter().chain(self.leaves.iter().map(|(_, anchor)| anchor));
-        let subjects = all.map(|anchor| anchor.subject.as_ref());
-        self.authorities = subjects.map(|name| der::encode(der::SEQUENCE, &[name])).collect();
-        self.authorities.sort();
-        self.authorities.dedup();
-        // A pin does not tell who issued its certificate, and a peer withholds one whose issuer is
-        // missing from the list.
-        if !self.pins.is_empty() {
-            self.authorities.clear();
-        }
+        self.authorities = self.list_authorities();
 
         let targets: Vec<_> = self.pins.iter().map(|pin| pin.target as u8).collect();
         // An anchor's subject is never a whole certificate, so the two lists cannot be confused.
@@ -112,10 +104,25 @@ impl Trust {
         };
         Arc::new(self)
     }
+
+    /// A peer withholds a certificate whose issuer is missing from the list. So the list is empty,
+    /// which allows any, unless it can name the issuer of each pin too. Pins alone need no list.
+    fn list_authorities(&self) -> Vec<Vec<u8>> {
+        if !self.has_roots() || self.pins.iter().any(|pin| pin.issuer.is_none()) {
+            return Vec::new();
+        }
+        let roots = self.anchors.iter().chain(self.leaves.iter().map(|(_, anchor)| anchor));
+        let subjects = roots.map(|root| der::encode(der::SEQUENCE, &[root.subject.as_ref()]));
+        let issuers = self.pins.iter().filter_map(|pin| pin.issuer.as_deref().map(Vec::from));
+        let mut names: Vec<_> = subjects.chain(issuers).collect();
+        names.sort();
+        names.dedup();
+        names
+    }
 }
 
-/// For a root that webpki's parser refuses, such as one with a unique ID.
-fn anchor_of<'a>(root: &Fields<'a>) -> Option<TrustAnchor<'a>> {
+/// This also reads a root that webpki's parser refuses, such as one with a unique ID.
+pub(super) fn anchor_of<'a>(root: &Fields<'a>) -> Option<TrustAnchor<'a>> {
     Some(TrustAnchor {
         subject: Der::only(der::SEQUENCE, root.subject)?.into(),
         subject_public_key_info: Der::only(der::SEQUENCE, root.spki)?.into(),

@@ -100,7 +100,9 @@ impl VerifyRequest {
     /// Section 4.4.2.2: the leaf's key must be allowed to sign. webpki does not look at that.
     pub(crate) fn check_key_usage(&self) -> Result<(), CertificateError> {
         match self.peer.leaf().and_then(Certificate::fields) {
-            Some(leaf) if !leaf.allows(DIGITAL_SIGNATURE) => Err(CertificateError::KeyUsage),
+            Some(leaf) if !leaf.allows(DIGITAL_SIGNATURE) => {
+                Err(CertificateError::key_usage(leaf.subject))
+            }
             _ => Ok(()),
         }
     }

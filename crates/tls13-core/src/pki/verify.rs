@@ -8,12 +8,12 @@ use webpki::{
 
 use super::crl::CrlCachingAlgorithm;
 use super::error::printable_name;
-use super::explain::explain;
+use super::explain::{explain, unknown_critical_extension};
 use super::fields::{DIGITAL_SIGNATURE, Fields, KEY_CERT_SIGN};
 use super::name_check::{Trusted, check_name};
 use super::path_limit::has_too_many_paths;
 use super::pin::PinTarget;
-use super::trust::Trust;
+use super::trust::{Trust, anchor_of};
 use super::verifier::whole_seconds;
 use super::{Certificate, CertificateError, PeerPin, VerifyRequest};
 use crate::crypto::sha256;
@@ -44,7 +44,7 @@ impl Trust {
             return Err(not_pinned(leaf.der));
         } else if !leaf.allows(DIGITAL_SIGNATURE) {
             // Section 4.4.2.2. webpki does not look at a leaf's Key Usage.
-            return Err(CertificateError::KeyUsage);
+            return Err(CertificateError::key_usage(leaf.subject));
         } else if leaf.is_self_issued() && self.is_root(&leaf) {
             self.check_without_chain(&leaf, request)?;
             let (needed, purpose) = request.purpose();
@@ -52,6 +52,7 @@ impl Trust {
                 let subject = printable_name(leaf.subject);
                 return Err(CertificateError::WrongPurpose { subject, needed });
             }
+            check_own_extensions(&leaf, request, algorithms)?;
             Trusted::AsRoot
         } else {
             self.check_chain(&leaf, others, request, algorithms)
@@ -62,8 +63,8 @@ impl Trust {
     }
 
     fn has_pin(&self, target: PinTarget, bytes: &[u8]) -> bool {
-        !self.pins.is_empty()
-            && self.pins.binary_search(&PeerPin { target, sha256: sha256([bytes]) }).is_ok()
+        let pin = || PeerPin { target, sha256: sha256([bytes]), issuer: None };
+        !self.pins.is_empty() && self.pins.binary_search(&pin()).is_ok()
     }
 
     /// Checks the dates and the revocation of a leaf that the user trusted outright. webpki is
@@ -174,4 +175,31 @@ impl Trust {
         }
         Ok(())
     }
+}
+
+/// Holds a root that is its own leaf to its critical extensions and its name constraints.
+fn check_own_extensions(
+    root: &Fields<'_>,
+    request: &VerifyRequest,
+    algorithms: Algorithms<'_>,
+) -> Result<(), CertificateError> {
+    if let Some(error) = unknown_critical_extension(root) {
+        return Err(error);
+    }
+    let anchor = anchor_of(root).ok_or_else(CertificateError::unparsable)?;
+    if anchor.name_constraints.is_none() {
+        return Ok(());
+    }
+    // webpki judges constraints only on a path, and no path of its starts at a CA.
+    if root.is_marked_as_authority() {
+        let detail = format!(
+            "the leaf \"{}\" is a CA certificate with name constraints, which this verifier cannot \
+             apply to it; reissue it with CA:FALSE, or pin it with `Roots::pinned`",
+            printable_name(root.subject)
+        );
+        return Err(CertificateError::Unsupported { detail });
+    }
+    let itself = Trust { anchors: vec![anchor.to_owned()], ..Trust::default() };
+    let outcome = itself.check_chain(root, &[], request, algorithms);
+    outcome.map_err(|error| explain(error, &itself, request))
 }

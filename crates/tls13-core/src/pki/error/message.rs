@@ -88,9 +88,9 @@ impl fmt::Display for CertificateError {
                 "no CRL covers the certificate issued by \"{issuer}\"; load that issuer's CRL, or \
                  use `Roots::allow_missing_crls`"
             ),
-            Self::ExpiredCrl { next_update } => write!(
+            Self::ExpiredCrl { subject, issuer, next_update } => write!(
                 f,
-                "the CRL for the certificate chain expired on {}; load a current one",
+                "the CRL of \"{issuer}\", which covers \"{subject}\", expired on {}; load a current one",
                 Date(*next_update)
             ),
             Self::InvalidCrl { detail } => {

@@ -95,6 +95,10 @@ pub enum CertificateError {
     /// The CRL that covers a certificate in the chain is out of date.
     #[non_exhaustive]
     ExpiredCrl {
+        /// The subject of that certificate.
+        subject: String,
+        /// The issuer whose CRL it is.
+        issuer: String,
         /// When it should have been replaced.
         next_update: SystemTime,
     },
@@ -112,7 +116,8 @@ pub enum CertificateError {
         /// The hash, such as `SHA-1`.
         hash: &'static str,
     },
-    /// A certificate's signature was not made by its issuer's key.
+    /// A certificate's signature was not made by its issuer's key. The chain's subjects are logged
+    /// at debug level.
     BadSignature,
     /// Extended Key Usage in the chain excludes the peer's role.
     #[non_exhaustive]
@@ -122,7 +127,7 @@ pub enum CertificateError {
         /// `serverAuth` or `clientAuth`.
         needed: &'static str,
     },
-    /// The leaf's Key Usage lacks digitalSignature.
+    /// The leaf's Key Usage lacks digitalSignature. Its subject is logged at debug level.
     KeyUsage,
     /// The chain breaks a constraint, or is too complex to check.
     #[non_exhaustive]
@@ -165,6 +170,13 @@ impl CertificateError {
             | Self::InvalidChain { .. }
             | Self::Malformed { .. } => Alert::BAD_CERTIFICATE,
         }
+    }
+
+    /// The variant has no room for the leaf's DER `subject`, so the log has it.
+    pub(super) fn key_usage(subject: &[u8]) -> Self {
+        let subject = printable_name(subject);
+        tracing::debug!("the Key Usage of \"{subject}\" lacks digitalSignature");
+        Self::KeyUsage
     }
 
     pub(super) fn unparsable() -> Self {

@@ -64,6 +64,14 @@ pub(super) fn unsupported(certificate: &Fields<'_>) -> Option<CertificateError> 
     Some(CertificateError::Unsupported { detail })
 }
 
+/// As [`unsupported`], for a certificate whose other oddities do not matter.
+pub(in crate::pki) fn unknown_critical_extension(
+    certificate: &Fields<'_>,
+) -> Option<CertificateError> {
+    certificate.tbs.iter_extensions().find(|e| e.critical && !UNDERSTOOD.contains(&e.oid))?;
+    unsupported(certificate)
+}
+
 fn extension_name(oid: &Oid<'_>) -> String {
     match oid2sn(oid, oid_registry()) {
         Ok(name) => format!("{name} ({oid})"),

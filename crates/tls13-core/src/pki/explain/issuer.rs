@@ -1,5 +1,7 @@
 //! Why no issuer was found, or why its key was not used.
 
+use x509_parser::x509::X509Version;
+
 use super::{FULL_X509_OR_PIN, Refused, features, invalid, subject_of_root, unsupported};
 use crate::crypto::{PublicKey, der};
 use crate::pki::CertificateError;
@@ -12,12 +14,24 @@ impl Refused<'_> {
     pub(super) fn why_no_path(&self) -> CertificateError {
         // A self-signed certificate is of use only as a root, which webpki need not parse.
         let issued = self.path.iter().filter(|certificate| !certificate.is_self_issued());
-        issued
-            .chain(self.rollovers())
-            .find_map(features::unsupported)
+        self.intermediate_before_version_3()
+            .or_else(|| issued.chain(self.rollovers()).find_map(features::unsupported))
             .or_else(|| self.trusted_leaf_as_issuer())
             .or_else(|| self.issuer_in_other_encoding())
             .unwrap_or_else(|| self.unknown_issuer())
+    }
+
+    /// No verifier takes one, so it outranks any fault for which tls13-x509 would be advised.
+    fn intermediate_before_version_3(&self) -> Option<CertificateError> {
+        let issuers = self.path[1..].iter().take_while(|issuer| !self.trust.is_root(issuer));
+        let issued = issuers.filter(|issuer| !issuer.is_self_issued());
+        let old = issued.chain(self.rollovers()).find(|c| c.tbs.version != X509Version::V3)?;
+        Some(unsupported(format!(
+            "the intermediate \"{}\" is X.509 version {}, which cannot mark it as a CA; reissue it, \
+             add it to the roots, or pin the leaf with `Roots::pinned`",
+            printable_name(old.subject),
+            u64::from(old.tbs.version.0) + 1
+        )))
     }
 
     /// The self-issued certificates that link an authority's new key to its old one.
@@ -30,7 +44,8 @@ impl Refused<'_> {
     /// If the path through a rollover fails, webpki reports the wrong signature of the path around it.
     pub(super) fn key_rollover(&self) -> Option<CertificateError> {
         let subject = printable_name(self.rollovers().next()?.subject);
-        Some(self.rollovers().find_map(features::unsupported).unwrap_or_else(|| {
+        let old = self.intermediate_before_version_3();
+        Some(old.or_else(|| self.rollovers().find_map(features::unsupported)).unwrap_or_else(|| {
             invalid(format!(
                 "either a signature is wrong, or \"{subject}\" changed its key through a self-issued \
                  certificate, which this verifier counts against path lengths and name constraints; \

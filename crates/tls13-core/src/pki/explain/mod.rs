@@ -4,6 +4,8 @@ mod constraints;
 mod features;
 mod issuer;
 
+pub(super) use features::unknown_critical_extension;
+
 use std::time::SystemTime;
 
 use rustls_pki_types::{TrustAnchor, UnixTime};
@@ -42,8 +44,10 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
     if error == E::UnknownIssuer || features::unsupported(chain.leaf()).is_some() {
         return chain.why_no_path();
     }
-    let invalid_crl = |detail: &str| CertificateError::InvalidCrl { detail: detail.into() };
     let leaf = || printable_name(chain.leaf().subject);
+    let invalid_crl = |cause: &str| CertificateError::InvalidCrl {
+        detail: format!("in the chain of \"{}\", {cause}", leaf()),
+    };
 
     match error {
         E::CaUsedAsEndEntity if chain.leaf().is_self_issued() => chain.why_no_path(),
@@ -71,7 +75,13 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
             CertificateError::MissingCrl { issuer: printable_name(uncovered.issuer) }
         }
         E::CrlExpired { next_update, .. } => {
-            CertificateError::ExpiredCrl { next_update: system_time(next_update) }
+            let expired = trust.crls.iter().filter(|c| whole_seconds(c.next_update) == next_update);
+            let covered = chain.find(|c| expired.clone().any(|crl| crl.is_from_issuer_of(c)));
+            CertificateError::ExpiredCrl {
+                subject: printable_name(covered.subject),
+                issuer: printable_name(covered.issuer),
+                next_update: system_time(next_update),
+            }
         }
         E::InvalidCrlSignatureForPublicKey
         | E::UnsupportedCrlSignatureAlgorithmForPublicKeyContext(_) => {
@@ -86,7 +96,7 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
         | E::UnsupportedSignatureAlgorithmForPublicKeyContext(_) => chain
             .unusable_issuer_key()
             .or_else(|| chain.key_rollover())
-            .unwrap_or(CertificateError::BadSignature),
+            .unwrap_or_else(|| chain.bad_signature()),
         E::UnsupportedSignatureAlgorithmContext(context) => {
             let algorithm = der::encode(der::SEQUENCE, &[&context.signature_algorithm_id]);
             let Ok((_, algorithm)) = AlgorithmIdentifier::from_der(&algorithm) else {
@@ -128,12 +138,15 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
              or pin the leaf with `Roots::pinned`",
             chain.subject_of(|c| c.not_before == Timestamp(0))
         )),
-        E::CertDistrusted => invalid("it holds a key that is known not to be trustworthy".into()),
+        E::CertDistrusted => invalid(format!(
+            "\"{}\" or an issuer has a key that is known not to be trustworthy",
+            leaf()
+        )),
         E::MaximumPathDepthExceeded
         | E::MaximumPathBuildCallsExceeded
         | E::MaximumSignatureChecksExceeded
         | E::MaximumNameConstraintComparisonsExceeded => {
-            invalid("it is too long or too complex to check".into())
+            invalid(format!("the chain of \"{}\" is too long or too complex to check", leaf()))
         }
         other => CertificateError::Malformed {
             detail: format!(
@@ -168,6 +181,14 @@ impl<'a> Refused<'a> {
 
     fn top(&self) -> &Fields<'a> {
         &self.path[self.path.len() - 1]
+    }
+
+    /// The variant has no room for a name, so the log has them. webpki does not say which it was.
+    fn bad_signature(&self) -> CertificateError {
+        let subjects: Vec<_> = self.path.iter().map(|c| printable_name(c.subject)).collect();
+        let subjects = subjects.join("\" or \"");
+        tracing::debug!("the signature on \"{subjects}\" does not match its issuer's key");
+        CertificateError::BadSignature
     }
 
     /// The lowest certificate with the fault, or else the leaf.

@@ -1,7 +1,7 @@
 //! Faults that webpki reports as something else, and names in old encodings.
 
 use rcgen::string::{BmpString, PrintableString, UniversalString};
-use rcgen::{CustomExtension, DnValue, ExtendedKeyUsagePurpose};
+use rcgen::{CustomExtension, DnValue, ExtendedKeyUsagePurpose, GeneralSubtree, NameConstraints};
 
 use super::*;
 use crate::crypto::der;
@@ -126,4 +126,52 @@ fn a_date_before_1970_is_named() {
     let leaf = root.issue("leaf", |p| p.not_before = date_time_ymd(1950, 1, 1));
     let outcome = verify(&root.roots(), &[&leaf.der]);
     assert_refused(outcome, Alert::UNSUPPORTED_CERTIFICATE, "\"CN=leaf\" has a date before 1970");
+}
+
+#[test]
+fn a_root_that_is_its_own_leaf_is_held_to_wildcards_critical_extensions_and_constraints() {
+    let (bad, unsupported) = (Alert::BAD_CERTIFICATE, Alert::UNSUPPORTED_CERTIFICATE);
+    for is_ca in [IsCa::NoCa, IsCa::ExplicitNoCa, IsCa::Ca(BasicConstraints::Unconstrained)] {
+        let check = |name, change: &dyn Fn(&mut CertificateParams)| {
+            let mut params = leaf_params("own", &[name]);
+            params.is_ca = is_ca;
+            change(&mut params);
+            let own = Made::self_signed(params, p256());
+            verify(&own.roots(), &[&own.der])
+        };
+        assert_eq!(check(NAME, &|_| ()), Ok(()));
+        assert_refused(check("*.test", &|_| ()), bad, "wildcard over a single label");
+
+        let critical = check(NAME, &|p| {
+            p.custom_extensions = vec![CustomExtension::from_oid_content(&[1, 2, 3], vec![5, 0])];
+            p.custom_extensions[0].set_criticality(true);
+        });
+        assert_refused(critical, unsupported, "\"CN=own\" has the critical extension 1.2.3");
+
+        let within = |domain: &str| {
+            check(NAME, &|p| {
+                p.name_constraints = Some(NameConstraints {
+                    permitted_subtrees: vec![GeneralSubtree::DnsName(domain.into())],
+                    excluded_subtrees: Vec::new(),
+                });
+            })
+        };
+        if matches!(is_ca, IsCa::Ca(_)) {
+            assert_refused(within("other.test"), unsupported, "with name constraints");
+        } else {
+            assert_eq!(within(NAME), Ok(()));
+            assert_refused(within("other.test"), bad, "outside the name constraints of \"CN=own");
+        }
+    }
+}
+
+#[test]
+fn a_version_1_intermediate_is_not_sent_to_the_other_verifier() {
+    let root = Made::root("root");
+    let mut middle = root.certify(leaf_params("middle", &[]), p256());
+    let version = middle.der.windows(5).position(|bytes| bytes == [0xa0, 3, 2, 1, 2]).unwrap();
+    middle.der[version + 4] = 0;
+    let error = verify(&root.roots(), &[&middle.leaf().der, &middle.der]).unwrap_err().to_string();
+    assert!(error.contains("intermediate \"CN=middle\" is X.509 version 1"), "{error}");
+    assert!(!error.contains("tls13-x509"), "{error}");
 }

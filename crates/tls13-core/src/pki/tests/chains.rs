@@ -222,7 +222,11 @@ fn intermediates_with_too_many_paths_are_refused_before_the_search() {
         [&leaf.der[..]].into_iter().chain(decoys).chain([&middle.der[..]]).collect::<Vec<_>>()
     };
     assert_eq!(verify(&root.roots(), &chain(2)), Ok(()));
-    assert_refused(verify(&root.roots(), &chain(5)), Alert::BAD_CERTIFICATE, "too complex");
+    assert_refused(
+        verify(&root.roots(), &chain(5)),
+        Alert::BAD_CERTIFICATE,
+        "\"CN=leaf\" is too long or too complex",
+    );
 }
 
 #[test]

@@ -99,3 +99,23 @@ fn a_key_pin_vouches_for_nothing_else_in_the_certificate() {
     assert_eq!(check(&by_key), Ok(()));
     assert_refused(check(&pin_certificate(&leaf.der)), Alert::UNKNOWN_CA, "no pin");
 }
+
+#[test]
+fn a_certificate_pin_adds_its_issuer_to_the_authorities_and_nothing_to_the_digest() {
+    let (ours, theirs) = (Made::root("a"), Made::root("b"));
+    let leaf = theirs.leaf();
+    let whole = PeerPin::certificate(&leaf.der).unwrap();
+    let hash = PeerPin::certificate_sha256(Certificate::new(&leaf.der).fingerprint());
+    assert_eq!(std::collections::HashSet::from([&whole, &hash]).len(), 1);
+
+    let with = |pins: &[&PeerPin]| ours.roots().with_pins(pins.iter().copied().cloned());
+    for roots in [with(&[&whole]), with(&[&whole, &hash]), with(&[&hash, &whole])] {
+        assert!(roots.authorities().eq([ours.subject(), theirs.subject()]));
+        assert_eq!(roots.digest(), with(&[&hash]).digest());
+        assert_refused(verify(&roots, &[&theirs.leaf().der]), Alert::UNKNOWN_CA, "CN=b");
+    }
+    let key = PeerPin::public_key(&leaf.der).unwrap();
+    for roots in [with(&[&hash]), with(&[&whole, &key]), Roots::pinned([whole.clone()])] {
+        assert_eq!(roots.authorities().count(), 0);
+    }
+}

@@ -75,8 +75,11 @@ fn a_certificate_without_a_crl_is_refused_unless_that_is_allowed() {
 fn an_expired_or_forged_crl_fails_closed() {
     let root = Made::root("root");
     for (crl, words) in [
-        (root.crl(1, 2025, &[]), "expired on 2025-01-01"),
-        (Made::root("root").crl(1, 2040, &[]), "not signed by the issuer's key"),
+        (root.crl(1, 2025, &[]), "\"CN=root\", which covers \"CN=leaf\", expired on 2025-01-01"),
+        (
+            Made::root("root").crl(1, 2040, &[]),
+            "\"CN=leaf\", it was not signed by the issuer's key",
+        ),
     ] {
         let roots = with_crls(&root, &[crl]).allow_missing_crls();
         assert_refused(verify(&roots, &[&root.leaf().der]), Alert::CERTIFICATE_UNKNOWN, words);
