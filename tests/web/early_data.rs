@@ -128,16 +128,13 @@ async fn over_http2_each_early_request_is_judged_by_itself() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn an_unsafe_request_that_a_proxy_marked_as_early_gets_425() {
+async fn a_request_that_a_proxy_marked_as_early_is_left_to_the_service() {
     let ca = Ca::new();
-    let (door, _served) = serve(builder(&ca));
     let tls = ours::client(&ca).build().unwrap();
-    for (method, expected) in [("GET", "200"), ("POST", "425")] {
-        let head = format!("{method} / HTTP/1.1\r\nEarly-Data: 1");
-        assert_eq!(
-            status(&ask(door.connect(&tls, "localhost").await.unwrap(), &head).await),
-            expected
-        );
+    for (door, mut served) in [serve(builder(&ca)), serve(builder(&ca).early_data())] {
+        let tls = door.connect(&tls, "localhost").await.unwrap();
+        assert_eq!(status(&ask(tls, "POST / HTTP/1.1\r\nEarly-Data: 1").await), "200");
+        assert!(served.try_recv().unwrap().ends_with("Some(\"1\") true"));
     }
 }
 

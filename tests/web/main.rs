@@ -19,5 +19,6 @@ mod refused_certificate;
 mod routing;
 mod server;
 mod sources;
+mod stalls;
 mod storms;
 mod support;

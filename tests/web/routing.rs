@@ -120,7 +120,8 @@ async fn a_request_for_a_host_of_another_route_gets_421() {
         for (head, expected) in [
             ("GET / HTTP/1.1\r\nHost: admin.test", "421"),
             ("GET / HTTP/1.1\r\nHost: ADMIN.test.:8443", "421"),
-            ("GET / HTTP/1.1\r\nHost: www.test\r\nHost: admin.test", "421"),
+            ("GET / HTTP/1.1\r\nHost: www.test\r\nHost: admin.test", "400"),
+            ("GET / HTTP/1.1\r\nHost: blog.test\r\nHost: blog.test", "400"),
             ("GET / HTTP/1.1\r\nHost: admin.test@www.test", "421"),
             ("GET / HTTP/1.1\r\nHost: admin.test:x", "421"),
             ("GET https://admin.test/ HTTP/1.1\r\nHost: www.test", "421"),
@@ -142,6 +143,36 @@ async fn a_request_for_a_host_of_another_route_gets_421() {
     let requests = [("admin.test", None), ("blog.test", None), ("www.test", Some("admin.test"))];
     let statuses = over_http2(door.connect(&tls, "www.test").await.unwrap(), &requests).await;
     assert_eq!(statuses, [421, 200, 421]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_request_without_a_host_needs_the_route_of_a_client_without_a_name() {
+    let ca = Ca::new();
+    let public = site(&ca).build().unwrap();
+    let own = site(&ca).roots(ours::roots(&ca)).client_auth(ClientAuth::Required).build().unwrap();
+    let builder = TlsListener::builder(own).route(move |hello, _| {
+        ready(Ok(match hello.server_name() {
+            Some("www.test") => Route::Accept(public.clone()),
+            _ => Route::Default,
+        }))
+    });
+    let (door, _reports) = serve(with_tls12(builder, &ca));
+    let known = Options::new().identity(&ca.client("root")).connector(&ca);
+    for (sni, expected) in [("www.test", "421"), ("admin.test", "200"), ("127.0.0.1", "200")] {
+        let tls = known.connect(name(sni), door.dial().await).await.unwrap();
+        assert_eq!(status(&ask(tls, "GET / HTTP/1.0").await), expected, "{sni}");
+    }
+    assert_eq!(status(&ask(door.dial().await, "GET / HTTP/1.0").await), "421");
+}
+
+#[tokio::test(start_paused = true)]
+async fn without_routes_the_host_is_left_to_the_service() {
+    let ca = Ca::new();
+    let (door, _reports) = serve(patient_listener(&ca));
+    let tls = ours::client(&ca).build().unwrap();
+    for head in ["GET / HTTP/1.0", "GET / HTTP/1.1\r\nHost: a.test\r\nHost: b.test"] {
+        assert_eq!(status(&ask(door.connect(&tls, "localhost").await.unwrap(), head).await), "200");
+    }
 }
 
 #[tokio::test]

@@ -25,6 +25,8 @@ pub(super) struct Activity {
     requests: AtomicU64,
     /// This counts the [`Unsent`] tokens.
     unsent: AtomicUsize,
+    /// This counts the [`AwaitingRoom`] tokens.
+    awaiting_room: AtomicUsize,
     open_bodies: AtomicUsize,
     bytes_sent: AtomicU64,
     has_failed_body: AtomicBool,
@@ -33,12 +35,19 @@ pub(super) struct Activity {
 /// Marks a part of a response that waits for the client to make room.
 pub(super) struct Unsent(Arc<Activity>);
 
+/// Marks a body that hyper will not ask for more until the client makes room.
+pub(super) struct AwaitingRoom(Arc<Activity>);
+
 /// Marks a response whose body hyper still holds.
 pub(super) struct OpenBody(pub(super) Arc<Activity>);
 
 impl Activity {
     pub(super) fn note_request(&self) {
         self.requests.fetch_add(1, Relaxed);
+    }
+
+    pub(super) fn note_sent(&self, len: usize) {
+        self.bytes_sent.fetch_add(len as u64, Relaxed);
     }
 
     pub(super) fn note_failed_body(&self) {
@@ -64,18 +73,20 @@ impl Activity {
     /// Completes once no HTTP/2 request or response has been in progress for `timeout`.
     pub(super) async fn idle_for(&self, timeout: Option<Duration>) {
         let is_idle = || self.streams.is_empty() && !self.has_unsent();
-        let progress = || (self.requests.load(Relaxed), self.bytes_sent.load(Relaxed));
-        holds_for(timeout, is_idle, progress).await;
+        holds_for(timeout, is_idle, || self.progress()).await;
     }
 
-    /// Completes once an HTTP/2 client has taken nothing of the waiting responses for `timeout`.
-    /// What the transport sends says nothing here, since it may be answers to PINGs.
+    /// Completes once an HTTP/2 client has taken nothing of the waiting responses for `timeout`,
+    /// and has had no other stream. What the transport carries says nothing here, since it may be
+    /// PINGs, so an upload or a tunnel counts for as long as its task lives.
     pub(super) async fn http2_stalled_for(&self, timeout: Option<Duration>) {
-        holds_for(timeout, || self.has_unsent(), || self.bytes_sent.load(Relaxed)).await;
+        let is_stalled =
+            || self.has_unsent() && self.streams.len() <= self.awaiting_room.load(Relaxed);
+        holds_for(timeout, is_stalled, || self.progress()).await;
     }
 
     /// Does the same for HTTP/1.1, where the end of a response can wait in hyper's buffer or the
-    /// stream's after its body has gone.
+    /// stream's after its body has gone. A foreign stream holds an [`Unsent`] for that.
     pub(super) async fn http1_stalled_for(&self, timeout: Option<Duration>, info: &ConnectionInfo) {
         let is_waiting =
             || self.has_unsent() || info.control().is_some_and(Control::is_write_pending);
@@ -84,7 +95,11 @@ impl Activity {
     }
 
     fn has_unsent(&self) -> bool {
-        self.unsent.load(Relaxed) > 0
+        self.unsent.load(Relaxed) > 0 || self.awaiting_room.load(Relaxed) > 0
+    }
+
+    fn progress(&self) -> (u64, u64) {
+        (self.requests.load(Relaxed), self.bytes_sent.load(Relaxed))
     }
 }
 
@@ -112,13 +127,26 @@ impl Unsent {
     }
 
     pub(super) fn note_sent(&self, len: usize) {
-        self.0.bytes_sent.fetch_add(len as u64, Relaxed);
+        self.0.note_sent(len);
     }
 }
 
 impl Drop for Unsent {
     fn drop(&mut self) {
         self.0.unsent.fetch_sub(1, Relaxed);
+    }
+}
+
+impl AwaitingRoom {
+    pub(super) fn new(activity: &Arc<Activity>) -> Self {
+        activity.awaiting_room.fetch_add(1, Relaxed);
+        Self(Arc::clone(activity))
+    }
+}
+
+impl Drop for AwaitingRoom {
+    fn drop(&mut self) {
+        self.0.awaiting_room.fetch_sub(1, Relaxed);
     }
 }
 

@@ -7,7 +7,7 @@ use std::task::{Context, Poll, ready};
 
 use hyper::body::{Body, Buf, Frame, SizeHint};
 
-use super::activity::{Activity, OpenBody, Unsent};
+use super::activity::{Activity, AwaitingRoom, OpenBody, Unsent};
 
 pin_project_lite::pin_project! {
     pub(super) struct TrackedBody<B> {
@@ -16,7 +16,7 @@ pin_project_lite::pin_project! {
         inner: Option<B>,
         open: OpenBody,
         // hyper asks for the next frame as soon as it has room, so until then the client is at fault.
-        awaiting_room: Option<Unsent>,
+        awaiting_room: Option<AwaitingRoom>,
     }
 }
 
@@ -28,7 +28,7 @@ pub(super) struct TrackedChunk<D> {
 
 impl<B> TrackedBody<B> {
     pub(super) fn new(inner: Option<B>, activity: Arc<Activity>) -> Self {
-        let awaiting_room = Some(Unsent::new(&activity));
+        let awaiting_room = Some(AwaitingRoom::new(&activity));
         Self { inner, open: OpenBody::new(activity), awaiting_room }
     }
 }
@@ -45,7 +45,7 @@ impl<B: Body> Body for TrackedBody<B> {
         let (activity, awaiting_room) = (&this.open.0, this.awaiting_room.take());
         let Some(inner) = this.inner.as_pin_mut() else { return Poll::Ready(None) };
         let Some(frame) = ready!(inner.poll_frame(cx)) else { return Poll::Ready(None) };
-        *this.awaiting_room = awaiting_room.or_else(|| Some(Unsent::new(activity)));
+        *this.awaiting_room = awaiting_room.or_else(|| Some(AwaitingRoom::new(activity)));
         let track = |data| TrackedChunk { data, unsent: Unsent::new(activity) };
         let frame = frame.inspect_err(|_| activity.note_failed_body());
         Poll::Ready(Some(frame.map(|frame| frame.map_data(track))))

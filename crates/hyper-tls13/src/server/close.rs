@@ -21,17 +21,14 @@ pub(super) enum Close {
     AtOnce,
     Lingering,
     /// The client may have paused with a response on its way, and gets this long.
-    AwaitingReader(Option<Duration>),
+    AwaitingReader(Duration),
 }
 
 pub(super) async fn close(mut io: impl AsyncRead + AsyncWrite + Unpin, how: Close) {
     let (quiet, total) = match how {
         Close::AtOnce => return drop(timeout(LINGER_QUIET, io.shutdown()).await),
         Close::Lingering => (LINGER_QUIET, LINGER_TOTAL),
-        Close::AwaitingReader(limit) => {
-            let limit = limit.unwrap_or(Duration::MAX);
-            (limit.max(LINGER_QUIET), limit.max(LINGER_TOTAL))
-        }
+        Close::AwaitingReader(limit) => (limit.max(LINGER_QUIET), limit.max(LINGER_TOTAL)),
     };
     let mut discarded = vec![0; 4096];
     let lingering =

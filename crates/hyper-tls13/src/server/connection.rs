@@ -18,10 +18,11 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::Instrument;
 
-use super::Server;
 use super::activity::Activity;
 use super::close::{self, Close};
 use super::requests::screened;
+use super::watched::Watched;
+use super::{DEFAULT_SEND_TIMEOUT, Server};
 
 /// A client that has just connected is about to ask for something, and would not try again.
 const FIRST_REQUEST_GRACE: Duration = Duration::from_secs(1);
@@ -52,6 +53,9 @@ pub(super) async fn serve<S, B>(
     // The futures are boxed, so that a connection holds the memory of one version only.
     let serving: Pin<Box<dyn Future<Output = ()> + Send>> = if session.info.alpn() == Some(b"h2") {
         Box::pin(session.http2(connection, service))
+    } else if session.info.control().is_none() {
+        let watched = Watched::wrap(connection, Arc::clone(&session.activity));
+        Box::pin(session.http1(watched, service))
     } else {
         // A handler can downcast an upgraded TCP connection to `TokioIo<TlsStream<TcpStream>>`.
         match connection.into_stream::<TcpStream>() {
@@ -134,7 +138,7 @@ impl Session {
         drop(connection);
         let how = match outcome {
             Some(Ok(())) if self.activity.may_have_data_in_flight() => {
-                Close::AwaitingReader(self.server.send_timeout)
+                Close::AwaitingReader(self.time_to_catch_up())
             }
             Some(Ok(())) => Close::Lingering,
             // HTTP/2 frames its responses, so `close_notify` cannot make a cut one look whole.
@@ -169,8 +173,14 @@ impl Session {
         unless(shutting_down, self.activity.idle_for(self.server.header_read_timeout)).await;
         // The client confirms the GOAWAY only once it has read all that came before it.
         if self.activity.may_have_data_in_flight() {
-            self.activity.idle_for(self.server.send_timeout).await;
+            self.activity.idle_for(Some(self.time_to_catch_up())).await;
         }
+    }
+
+    /// How long a client has to read what our kernel may hold. There is always a limit, since an
+    /// idle client looks the same.
+    fn time_to_catch_up(&self) -> Duration {
+        self.server.send_timeout.unwrap_or(DEFAULT_SEND_TIMEOUT)
     }
 
     /// Whether the client has sent nothing, as far as can be told.

@@ -5,6 +5,7 @@ mod body;
 mod close;
 mod connection;
 mod requests;
+mod watched;
 
 use std::fmt;
 use std::sync::Arc;
@@ -36,11 +37,12 @@ type Tuning<Builder> = Arc<dyn Fn(&mut Builder) + Send + Sync>;
 /// own types. A [foreign](Connection::foreign) connection has only the address.
 ///
 /// A request that came in early data has the header `Early-Data: 1` (RFC 8470). The server answers
-/// two kinds of request itself:
+/// three kinds of request itself:
 ///
-/// - 425, to one with that header that is an upgrade, or whose method is not safe;
+/// - 425, to one in early data that is an upgrade, or whose method is not safe;
 /// - 421, to one for a host that the connection does not
-///   [serve](tokio_tls13::ConnectionInfo::serves_host).
+///   [serve](tokio_tls13::ConnectionInfo::serves_host), where no host counts as no name;
+/// - 400, to one with several `Host` fields, if the listener has route hooks.
 ///
 /// ```no_run
 /// use hyper::{Request, Response, body::Incoming, service::service_fn};
@@ -91,6 +93,8 @@ impl Server {
 
     /// Sets how long a client may take nothing of the responses that wait for it, before its
     /// connection is dropped; `None` is no limit. The default is 60 s.
+    ///
+    /// Under HTTP/2 it runs only while no other stream, such as an upload or a tunnel, is open.
     pub fn send_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
         Self { send_timeout: timeout.into(), ..self }
     }

@@ -16,6 +16,9 @@ use crate::connect_info::insert_facts;
 
 const EARLY_DATA: HeaderName = HeaderName::from_static("early-data");
 
+/// The route hooks see an IP address as no name.
+const NO_NAME: &str = "0.0.0.0";
+
 /// What one connection's requests share.
 struct Dispatcher<S> {
     /// The service need not be `Sync`, yet a request may have to wait before it is called.
@@ -49,22 +52,26 @@ where
     });
     service_fn(move |mut request: Request<Incoming>| {
         activity.note_request();
-        if dispatcher.connection.is_early() {
+        let is_early = dispatcher.connection.is_early();
+        if is_early {
             // RFC 8470 section 5.1: this is how a proxy in front of us would mark the request.
             request.headers_mut().insert(EARLY_DATA, HeaderValue::from_static("1"));
         }
-        let step = if is_too_early(&request) {
-            Step::TooEarly
-        } else if dispatcher.connection.is_routed() {
-            Step::CheckHost(Box::new(request), Arc::clone(&dispatcher))
-        } else {
+        let step = if is_early && !is_safe_to_repeat(&request) {
+            Step::Refused(StatusCode::TOO_EARLY)
+        } else if !dispatcher.connection.is_routed() {
             Step::Called(dispatcher.call(request))
+        } else if request.headers().get_all(HOST).iter().count() > 1 {
+            // RFC 9112 section 3.2 forbids this, and each field would cost a run of the hooks.
+            Step::Refused(StatusCode::BAD_REQUEST)
+        } else {
+            Step::CheckHost(Box::new(request), Arc::clone(&dispatcher))
         };
         let activity = Arc::clone(&activity);
         async move {
             let called = match step {
                 Step::Called(called) => called,
-                Step::TooEarly => return Ok(refusal(StatusCode::TOO_EARLY, activity)),
+                Step::Refused(status) => return Ok(refusal(status, activity)),
                 Step::CheckHost(request, dispatcher) => {
                     if is_misdirected(&request, &dispatcher.connection).await {
                         return Ok(refusal(StatusCode::MISDIRECTED_REQUEST, activity));
@@ -80,7 +87,7 @@ where
 /// How far a request gets before hyper first polls for its response.
 enum Step<S, F> {
     Called(F),
-    TooEarly,
+    Refused(StatusCode),
     CheckHost(Box<Request<Incoming>>, Arc<Dispatcher<S>>),
 }
 
@@ -99,27 +106,21 @@ impl<S: Service<Request<Incoming>>> Dispatcher<S> {
     }
 }
 
-/// RFC 8470 section 5.2: the client sends such a request again after its handshake. An upgrade is a
-/// GET, but what follows it could be anything.
-fn is_too_early(request: &Request<Incoming>) -> bool {
-    let headers = request.headers();
-    headers.contains_key(EARLY_DATA)
-        && (!request.method().is_safe() || headers.contains_key(UPGRADE))
+/// RFC 8470 section 5.2: the client sends any other request again after its handshake. An upgrade is
+/// a GET, but what follows it could be anything.
+fn is_safe_to_repeat(request: &Request<Incoming>) -> bool {
+    request.method().is_safe() && !request.headers().contains_key(UPGRADE)
 }
 
-/// The service may go by the target's authority or by any `Host` field, so each one must pass.
+/// The service may go by the target's authority or by the `Host` field, so each one must pass. With
+/// neither, it serves its default site, which is that of a client that names no host.
 async fn is_misdirected(request: &Request<Incoming>, connection: &ConnectionInfo) -> bool {
-    if let Some(host) = request.uri().host()
-        && !connection.serves_host(host).await
-    {
-        return true;
-    }
-    for field in request.headers().get_all(HOST) {
-        if !connection.serves_host(host_of(field)).await {
-            return true;
+    match (request.uri().host(), request.headers().get(HOST).map(host_of)) {
+        (Some(target), Some(field)) => {
+            !(connection.serves_host(target).await && connection.serves_host(field).await)
         }
+        (target, field) => !connection.serves_host(target.or(field).unwrap_or(NO_NAME)).await,
     }
-    false
 }
 
 /// Takes the port off. Whatever else is not part of a host stays, and so fails the check.

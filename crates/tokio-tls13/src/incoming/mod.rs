@@ -52,6 +52,7 @@ pub struct Incoming<IO> {
 #[must_use = "nothing is read until this is awaited"]
 pub struct ReadHello<IO> {
     io: Option<IO>,
+    max_buffered: usize,
     input: Input,
     reader: HelloReader,
     ech_keys_of: Option<TlsAcceptor>,
@@ -66,6 +67,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Incoming<IO> {
         let deadline = Deadline::new(Some(DEFAULT_TIMEOUT));
         ReadHello {
             io: Some(io),
+            max_buffered: MAX_BUFFERED,
             input: Input::default(),
             reader: HelloReader::default(),
             ech_keys_of: None,
@@ -125,22 +127,37 @@ impl<IO> ReadHello<IO> {
     pub fn timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
         Self { deadline: Deadline::new(timeout.into()), ..self }
     }
+
+    /// Lowers the limit on the bytes of the ClientHello's records.
+    pub(crate) fn limit_to(&mut self, max_buffered: usize) {
+        self.max_buffered = max_buffered;
+    }
+
+    fn too_long(&self) -> io::Error {
+        let problem = format!("the ClientHello's records exceed {} KiB", self.max_buffered / 1024);
+        io::Error::new(io::ErrorKind::InvalidData, problem)
+    }
 }
 
 impl<IO: AsyncRead + Unpin> ReadHello<IO> {
     fn poll_hello(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<ClientHello>> {
         let Some(io) = &mut self.io else { polled_after_completion() };
         loop {
-            if let Some(hello) = self.reader.read(self.input.records())? {
+            // A fast read can bring more than the limit.
+            let len = self.input.records().len().min(self.max_buffered);
+            if let Some(hello) = self.reader.read(&self.input.records()[..len])? {
                 return Poll::Ready(Ok(match &self.ech_keys_of {
                     Some(acceptor) => acceptor.config().decrypt_hello(hello)?,
                     None => hello,
                 }));
             }
-            let error = match self.input.poll_fill_fairly(io, cx, MAX_BUFFERED)? {
+            if len == self.max_buffered {
+                return Poll::Ready(Err(self.too_long()));
+            }
+            let error = match self.input.poll_fill_fairly(io, cx, self.max_buffered)? {
                 Poll::Ready(Filled::Bytes(_)) => continue,
                 Poll::Ready(Filled::Eof) => Error::ClosedDuringHandshake,
-                Poll::Ready(Filled::NoRoom) => Error::NotTls,
+                Poll::Ready(Filled::NoRoom) => return Poll::Ready(Err(self.too_long())),
                 Poll::Pending if self.deadline.has_passed(cx) => Error::TimedOut,
                 Poll::Pending => return Poll::Pending,
             };

@@ -7,7 +7,7 @@ use std::task::{Context, Poll, ready};
 use proxy_header::ParseConfig;
 use tokio::io::AsyncRead;
 
-use super::{MAX_BUFFERED, ReadHello};
+use super::ReadHello;
 use crate::buffer::Filled;
 use crate::handshake::polled_after_completion;
 
@@ -42,18 +42,20 @@ impl<IO: AsyncRead + Unpin> ReadHello<IO> {
                     return Poll::Ready(Err(io::Error::new(ErrorKind::InvalidData, problem)));
                 }
             }
-            return Poll::Ready(match ready!(self.input.poll_fill_fairly(io, cx, MAX_BUFFERED)) {
-                Ok(Filled::Bytes(_)) => continue,
-                Ok(Filled::Eof) if is_silent => Ok(ProxyHeader::Absent),
-                Err(error) if is_silent && error.kind() == ErrorKind::ConnectionReset => {
-                    Ok(ProxyHeader::Absent)
-                }
-                Ok(Filled::Eof | Filled::NoRoom) => {
-                    let problem = "the proxy closed the connection inside its PROXY header";
-                    Err(io::Error::new(ErrorKind::UnexpectedEof, problem))
-                }
-                Err(error) => Err(error),
-            });
+            return Poll::Ready(
+                match ready!(self.input.poll_fill_fairly(io, cx, self.max_buffered)) {
+                    Ok(Filled::Bytes(_)) => continue,
+                    Ok(Filled::Eof) if is_silent => Ok(ProxyHeader::Absent),
+                    Err(error) if is_silent && error.kind() == ErrorKind::ConnectionReset => {
+                        Ok(ProxyHeader::Absent)
+                    }
+                    Ok(Filled::Eof | Filled::NoRoom) => {
+                        let problem = "the proxy closed the connection inside its PROXY header";
+                        Err(io::Error::new(ErrorKind::UnexpectedEof, problem))
+                    }
+                    Err(error) => Err(error),
+                },
+            );
         }
     }
 }

@@ -23,6 +23,9 @@ use crate::incoming::{Incoming, ProxyHeader, ReadHello, Rewound};
 use crate::route::{Route, Routes};
 use crate::telemetry::{HandshakeMeter, Role};
 
+/// The largest ClientHello fits in records of 32 bytes. Thousands of strangers may each hold this.
+const MAX_HELLO_RECORDS: usize = 80 * 1024;
+
 type Task<T> = Pin<Box<dyn Future<Output = io::Result<T>> + Send>>;
 
 pub(super) type TrustedProxies = Box<dyn Fn(IpAddr) -> bool + Send + Sync>;
@@ -104,6 +107,7 @@ impl Client {
     async fn read_proxy_header(&mut self, io: impl Transport) -> io::Result<Verdict> {
         let mut reading =
             Incoming::read(io).timeout(None).decrypt_with(&self.admission.routes.default);
+        reading.limit_to(MAX_HELLO_RECORDS);
         if self.is_proxied() {
             let header = self.in_time(poll_fn(|cx| reading.poll_proxy_header(cx))).await?;
             match header.inspect_err(|_| self.meter.fail_with("bad_proxy_header"))? {
@@ -220,8 +224,14 @@ impl Client {
         let (slot, pass) = self.wait_for_turn().await?;
         let peer = self.peer.address();
         self.meter.hand_over();
-        let client = HandedOver { stream: Box::new(io), peer, hello, _slot: slot };
-        let connection = self.in_time(pass.spend_on(hook(client))).await??;
+        let kept = Arc::new(OnceLock::new());
+        let client = HandedOver { stream: Box::new(io), peer, hello, _slot: Arc::clone(&kept) };
+        let handshake = async { self.in_time(pass.spend_on(hook(client))).await? };
+        let (connection, reservation) = admission.slots.run_reserved(slot, handshake).await?;
+        // A client that the hook has dropped needs no slot.
+        if Arc::strong_count(&kept) > 1 {
+            _ = kept.set(admission.slots.confirm(reservation).await);
+        }
         Ok(connection.map_or(Verdict::Done, Verdict::Admitted))
     }
 

@@ -4,6 +4,7 @@ use std::fmt;
 use std::io::{self, IoSlice};
 use std::net::SocketAddr;
 use std::pin::Pin;
+use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll};
 
 use tls13_core::ClientHello;
@@ -15,12 +16,14 @@ use crate::connection::Transport;
 /// A client's transport, as [`hand_over`](super::ListenerBuilder::hand_over) gives it.
 ///
 /// Nothing has been written to it, and it reads from the client's first byte, after any PROXY
-/// header. It counts towards `max_connections` until it is dropped.
+/// header. It counts towards `max_connections` as a handshake does while the hook runs, and from
+/// then on until it is dropped.
 pub struct HandedOver {
     pub(super) stream: Box<dyn Transport>,
     pub(super) peer: SocketAddr,
     pub(super) hello: Option<ClientHello>,
-    pub(super) _slot: OwnedSemaphorePermit,
+    /// The listener fills this once the hook has returned.
+    pub(super) _slot: Arc<OnceLock<OwnedSemaphorePermit>>,
 }
 
 impl HandedOver {

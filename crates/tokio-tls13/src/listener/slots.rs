@@ -41,6 +41,16 @@ impl Slots {
         reservation: OwnedSemaphorePermit,
         handshake: impl Future<Output = io::Result<T>>,
     ) -> io::Result<(T, OwnedSemaphorePermit)> {
+        let (established, reservation) = self.run_reserved(reservation, handshake).await?;
+        Ok((established, self.confirm(reservation).await))
+    }
+
+    /// Runs `handshake`, and gives its outcome with the reservation, unless that has lapsed.
+    pub(super) async fn run_reserved<T>(
+        &self,
+        reservation: OwnedSemaphorePermit,
+        handshake: impl Future<Output = io::Result<T>>,
+    ) -> io::Result<(T, Option<OwnedSemaphorePermit>)> {
         let (mut reservation, mut handshake) = (Some(reservation), pin!(handshake));
         let (started, mut lapse) = (Instant::now(), Deadline::new(Some(PATIENCE)));
         if self.total == Semaphore::MAX_PERMITS || self.lapses.load(Relaxed) == self.total {
@@ -58,9 +68,17 @@ impl Slots {
         if started.elapsed() < PATIENCE {
             self.lapses.update(Relaxed, Relaxed, |lapses| lapses.saturating_sub(1));
         }
+        Ok((established, reservation))
+    }
+
+    /// Turns a reservation into a slot to keep, or waits for one if it has lapsed.
+    pub(super) async fn confirm(
+        &self,
+        reservation: Option<OwnedSemaphorePermit>,
+    ) -> OwnedSemaphorePermit {
         match reservation {
-            Some(slot) => Ok((established, slot)),
-            None => Ok((established, self.take().await)),
+            Some(slot) => slot,
+            None => self.take().await,
         }
     }
 
