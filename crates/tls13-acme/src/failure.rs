@@ -24,10 +24,12 @@ pub(crate) struct Failure {
 pub(crate) enum Kind {
     /// The same request may work later, so an open order is kept.
     Temporary,
-    /// The same request will never work, so an open order is given up.
+    /// The same request will never work, so an order that is not finalized is given up.
     Refused,
     BadNonce,
     UnknownAccount,
+    /// `on_demand_rate` is used up, so the CA was not asked.
+    OverRate,
 }
 
 impl Failure {

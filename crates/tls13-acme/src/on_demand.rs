@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::watch::Receiver;
 
 use crate::Boxed;
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Kind, Result};
 use crate::lock::Lock;
 use crate::name::Name;
 use crate::records::{Key, Records};
@@ -65,7 +65,7 @@ impl Rate {
         // A time far ahead came from a clock that was wrong.
         recent.attempts.retain(|&time| now.since(time).max(time.since(now)) < self.period);
         if recent.attempts.len() >= self.attempts {
-            return Err(Failure::temporary("new names have used up `on_demand_rate`"));
+            return Err(Failure::new(Kind::OverRate, "new names have used up `on_demand_rate`"));
         }
         Ok(recent)
     }

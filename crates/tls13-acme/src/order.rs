@@ -21,7 +21,7 @@ use crate::name::Name;
 use crate::progress::{OpenOrder, Progress};
 use crate::records::{Key, StoredKey};
 use crate::settings::Settings;
-use crate::time::{DAY, MINUTE, Time};
+use crate::time::{MINUTE, Time};
 
 /// This leaves a DNS provider time for its record to spread.
 const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(600);
@@ -100,12 +100,7 @@ impl<'a> Attempt<'a> {
         self.save().await?;
         let url = self.new_order(account).await?.url().to_owned();
         tracing::info!(name = %self.name, ?url, "placed an order");
-        self.progress.order = Some(OpenOrder {
-            url: url.clone(),
-            placed: Time::now(),
-            key: key.clone(),
-            response: None,
-        });
+        self.progress.order = Some(OpenOrder::new(url.clone(), key.clone(), Time::now()));
         self.save().await?;
         Ok((url, key))
     }
@@ -146,14 +141,33 @@ impl<'a> Attempt<'a> {
         if status != OrderStatus::Pending {
             self.withdraw().await;
         }
+        self.set_finalized(matches!(status, OrderStatus::Processing | OrderStatus::Valid));
         match status {
             OrderStatus::Pending => self.answer(&mut order).await?,
-            OrderStatus::Ready => order.finalize_csr(&request_for(self.name, key)?).await?,
+            OrderStatus::Ready => self.finalize(&mut order, key).await?,
             OrderStatus::Processing => {}
             OrderStatus::Valid => return Ok(order.certificate().await?),
             OrderStatus::Invalid => return Err(why_invalid(&mut order).await?),
         }
         Ok(None)
+    }
+
+    /// The order is marked first, since the CA may issue a certificate though we see no answer.
+    async fn finalize(&mut self, order: &mut Order, key: &StoredKey) -> Result<()> {
+        let request = request_for(self.name, key)?;
+        self.set_finalized(true);
+        self.save().await?;
+        let outcome = order.finalize_csr(&request).await.map_err(Failure::from);
+        if outcome.as_ref().is_err_and(|failure| failure.kind == Kind::Refused) {
+            self.set_finalized(false);
+        }
+        outcome
+    }
+
+    fn set_finalized(&mut self, finalized: bool) {
+        if let Some(open) = &mut self.progress.order {
+            open.finalized = finalized;
+        }
     }
 
     /// Answers the first authorization that is pending, unless this attempt has done so.
@@ -209,14 +223,19 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    async fn keep(&self, record: CertificateRecord) -> Result<Issued> {
-        let issued = Issued::load(&record, self.name).map_err(|how| {
+    async fn keep(&mut self, record: CertificateRecord) -> Result<Issued> {
+        let issued = self.check(&record).inspect_err(|_| self.progress.close_order(Time::now()))?;
+        self.settings.records.put(Key::Certificate(self.name), &record).await?;
+        Ok(issued)
+    }
+
+    fn check(&self, record: &CertificateRecord) -> Result<Issued> {
+        let issued = Issued::load(record, self.name).map_err(|how| {
             Failure::refused(format_args!("the CA's certificate cannot be used: {how}"))
         })?;
         if issued.not_after <= Time::now() {
             return Err(Failure::refused("the CA's certificate has expired, by this clock"));
         }
-        self.settings.records.put(Key::Certificate(self.name), &record).await?;
         Ok(issued)
     }
 
@@ -226,12 +245,11 @@ impl<'a> Attempt<'a> {
         {
             tracing::warn!(%failure, "cannot record that the CA has lost the account");
         }
-        // An order that a CA never finishes must not hold the name up for good.
-        let is_stale = |open: &OpenOrder| Time::now().since(open.placed) > DAY;
-        let is_final = matches!(failure.kind, Kind::Refused | Kind::UnknownAccount);
-        if is_final || self.progress.order.as_ref().is_some_and(is_stale) {
+        if let Some(open) = &mut self.progress.order
+            && !open.outlasts(failure, Time::now())
+        {
             self.withdraw().await;
-            self.progress.order = None;
+            self.progress.close_order(Time::now());
         }
         self.progress.fail(failure, Time::now());
     }

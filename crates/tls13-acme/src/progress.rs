@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::challenge::Response;
-use crate::failure::Failure;
+use crate::failure::{Failure, Kind};
 use crate::random;
 use crate::records::StoredKey;
 use crate::time::{DAY, SECOND, Time};
@@ -14,6 +14,13 @@ use crate::time::{DAY, SECOND, Time};
 /// The seconds after each order before the next. An hour sees at most five orders, which is Let's
 /// Encrypt's limit on failed validations of one name.
 const ORDER_PAUSES: [u64; 8] = [5, 60, 600, 1_800, 3_600, 7_200, 14_400, 21_600];
+
+/// This follows the second certificate in a row, and each after it. Let's Encrypt issues five a week
+/// for one name.
+const REISSUE_PAUSE: Duration = Duration::from_secs(3 * DAY.as_secs());
+
+/// A finalized order is given up after this many refusals, which take over eight minutes.
+const MAX_REFUSALS: u32 = 10;
 
 /// An attempt that places no order costs the CA little, so it is repeated at least this often.
 const MAX_ATTEMPT_PAUSE: Duration = Duration::from_secs(600);
@@ -31,6 +38,9 @@ pub(crate) struct Progress {
     next_order_at: Time,
     /// The latest order gave a certificate, and `orders` starts again at this time.
     reset_at: Option<Time>,
+    /// This counts the certificates that the CA has issued in a row, whether or not we kept them.
+    #[serde(default)]
+    issued: u32,
     pub(crate) error: Option<String>,
     pub(crate) order: Option<OpenOrder>,
 }
@@ -43,6 +53,33 @@ pub(crate) struct OpenOrder {
     pub(crate) key: StoredKey,
     /// This is what may have been published, and must be withdrawn.
     pub(crate) response: Option<Response>,
+    /// The CA may have issued a certificate for `key`.
+    #[serde(default)]
+    pub(crate) finalized: bool,
+    /// This counts the failures that stand against a finalized order.
+    #[serde(default)]
+    refusals: u32,
+}
+
+impl OpenOrder {
+    pub(crate) fn new(url: String, key: StoredKey, placed: Time) -> Self {
+        Self { url, placed, key, response: None, finalized: false, refusals: 0 }
+    }
+
+    /// Counts `failure`, and tells whether the order is still worth another attempt. One that a CA
+    /// never finishes must not hold the name up for good.
+    pub(crate) fn outlasts(&mut self, failure: &Failure, now: Time) -> bool {
+        let is_refusal = matches!(failure.kind, Kind::Refused | Kind::UnknownAccount);
+        let age = now.since(self.placed);
+        if !self.finalized {
+            return !is_refusal && age <= DAY;
+        }
+        // The order has the only copy of its certificate's key.
+        if is_refusal || age > 7 * DAY {
+            self.refusals = self.refusals.saturating_add(1);
+        }
+        self.refusals < MAX_REFUSALS
+    }
 }
 
 impl Progress {
@@ -65,9 +102,23 @@ impl Progress {
         if self.reset_at.take().is_some_and(|time| time <= now) {
             self.orders = 0;
         }
+        // An order that comes a day later than it could have is not one of a run.
+        if now.since(self.next_order_at) > DAY {
+            self.issued = 0;
+        }
         let pause = ORDER_PAUSES[(self.orders as usize).min(ORDER_PAUSES.len() - 1)];
         self.next_order_at = now + jittered(Duration::from_secs(pause));
         self.orders = self.orders.saturating_add(1);
+    }
+
+    /// Forgets the open order, and counts its certificate if it may have had one.
+    pub(crate) fn close_order(&mut self, now: Time) {
+        if self.order.take().is_some_and(|open| open.finalized) {
+            self.issued = self.issued.saturating_add(1);
+            if self.issued >= 2 {
+                self.next_order_at = now + jittered(REISSUE_PAUSE);
+            }
+        }
     }
 
     pub(crate) fn fail(&mut self, failure: &Failure, now: Time) {
@@ -79,9 +130,11 @@ impl Progress {
     /// Orders stay counted for a while, so that a CA that calls each new certificate due at once
     /// is not asked without end.
     pub(crate) fn succeed(&mut self, expires: Time, now: Time) {
+        self.close_order(now);
         let reset_at = now + expires.since(now) / 4;
         *self = Self {
             orders: self.orders,
+            issued: self.issued,
             next_order_at: self.next_order_at.min(reset_at),
             reset_at: Some(reset_at),
             ..Self::default()
@@ -126,9 +179,52 @@ mod tests {
         assert!(orders_within(11 * DAY, |_, _| {}) <= 10 + 4 * 10);
     }
 
+    fn finalized(now: Time) -> OpenOrder {
+        let key = StoredKey::generate().unwrap();
+        OpenOrder { finalized: true, ..OpenOrder::new(String::new(), key, now) }
+    }
+
     #[test]
-    fn certificates_that_are_due_at_once_are_held_to_the_same_pace() {
-        assert_eq!(orders_within(HOUR, |progress, now| progress.succeed(now + 90 * DAY, now)), 5);
+    fn certificates_that_are_due_at_once_or_unusable_stay_within_a_week_s_limit() {
+        let due_at_once = |progress: &mut Progress, now| {
+            progress.order = Some(finalized(now));
+            progress.succeed(now + 90 * DAY, now);
+        };
+        let unusable = |progress: &mut Progress, now| {
+            progress.order = Some(finalized(now));
+            progress.close_order(now);
+        };
+        for (period, orders) in [(2 * DAY, 2), (7 * DAY, 4)] {
+            assert_eq!(orders_within(period, due_at_once), orders);
+            assert_eq!(orders_within(period, unusable), orders);
+        }
+    }
+
+    #[test]
+    fn ordinary_renewals_are_not_a_run_of_certificates() {
+        let (mut progress, mut now) = (Progress::default(), Time::now());
+        for _ in 0..3 {
+            progress.count_order(now);
+            progress.order = Some(finalized(now));
+            progress.succeed(now + 6 * DAY, now);
+            assert_eq!(progress.waits_until(now + MINUTE), None);
+            now = now + 3 * DAY;
+        }
+    }
+
+    #[test]
+    fn a_finalized_order_is_given_up_only_after_repeated_refusals_or_a_week() {
+        let now = Time::now();
+        let outlasted = |failure: Failure, age| {
+            let mut open = finalized(now);
+            (0..100).take_while(|_| open.outlasts(&failure, now + age)).count()
+        };
+        assert_eq!(outlasted(Failure::refused(""), MINUTE), 9);
+        assert_eq!(outlasted(Failure::temporary(""), 2 * DAY), 100);
+        assert_eq!(outlasted(Failure::temporary(""), 8 * DAY), 9);
+        let mut pending = OpenOrder { finalized: false, ..finalized(now) };
+        assert!(!pending.outlasts(&Failure::refused(""), now));
+        assert!(!pending.outlasts(&Failure::temporary(""), now + 2 * DAY));
     }
 
     #[test]

@@ -8,7 +8,9 @@ use std::time::Duration;
 
 use tokio::sync::watch;
 
+use crate::ca::Advice;
 use crate::failure::{Failure, Result};
+use crate::hex_digest;
 use crate::issued::{CertificateRecord, Issued};
 use crate::lock::Lock;
 use crate::name::Name;
@@ -80,11 +82,17 @@ impl Renewal {
 
     async fn turn(&mut self) -> Result<Next> {
         self.reload().await?;
-        self.ask_for_advice().await;
+        match self.seek_advice().await {
+            Ok(Some(next)) => return Ok(next),
+            Ok(None) => {}
+            // A renewal does not depend on advice.
+            Err(failure) => self.take_advice(Err(failure)),
+        }
         if let Some((_, schedule)) = &self.current
             && Time::now() < schedule.renew_at()
         {
-            self.status.send_modify(|status| status.set(schedule.renew_at(), None));
+            let failure = schedule.failure();
+            self.status.send_modify(|status| status.set(schedule.renew_at(), failure.as_ref()));
             self.failures = 0;
             return Ok(Next::At(schedule.next_event()));
         }
@@ -168,7 +176,11 @@ impl Renewal {
     }
 
     fn serve(&mut self, issued: Issued) {
-        let schedule = Schedule::new(issued.not_before..issued.not_after, issued.jitter);
+        let schedule = Schedule::new(
+            hex_digest(&issued.chain),
+            issued.not_before..issued.not_after,
+            issued.jitter,
+        );
         if self.on_demand.is_none() {
             report::serving(&self.name, issued.not_after);
         }
@@ -179,21 +191,57 @@ impl Renewal {
         self.current = Some((issued, schedule));
     }
 
-    async fn ask_for_advice(&mut self) {
-        let Some((issued, schedule)) = &mut self.current else { return };
-        if !schedule.should_ask(Time::now()) {
-            return;
+    /// Asks the CA about the certificate, if that is due. It gives what comes next if the turn must
+    /// end here.
+    async fn seek_advice(&mut self) -> Result<Option<Next>> {
+        if !self.needs_advice().await? {
+            return Ok(None);
         }
-        let answer = match &issued.id {
+        let (settings, name) = (Arc::clone(&self.settings), self.name.clone());
+        let _slot = tokio::select! {
+            slot = settings.order_slots.acquire() => slot,
+            () = self.status.closed() => return Ok(Some(Next::Stop)),
+        };
+        match Lock::try_take(&settings.records, Key::RenewalInfo(&name)).await? {
+            Some(lock) => lock.during(self.ask_for_advice()).await.map(|()| None),
+            None => Ok(Some(Next::At(Time::now() + WATCH_PAUSE))),
+        }
+    }
+
+    /// Tells whether the CA must be asked, since the store has no answer that still holds.
+    async fn needs_advice(&mut self) -> Result<bool> {
+        let Some((_, schedule)) = &mut self.current else { return Ok(false) };
+        if schedule.should_ask(Time::now())
+            && let Some(stored) = self.settings.records.get(Key::RenewalInfo(&self.name)).await?
+        {
+            schedule.adopt(stored, Time::now());
+        }
+        Ok(schedule.should_ask(Time::now()))
+    }
+
+    /// Another server may have asked before we got the lock, so the record is read again.
+    async fn ask_for_advice(&mut self) -> Result<()> {
+        if !self.needs_advice().await? {
+            return Ok(());
+        }
+        let answer = match self.current.as_ref().and_then(|(issued, _)| issued.id.as_ref()) {
             Some(id) => self.settings.ca.advice(id).await,
             None => Ok(None),
         };
+        self.take_advice(answer);
+        let Some((_, schedule)) = &self.current else { return Ok(()) };
+        self.settings.records.put(Key::RenewalInfo(&self.name), schedule.asked()).await
+    }
+
+    fn take_advice(&mut self, answer: Result<Option<Advice>>) {
         match answer.as_ref().map(|advice| advice.as_ref()?.explanation.as_ref()) {
             Ok(Some(url)) => tracing::info!(name = %self.name, ?url, "the CA explains its advice"),
             Ok(None) => {}
             Err(failure) => report::failed(&self.name, failure),
         }
-        schedule.update(answer, Time::now());
+        if let Some((_, schedule)) = &mut self.current {
+            schedule.update(answer, Time::now());
+        }
     }
 
     /// Gives the time at which to look again.

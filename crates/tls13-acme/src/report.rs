@@ -1,6 +1,6 @@
 //! The events that operators watch, in the log and, with the feature `metrics`, in metrics.
 
-use crate::failure::Failure;
+use crate::failure::{Failure, Kind};
 use crate::name::Name;
 use crate::time::Time;
 
@@ -11,7 +11,12 @@ pub(crate) fn obtained(name: &Name) {
 }
 
 pub(crate) fn failed(name: &Name, failure: &Failure) {
-    tracing::warn!(%name, %failure, "cannot keep a certificate current");
+    if failure.kind == Kind::OverRate {
+        // Any client can cause this, as often as it likes.
+        tracing::debug!(%name, %failure, "a new name is turned away");
+    } else {
+        tracing::warn!(%name, %failure, "cannot keep a certificate current");
+    }
     #[cfg(feature = "metrics")]
     metrics::counter!("tls_acme_failures_total").increment(1);
 }

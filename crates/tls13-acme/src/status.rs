@@ -39,7 +39,9 @@ impl Status {
     }
 
     /// Why the latest attempt failed, on any server that shares the store, or why the store cannot
-    /// be used. It is `None` while all is well. The text is already escaped.
+    /// be used, or why the CA gave no renewal information.
+    ///
+    /// It is `None` while all is well. The text is already escaped.
     pub fn error(&self) -> Option<&str> {
         self.error.as_deref()
     }

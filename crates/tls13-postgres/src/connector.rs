@@ -30,6 +30,8 @@ pub struct PostgresConnector {
 impl PostgresConnector {
     /// Checks that the server's chain leads to `roots`, and that its certificate names the `host`.
     /// This is libpq's `verify-full`, except that the name must be in subjectAltName.
+    ///
+    /// No name is checked if `roots` has [`Roots::dangerous_skip_name_check`].
     pub fn verify_chain_and_name(roots: impl Into<Reloadable<Roots>>) -> PostgresConnectorBuilder {
         builder().roots(roots)
     }

@@ -94,6 +94,10 @@ async fn a_wrong_answer_gives_its_cause_and_no_certificate() {
         let text = error(&acme, "a.test").await;
         assert!(text.contains(cause), "{text}");
         assert_eq!(acme.status()[0].certificate(), None);
+        if path == CERTIFICATE {
+            let stored = read_record(&dir, &pebble.directory(), "orders/a.test").unwrap();
+            assert_eq!((&stored["order"], &stored["issued"]), (&json!(null), &json!(1)));
+        }
     }
 
     pebble.front.clear_rule();
@@ -103,4 +107,37 @@ async fn a_wrong_answer_gives_its_cause_and_no_certificate() {
     let is_ours = |order: &Seen| order.payload["identifiers"][0]["value"] == "p.test";
     let order = until(|| pebble.front.seen(NEW_ORDER).into_iter().find(is_ours)).await;
     assert_eq!(order.payload["profile"], "shortlived");
+}
+
+#[tokio::test]
+#[ignore = "needs pebble"]
+async fn a_limit_on_accounts_or_an_outage_holds_up_every_name() {
+    let pebble = Pebble::start().await;
+    let cases = [(NEW_ACCOUNT, 429, "rateLimited"), (NEW_ORDER, 503, "serverInternal")];
+    for (path, code, name) in cases {
+        pebble.front.answer_with(path, retry_after("1800", problem(code, name, "wait")));
+        let (dir, soonest) = (TempDir::new(), SystemTime::now() + Duration::from_secs(1799));
+        let acme = pebble.acme_by_dns(store(&dir)).on_demand(async |_| Ok(true)).start().unwrap();
+        let listener = listen(&acme, 0).await;
+        for name in ["a.test", "b.test"] {
+            connect(trusting(&pebble), &listener, name).await.unwrap_err();
+            status(&acme, name, |status| status.next_attempt() > Some(soonest)).await;
+        }
+        assert_eq!(pebble.front.count(path, code), 1);
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs pebble"]
+async fn a_finalized_order_outlasts_a_refused_poll_and_a_refused_download() {
+    let (pebble, dir) = (Pebble::start().await, TempDir::new());
+    let mut refusals = vec![(ORDER, 403), (CERTIFICATE, 404)];
+    pebble.front.set_rule(move |seen| {
+        refusals.last().filter(|(path, _)| seen.path.starts_with(path))?;
+        Some(response(refusals.pop()?.1, ""))
+    });
+    let acme = pebble.acme_by_dns(store(&dir)).domains(["a.test"]).start().unwrap();
+    certificate(&acme, "a.test").await;
+    assert_eq!((pebble.front.count(ORDER, 403), pebble.front.count(CERTIFICATE, 404)), (1, 1));
+    assert_eq!(pebble.front.made(), [1, 1, 1]);
 }

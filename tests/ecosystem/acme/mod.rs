@@ -9,6 +9,7 @@ mod formats;
 mod front;
 mod on_demand;
 mod options;
+mod own_loop;
 mod pebble;
 mod renewal;
 mod stores;

@@ -53,7 +53,12 @@ async fn only_allowed_names_are_ordered_within_the_rate_and_the_cache() {
     assert_eq!(served(trusting(&pebble), &listener, "a.shop.test").await, first);
 
     // The rate is used up, also for a server that has just started, and a flood leaves no trace.
-    let (restarted, files) = (start(), tree(dir.path()).len());
+    // The names that have certificates may still be storing the CA's advice.
+    let count_files = || {
+        let paths = tree(dir.path());
+        paths.iter().filter(|path| !path.iter().any(|part| part == "renewal-info")).count()
+    };
+    let (restarted, files) = (start(), count_files());
     for server in [&acme, &restarted] {
         let listener = listen(server, 0).await;
         for number in 0..10 {
@@ -63,7 +68,7 @@ async fn only_allowed_names_are_ordered_within_the_rate_and_the_cache() {
         }
     }
     assert!(names(&acme).len() <= 2 && names(&acme).contains(&"a.shop.test".into()));
-    assert_eq!((pebble.front.made(), tree(dir.path()).len()), ([1, 3, 3], files));
+    assert_eq!((pebble.front.made(), count_files()), ([1, 3, 3], files));
 }
 
 #[tokio::test]
@@ -89,4 +94,24 @@ async fn a_name_is_renewed_only_while_the_hook_allows_it() {
     let old = served(trusting_anyone(), &listener, "kept.test").await;
     status(&acme, "kept.test", |status| status.certificate() != Some(&old)).await;
     assert_eq!(pebble.front.made(), [1, 1, 1]);
+}
+
+#[tokio::test]
+#[ignore = "needs pebble"]
+async fn a_name_beyond_the_rate_is_logged_at_debug() {
+    let (pebble, dir, logs) = (Pebble::start().await, TempDir::new(), TempDir::new());
+    let path = logs.path().join("log");
+    let subscriber = tracing_subscriber::fmt().with_max_level(tracing::Level::DEBUG);
+    let subscriber = subscriber.with_writer(std::fs::File::create(&path).unwrap()).finish();
+    // With only one subscriber, another test's thread could turn a call site off for all threads.
+    let _second = tracing::Dispatch::new(tracing_subscriber::fmt().finish());
+    let _default = tracing::subscriber::set_default(subscriber);
+
+    let builder = pebble.acme(store(&dir)).on_demand(async |_| Ok(true));
+    let acme = builder.on_demand_rate(0, DAY).start().unwrap();
+    connect(trusting(&pebble), &listen(&acme, 0).await, "a.test").await.unwrap_err();
+    let text = std::fs::read_to_string(path).unwrap();
+    let mut lines = text.lines().filter(|line| line.contains("used up `on_demand_rate`"));
+    assert!(lines.clone().any(|line| line.contains("tls13_acme")), "{text}");
+    assert!(lines.all(|line| line.contains("DEBUG")), "{text}");
 }

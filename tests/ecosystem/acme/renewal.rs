@@ -124,3 +124,29 @@ async fn the_ca_s_advice_brings_a_renewal_forward_or_puts_it_off() {
     assert!(orders.len() == 2 && replaced.len() == 1 && replaced[0].ends_with(&revoked_id));
     assert_eq!(pebble.front.count(&format!("{RENEWAL_INFO}{}", replaced[0]), 200), 1);
 }
+
+#[tokio::test]
+#[ignore = "needs pebble"]
+async fn advice_and_a_failure_to_get_it_show_in_the_status_and_outlast_a_restart() {
+    let pebble = Pebble::start().await;
+    pebble.front.offer_renewal_info();
+    let failed = "there is no renewal information: the CA reports serverInternal: broken";
+    let cases = [
+        (window("9999-01-01", "9999-01-02"), 80, None),
+        (retry_after("3600", problem(500, "serverInternal", "broken")), 50, Some(failed)),
+    ];
+    for (answer, days, error) in cases {
+        let (dir, code) = (TempDir::new(), answer.status().as_u16());
+        let soonest = SystemTime::now() + days * DAY;
+        seed(&dir, &pebble.directory(), "a.test", DAY, 89 * DAY);
+        pebble.front.answer_with(RENEWAL_INFO, answer);
+        for _ in 0..2 {
+            let acme = pebble.acme(store(&dir)).domains(["a.test"]).start().unwrap();
+            status(&acme, "a.test", |status| {
+                status.next_attempt() > Some(soonest) && status.error() == error
+            })
+            .await;
+        }
+        assert_eq!(pebble.front.count(RENEWAL_INFO, code), 1);
+    }
+}

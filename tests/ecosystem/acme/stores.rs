@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use futures_util::future::join_all;
 use tls13_acme::{DirectoryStore, Store};
 use tls13_redis::RedisStore;
@@ -110,4 +111,28 @@ async fn redis_keeps_the_contract_and_never_takes_an_outage_for_an_empty_store()
     bounded(store.get("ca/account")).await.unwrap_err();
     super::support::until(|| (!store.is_connected()).then_some(())).await;
     store.get("ca/account").await.unwrap_err();
+}
+
+#[tokio::test]
+async fn a_lease_from_a_clock_far_ahead_counts_as_expired() {
+    let dir = TempDir::new();
+    dir.write("lock", r#"{"owner": "ahead", "expires": 253402300799000}"#);
+    assert!(store(&dir).lock("lock", "next", DAY).await.unwrap());
+    assert!(!store(&dir).lock("lock", "third", DAY).await.unwrap());
+}
+
+#[test]
+fn a_stalled_write_that_was_cancelled_replaces_nothing() {
+    let dir = TempDir::new();
+    let runtime = tokio::runtime::Builder::new_current_thread().max_blocking_threads(1).build();
+    runtime.unwrap().block_on(async {
+        let (store, (resume, stalled)) = (store(&dir), std::sync::mpsc::channel());
+        store.put("account", b"kept").await.unwrap();
+        let stall = tokio::task::spawn_blocking(move || stalled.recv());
+        assert!(store.put("account", b"late").now_or_never().is_none());
+        resume.send(()).unwrap();
+        stall.await.unwrap().unwrap();
+        assert_eq!(store.get("account").await.unwrap().unwrap(), b"kept");
+    });
+    assert_eq!(tree(dir.path()).len(), 1);
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use aws_lc_rs::digest::{SHA256, digest};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use serde_json::json;
+use serde_json::{Value, json};
 use tls13_acme::{Acme, DirectoryStore, Status};
 use tls13_testkit::bounded;
 use tls13_testkit::pki::{Ca, Credential, Spec, TempDir};
@@ -105,6 +105,11 @@ pub fn write_record(dir: &TempDir, directory_url: &str, key: &str, text: &str) -
     std::fs::create_dir_all(path.parent().unwrap()).unwrap();
     std::fs::write(&path, text).unwrap();
     path
+}
+
+pub fn read_record(dir: &TempDir, directory_url: &str, key: &str) -> Option<Value> {
+    let bytes = std::fs::read(dir.path().join(prefix(directory_url)).join(key)).ok()?;
+    Some(serde_json::from_slice::<Value>(&bytes).unwrap()["record"].take())
 }
 
 /// Stores a certificate for `name` that is `age` old, and has `left` to run.

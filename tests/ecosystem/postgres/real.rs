@@ -73,6 +73,8 @@ async fn each_mode_checks_what_its_name_says() {
     let error = refusal(connect(port, "", &full).await);
     assert!(matches!(error, CertificateError::WrongName { .. }), "{error}");
     connect(port, "", &chain).await.unwrap();
+    let nameless = PostgresConnector::verify_chain_and_name(roots(&ca).dangerous_skip_name_check());
+    connect(port, "", &nameless.build().unwrap()).await.unwrap();
 
     postgres.present(&ca.issue(Spec::localhost().expired())).await;
     let error = refusal(connect(port, "", &chain).await);

@@ -16,12 +16,15 @@ use serde::de::DeserializeOwned;
 use tokio_tls13::TlsConnector;
 
 use crate::failure::{Failure, Kind, Result};
-use crate::time::Time;
+use crate::time::{HOUR, Time};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// The longest answer is a chain, and TLS peers take none of even this size.
 const MAX_BODY_LEN: usize = 256 * 1024;
+
+/// One answer holds up all names for no longer than this, since only a restart can end a hold.
+const MAX_HOLD: Duration = HOUR;
 
 /// Section 6.1 requires this header.
 const AGENT: &str = concat!("tls13-acme/", env!("CARGO_PKG_VERSION"), " instant-acme hyper");
@@ -33,18 +36,36 @@ type Body = BodyWrapper<Bytes>;
 pub(crate) struct Http {
     client: Client<HttpsConnector, Body>,
     retry_at: Arc<Mutex<Option<Time>>>,
+    /// Every conversation shares this failure, which answers all requests until its `retry_at`.
+    hold: Arc<Mutex<Option<Failure>>>,
 }
 
 impl Http {
     pub(super) fn new(tls: TlsConnector) -> Self {
         let mut builder = Client::builder(TokioExecutor::new());
         let client = builder.pool_timer(TokioTimer::new()).build(HttpsConnector::new(tls));
-        Self { client, retry_at: Arc::default() }
+        Self { client, retry_at: Arc::default(), hold: Arc::default() }
     }
 
     /// Gives a client on the same connections, for one conversation with its own Retry-After.
     pub(super) fn fresh(&self) -> Self {
-        Self { client: self.client.clone(), retry_at: Arc::default() }
+        Self { retry_at: Arc::default(), ..self.clone() }
+    }
+
+    /// Sends nothing more for any name until the Retry-After of `failure`, if it has one.
+    pub(super) fn hold_all(&self, failure: &Failure) {
+        let until = failure.retry_at.map(|time| time.min(Time::now() + MAX_HOLD));
+        let mut hold = self.hold.lock().unwrap_or_else(PoisonError::into_inner);
+        if until > hold.as_ref().and_then(|held| held.retry_at) {
+            *hold = Some(Failure::temporary(failure).until(until));
+        }
+    }
+
+    fn check_hold(&self) -> Result<()> {
+        match &*self.hold.lock().unwrap_or_else(PoisonError::into_inner) {
+            Some(held) if held.retry_at > Some(Time::now()) => Err(held.clone()),
+            _ => Ok(()),
+        }
     }
 
     /// Gives the latest time that a successful answer has asked us to wait for, and forgets it.
@@ -63,6 +84,7 @@ impl Http {
 
     /// Any status but success is a failure, except that a bad nonce comes back with its new nonce.
     pub(super) async fn send(&self, mut request: Request<Body>) -> Result<Response<Bytes>> {
+        self.check_hold()?;
         request.headers_mut().insert(USER_AGENT, HeaderValue::from_static(AGENT));
         request.headers_mut().insert(ACCEPT_LANGUAGE, HeaderValue::from_static("en"));
         let url = request.uri().clone();
@@ -91,7 +113,11 @@ impl Http {
         if failure.kind == Kind::BadNonce && status == StatusCode::BAD_REQUEST {
             return Ok(response);
         }
-        Err(failure.until(retry_at))
+        let failure = failure.until(retry_at);
+        if status == StatusCode::SERVICE_UNAVAILABLE {
+            self.hold_all(&failure);
+        }
+        Err(failure)
     }
 
     async fn exchange(&self, request: Request<Body>) -> Result<Response<Bytes>> {

@@ -90,7 +90,9 @@ impl Ca {
             .ok_or_else(|| records.damaged(Key::Account, "its key"))?;
         let http = self.http.fresh();
         let directory = http.get(&self.directory_url).await?;
-        let url = self.registration.send(&http, &directory, &key).await?;
+        // Every name needs the account, so a limit on new accounts holds for them all.
+        let outcome = self.registration.send(&http, &directory, &key).await;
+        let url = outcome.inspect_err(|failure| http.hold_all(failure))?;
         record.url = Some(url.clone());
         records.put(Key::Account, &record).await?;
         tracing::info!(?url, "registered an ACME account");

@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind, Read, Seek, Write};
 #[cfg(unix)]
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -12,7 +13,7 @@ use tokio_tls13::BoxError;
 use zeroize::Zeroizing;
 
 use super::Store;
-use crate::time::Time;
+use crate::time::{MINUTE, Time};
 use crate::{hex_digest, random};
 
 /// No record comes near this size, so a longer file is not ours.
@@ -66,7 +67,10 @@ impl Store for DirectoryStore {
 
     async fn put(&self, key: &str, value: &[u8]) -> Result<(), BoxError> {
         let value = Zeroizing::new(value.to_vec());
-        self.at(key, move |path| replace(path, &value)).await
+        // The thread goes on if this future is dropped, and can tell so from this.
+        let waiting = Arc::new(());
+        let caller = Arc::downgrade(&waiting);
+        self.at(key, move |path| replace(path, &value, &caller)).await
     }
 
     async fn delete(&self, key: &str) -> Result<(), BoxError> {
@@ -75,13 +79,16 @@ impl Store for DirectoryStore {
 
     async fn lock(&self, key: &str, owner: &str, lifetime: Duration) -> Result<bool, BoxError> {
         let owner = owner.to_owned();
-        self.at(key, move |path| lease(path, Lease { owner, expires: Time::now() + lifetime }))
-            .await
+        self.at(key, move |path| {
+            lease(path, &owner, Time::now() + lifetime, lifetime.saturating_add(MINUTE))
+        })
+        .await
     }
 
     async fn unlock(&self, key: &str, owner: &str) -> Result<(), BoxError> {
-        let ended = Lease { owner: owner.to_owned(), expires: Time::default() };
-        self.at(key, move |path| lease(path, ended).map(drop)).await
+        let owner = owner.to_owned();
+        self.at(key, move |path| lease(path, &owner, Time::default(), Duration::MAX).map(drop))
+            .await
     }
 }
 
@@ -91,20 +98,24 @@ struct Lease {
     expires: Time,
 }
 
-/// Writes `wanted` unless another owner's lease is running. The file is changed in place and never
-/// removed, because the operating system's lock belongs to the file and not to its name.
-fn lease(path: &Path, wanted: Lease) -> io::Result<bool> {
+/// Writes a lease unless another owner's is running. One with more than `longest` left came from a
+/// clock that was wrong, and counts as expired.
+///
+/// The file is changed in place and never removed, because the operating system's lock belongs to
+/// the file and not to its name.
+fn lease(path: &Path, owner: &str, expires: Time, longest: Duration) -> io::Result<bool> {
     create_directory(parent(path))?;
     let mut file = private_file().read(true).create(true).open(path)?;
     lock_file(&file)?;
     // A file that does not parse is new, or its writer died before it could use the lock.
     if let Ok(held) = serde_json::from_slice::<Lease>(&read(&file)?)
-        && held.owner != wanted.owner
+        && held.owner != owner
         && held.expires > Time::now()
+        && held.expires.since(Time::now()) <= longest
     {
         return Ok(false);
     }
-    let text = serde_json::to_vec(&wanted)?;
+    let text = serde_json::to_vec(&Lease { owner: owner.to_owned(), expires })?;
     file.rewind()?;
     file.write_all(&text)?;
     file.set_len(text.len() as u64)?;
@@ -133,13 +144,18 @@ fn read(file: &File) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-fn replace(path: &Path, value: &[u8]) -> io::Result<()> {
+fn replace(path: &Path, value: &[u8], caller: &Weak<()>) -> io::Result<()> {
     create_directory(parent(path))?;
     let staged = path.with_file_name(format!(".{}.tmp", hex_digest(random::<16>())));
     let mut file = private_file().create_new(true).open(&staged)?;
     let written = file.write_all(value).and_then(|()| file.sync_all());
     drop(file);
-    if let Err(error) = written.and_then(|()| fs::rename(&staged, path)) {
+    // A caller that has given up may have lost its lock, and another may have written since.
+    let renamed = written.and_then(|()| match caller.upgrade() {
+        Some(_) => fs::rename(&staged, path),
+        None => Err(io::Error::other("the write was cancelled")),
+    });
+    if let Err(error) = renamed {
         _ = fs::remove_file(&staged);
         return Err(error);
     }
