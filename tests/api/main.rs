@@ -13,6 +13,7 @@ mod certificates_in_the_wild;
 mod configuration;
 mod credentials;
 mod ech_and_modern_tls;
+mod ech_checks;
 mod errors;
 mod front_door;
 mod hook_timeout;

@@ -77,7 +77,7 @@ async fn a_remembered_group_saves_the_retry_and_never_displaces_a_better_one() {
 }
 
 #[tokio::test]
-async fn under_ech_the_group_is_remembered_by_the_public_name() {
+async fn under_ech_the_group_is_not_remembered_by_the_hidden_name() {
     let (ca, key) = (Ca::new(), EchKey::generate("public.test").unwrap());
     let identity = ours::identity(&ca.issue(Spec::server(&["a.test", "b.test"])));
     let server = TlsAcceptor::builder().identity(identity).ech_keys(vec![key.clone()]);

@@ -60,6 +60,40 @@ async fn routes_see_the_hidden_name_and_their_acceptors_need_no_keys() {
 }
 
 #[tokio::test]
+async fn a_client_is_handed_over_only_if_its_outer_name_is_too() {
+    let ca = Ca::new();
+    for (outer, refusal) in [
+        ("admin.test", Some(Alert::ACCESS_DENIED)),
+        ("public.test", Some(Alert::INTERNAL_ERROR)),
+        ("old.test", None),
+    ] {
+        let key = EchKey::generate(outer).unwrap();
+        let front = site(&ca, &["public.test"]).ech_keys(vec![key.clone()]).build().unwrap();
+        let (sender, mut handed) = tokio::sync::mpsc::unbounded_channel();
+        let builder = TlsListener::builder(front).route(|hello, _| {
+            std::future::ready(Ok(match hello.server_name() {
+                Some("legacy.test" | "old.test") => Route::HandOver,
+                Some("admin.test") => Route::Refuse(Alert::ACCESS_DENIED),
+                _ => Route::Default,
+            }))
+        });
+        let (_listener, door, _reports) = memory::listen(builder.hand_over(move |client| {
+            sender.send(client.client_hello().cloned().unwrap()).unwrap();
+            std::future::ready(Ok(None))
+        }));
+        let tls = ours::client(&ca).build().unwrap().with_ech(key.config_list().clone());
+        let outcome = door.connect(&tls, "legacy.test").await;
+        if let Some(expected) = refusal {
+            let error = ours::error_of(outcome);
+            assert!(matches!(error, Error::AlertReceived(alert) if alert == expected), "{error}");
+            assert!(handed.is_empty());
+        } else {
+            assert_eq!(handed.try_recv().unwrap().server_name(), Some(outer));
+        }
+    }
+}
+
+#[tokio::test]
 async fn the_connector_looks_the_key_up_and_retries_with_a_newer_one() {
     let (ca, key) = (Ca::new(), new_key());
     let tls = site(&ca, &["public.test", "127.0.0.1"]).ech_keys(vec![key.clone()]);

@@ -45,6 +45,12 @@ impl ClientHello {
         Some(Self { name: is_sent.then_some(name), ..self.clone() })
     }
 
+    /// Whether this is the hidden hello of Encrypted Client Hello. The bytes on the wire then show
+    /// another, whose name the client chose just as freely.
+    pub fn was_encrypted(&self) -> bool {
+        matches!(self.ech.as_deref(), Some(Decryption::Accepted(_)))
+    }
+
     /// The application protocols, in the client's order.
     pub fn alpn(&self) -> impl Iterator<Item = &[u8]> {
         self.wire.alpn()

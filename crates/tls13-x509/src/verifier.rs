@@ -100,7 +100,7 @@ impl X509Verifier {
     }
 
     /// Requires exactly this URI in the leaf's subjectAltName, such as a SPIFFE ID. For a server,
-    /// it takes the place of the name.
+    /// it takes the place of the name, unless the server rejects ECH.
     #[must_use]
     pub fn require_uri(self, uri: impl Into<String>) -> Self {
         self.edit(|trust| trust.uri = Some(uri.into()))
@@ -121,7 +121,8 @@ impl X509Verifier {
         let now = request.time().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
         let expiry =
             self.trust.verify(&leaf, others, purpose, now.try_into().unwrap_or(i64::MAX))?;
-        match (&self.trust.uri, request.server_name()) {
+        let uri = if request.ech_rejected() { None } else { self.trust.uri.as_ref() };
+        match (uri, request.server_name()) {
             (Some(uri), _) if !leaf.certificate.uris().contains(uri) => {
                 return Err(explain::wrong_uri(&leaf, uri));
             }

@@ -6,6 +6,7 @@ use std::pin::Pin;
 use tls13_core::{Alert, BoxError, ClientHello};
 
 use crate::acceptor::TlsAcceptor;
+use crate::incoming::Incoming;
 
 /// What a listener does with a client, as a [hook](crate::ListenerBuilder::route) decides.
 #[derive(Debug, Clone)]
@@ -19,7 +20,8 @@ pub enum Route {
     /// Runs the handshake with this acceptor and then closes, so that the application never sees
     /// the connection. ACME's `acme-tls/1` challenge needs this.
     AcceptAndClose(TlsAcceptor),
-    /// [Hands the client over](crate::ListenerBuilder::hand_over), whatever it offers.
+    /// [Hands the client over](crate::ListenerBuilder::hand_over), whatever it offers. If its hello
+    /// was encrypted, the hooks are asked about the outer one too, and must hand that over as well.
     HandOver,
     /// Sends this alert, such as `UNRECOGNIZED_NAME` or `ACCESS_DENIED`, and closes.
     Refuse(Alert),
@@ -45,6 +47,28 @@ impl Routes {
 
     pub(crate) fn has_hooks(&self) -> bool {
         !self.hooks.is_empty()
+    }
+
+    /// Gives the hello that will be served, and its route. Whoever is handed a client reads its outer
+    /// hello, so a hidden name must not carry that one past the hooks (RFC 9849 section 7.1).
+    pub(crate) async fn choose_for<IO>(
+        &self,
+        incoming: &mut Incoming<IO>,
+        peer: SocketAddr,
+    ) -> Result<(ClientHello, Route), BoxError> {
+        let mut hello = incoming.client_hello().clone();
+        let route = self.choose(&hello, peer).await?;
+        if !hello.was_encrypted() || !matches!(route, Route::HandOver) {
+            return Ok((hello, route));
+        }
+        hello = incoming.outer_hello()?;
+        match self.choose(&hello, peer).await? {
+            Route::Accept(_) | Route::AcceptAndClose(_) => {
+                Err("the routes hand over this client's hidden name, but not its public name"
+                    .into())
+            }
+            route @ (Route::Default | Route::HandOver | Route::Refuse(_)) => Ok((hello, route)),
+        }
     }
 
     /// Gives [`Route::Default`] only for a client that offers no TLS 1.3.

@@ -1,6 +1,7 @@
 //! Encrypted Client Hello (RFC 9849).
 
 mod files;
+mod rejection;
 mod rules;
 
 use std::sync::{Arc, Mutex};
@@ -279,7 +280,7 @@ impl IdentityResolver for Names {
 async fn the_hello_that_incoming_shows_is_the_one_that_is_served() {
     let (ca, key, names) = (Ca::new(), new_key(), Names::default());
     let connector = hiding(&ours::client(&ca).build().unwrap(), &key);
-    let with_key = front(&ca, vec![key]).build().unwrap();
+    let with_key = front(&ca, vec![key.clone()]).build().unwrap();
     let backend = ours::server(&ca).identity_resolver(names.clone()).groups([Group::Secp384r1]);
     let backend = backend.build().unwrap();
 
@@ -299,5 +300,28 @@ async fn the_hello_that_incoming_shows_is_the_one_that_is_served() {
     let serve = async { Incoming::read(far).await?.accept(&with_key).await };
     let (client, server) =
         bounded(async { tokio::join!(connector.connect("localhost", near), serve) }).await;
-    assert_eq!((retry_configs(client), server.unwrap().info().server_name()), (None, Some(PUBLIC)));
+    assert_eq!(server.unwrap().info().server_name(), Some(PUBLIC));
+    assert_eq!(retry_configs(client).as_ref(), Some(key.config_list()));
+}
+
+#[tokio::test]
+async fn a_client_certificate_is_padded() {
+    let (ca, key) = (Ca::new(), new_key());
+    let server = front(&ca, vec![key.clone()]).roots(ours::roots(&ca));
+    let acceptor = server.client_auth(ClientAuth::Required).build().unwrap();
+    let connector = ours::client(&ca).identity(ours::identity(&ca.client("alice")));
+    let (_, wire) = watch(&hiding(&connector.build().unwrap(), &key), &acceptor).await;
+    let flight = wire.records(Direction::Write).into_iter().find(|&(kind, _)| kind == 23);
+    assert_eq!(flight.unwrap().1 % 512, 1 + 16);
+}
+
+#[tokio::test]
+async fn a_group_is_remembered_for_the_configuration_and_not_for_its_public_name() {
+    let (ca, key, other) = (Ca::new(), new_key(), new_key());
+    let server = front(&ca, vec![key.clone(), other.clone()]).groups([Group::Secp384r1]);
+    let (plain, acceptor) = (ours::client(&ca).build().unwrap(), server.build().unwrap());
+    for (key, retried) in [(&key, true), (&key, false), (&other, true)] {
+        assert_eq!(visit(&hiding(&plain, key), &acceptor).await[0].retried(), retried);
+    }
+    assert!(visit_as(PUBLIC, &plain, &acceptor).await[0].retried());
 }

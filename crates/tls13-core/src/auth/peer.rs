@@ -27,6 +27,7 @@ pub(crate) struct Expectation {
     pub(crate) trust: Trust,
     /// It is `None` if the peer is a client.
     pub(crate) server_name: Option<ServerName>,
+    pub(crate) ech_rejected: bool,
     pub(crate) kind: CredentialKind,
     pub(crate) context: Box<[u8]>,
     pub(crate) offered: ExtensionSet,
@@ -115,11 +116,16 @@ pub(crate) struct Proven {
 
 impl Proven {
     pub(crate) fn verify(self) -> Answer<Result<Authenticated>> {
-        let Self { expectation: Expectation { settings, trust, server_name, .. }, peer, expires } =
-            self;
+        let Self {
+            expectation: Expectation { settings, trust, server_name, ech_rejected, .. },
+            peer,
+            expires,
+        } = self;
         let now = settings.clock.now();
         let trusted_until = expires.min(now.plus(MAX_SESSION_LIFETIME));
-        let verdict = trust.verify(VerifyRequest::new(peer.certificates.clone(), server_name, now));
+        let mut request = VerifyRequest::new(peer.certificates.clone(), server_name, now);
+        request.ech_rejected = ech_rejected;
+        let verdict = trust.verify(request);
         verdict.map(move |verdict| {
             tracing::debug!(trusted = verdict.is_ok(), scheme = %peer.scheme, "verified the peer's certificate");
             verdict.map(|limit| Authenticated { peer, trusted_until: trusted_until.min(limit) })

@@ -74,6 +74,7 @@ pub(crate) fn request_certificate(
         settings: Arc::clone(settings),
         trust,
         server_name: None,
+        ech_rejected: false,
         kind,
         context: context.into(),
         offered,

@@ -25,7 +25,7 @@ use crate::keys::{FinishedKey, MainSecret, Receiving, SecretLog, Sending, Transc
 use crate::pki::{CredentialKind, Identity, ServerName};
 use crate::record::SealingKey;
 use crate::role::Role;
-use crate::session::{Binding, EarlyTerms};
+use crate::session::{Binding, EarlyTerms, KnownServer};
 use crate::time::Timestamp;
 use crate::wire::ExtensionSet;
 
@@ -110,8 +110,11 @@ impl Client {
 
     /// Key shares go in the clear, so under ECH they must not depend on the hidden name (RFC 9849
     /// section 10.5).
-    fn visible_name(&self) -> &ServerName {
-        self.config.ech.as_ref().map_or(&self.name, |list| &list.choice().public_name)
+    fn visible_server(&self) -> KnownServer {
+        match &self.config.ech {
+            Some(list) => KnownServer::Behind(list.choice().info.clone()),
+            None => KnownServer::Named(self.name.clone()),
+        }
     }
 
     /// With a classical share too, a server that lacks our post-quantum group needs no retry.
@@ -123,7 +126,7 @@ impl Client {
     /// Notes the group that an authenticated server chose, if we would not otherwise share it.
     fn remember(&self, group: Group) {
         let unusual = (!self.always_shares(group)).then_some(group);
-        self.config.options.known_groups.set(self.visible_name(), unusual);
+        self.config.options.known_groups.set(&self.visible_server(), unusual);
     }
 
     fn chooser(&self, kind: CredentialKind) -> IdentityChooser {

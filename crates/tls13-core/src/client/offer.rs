@@ -39,7 +39,7 @@ impl Offer {
             client.config.options.middlebox_compatibility.then(|| provider.random()).transpose()?;
         // A remembered group is added to the usual ones. In their place, it would keep a server
         // that has gained a better group from ever using it.
-        let known = client.config.options.known_groups.get(client.visible_name());
+        let known = client.config.options.known_groups.get(&client.visible_server());
         let shares = settings
             .groups
             .iter()

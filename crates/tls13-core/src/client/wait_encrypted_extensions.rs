@@ -74,6 +74,7 @@ impl State for WaitEncryptedExtensions {
             settings,
             trust,
             server_name,
+            ech_rejected: negotiation.facts.ech == EchStatus::Rejected,
             kind,
             context: Box::default(),
             offered: negotiation.offered,

@@ -50,6 +50,9 @@ impl State for WaitFinished {
         Step::after(reply, channel, |reply, channel| {
             let ClientReply { messages, transcript, withheld } = reply?;
             channel.flight.extend_from_slice(&messages);
+            if negotiation.facts.ech == EchStatus::Accepted {
+                channel.flush_padded()?;
+            }
             negotiation.transcript = transcript;
             negotiation.finish(verified, secrets, withheld, channel)
         })

@@ -193,7 +193,8 @@ impl<Output> Builder<ClientOptions, Output> {
     }
 
     /// Sends a decoy ECH extension to a server for which there is no list, as browsers do, so that
-    /// real ECH does not stand out. It hides nothing itself. Off by default.
+    /// the extension alone does not mark real ECH. It hides nothing itself. An observer can still
+    /// tell the two apart if ALPN is set, as only a decoy's hello shows it. Off by default.
     pub fn ech_grease(mut self, grease: bool) -> Self {
         self.role.ech_grease = grease;
         self

@@ -27,6 +27,8 @@ pub(super) fn check_name(
 ) -> Result<(), CertificateError> {
     let subject = || printable_name(leaf.fields().map_or(&[][..], |fields| fields.subject));
     let shown = |names: &[String]| names.iter().take(MAX_NAMES).map(|n| printable(n)).collect();
+    // Only the public name's owner may reject ECH (RFC 9849 section 6.1.7).
+    let check = if request.ech_rejected { &NameCheck::Host } else { check };
     match (check, &request.server_name) {
         (NameCheck::Uri(uri), _) if !leaf.uris().contains(uri) => Err(CertificateError::WrongUri {
             subject: subject(),

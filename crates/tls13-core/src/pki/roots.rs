@@ -146,7 +146,8 @@ impl Roots {
     /// Requires exactly this URI in the subjectAltName of each peer's certificate, such as a SPIFFE
     /// ID. It takes the place of a server's host name, which is then not checked, and applies to
     /// clients too. It replaces an earlier URI, or
-    /// [`dangerous_skip_name_check`](Self::dangerous_skip_name_check).
+    /// [`dangerous_skip_name_check`](Self::dangerous_skip_name_check). A server that rejects ECH
+    /// must prove the public name instead.
     #[must_use]
     pub fn require_uri(self, uri: impl Into<String>) -> Self {
         self.edit(|trust| trust.name_check = NameCheck::Uri(uri.into()))
@@ -156,6 +157,7 @@ impl Roots {
     ///
     /// Anyone with a certificate from these authorities can then pose as any server, so use it only
     /// with a private authority, or with a [`Verifier`](super::Verifier) that checks who the peer is.
+    /// A server that rejects ECH must still prove the public name.
     #[must_use]
     pub fn dangerous_skip_name_check(self) -> Self {
         self.edit(|trust| trust.name_check = NameCheck::Skip)

@@ -56,6 +56,7 @@ pub struct VerifyRequest {
     pub(super) peer: PeerCertificates,
     pub(super) server_name: Option<ServerName>,
     pub(super) now: Timestamp,
+    pub(crate) ech_rejected: bool,
     /// A [`Timestamp`]. Clones share it, because a verifier is given one.
     session_limit: Arc<AtomicU64>,
 }
@@ -67,7 +68,13 @@ impl VerifyRequest {
         server_name: Option<ServerName>,
         now: Timestamp,
     ) -> Self {
-        Self { peer, server_name, now, session_limit: Arc::new(Timestamp::NEVER.0.into()) }
+        Self {
+            peer,
+            server_name,
+            now,
+            ech_rejected: false,
+            session_limit: Arc::new(Timestamp::NEVER.0.into()),
+        }
     }
 
     /// What the peer presented.
@@ -79,6 +86,14 @@ impl VerifyRequest {
     /// `None` when the peer is a client.
     pub fn server_name(&self) -> Option<&str> {
         self.server_name.as_ref().map(ServerName::as_str)
+    }
+
+    /// Whether the server rejected Encrypted Client Hello. [`server_name`](Self::server_name) is
+    /// then the public name, which must be checked whatever else usually identifies the server
+    /// (RFC 9849 section 6.1.7). The handshake fails in any case, but a server that is accepted
+    /// chooses the key to retry with.
+    pub fn ech_rejected(&self) -> bool {
+        self.ech_rejected
     }
 
     /// The time at which the certificates must be valid.

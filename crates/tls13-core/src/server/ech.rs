@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::config::ServerConfig;
 use crate::crypto::{HashAlgorithm, Provider};
-use crate::ech::{Acceptance, Decryption, decrypt};
+use crate::ech::{Acceptance, Decryption, EchKey, decrypt};
 use crate::error::{Result, UsageError};
 use crate::hello::ClientHello;
 use crate::info::EchStatus;
@@ -29,12 +29,14 @@ impl ServerConfig {
             Some((acceptance, inner)) => {
                 ClientHello::new(inner, Some(Arc::new(Decryption::Accepted(acceptance))))
             }
-            None => {
-                let retry_configs = current.config_list().clone();
-                ClientHello { ech: Some(Arc::new(Decryption::Rejected { retry_configs })), ..hello }
-            }
+            None => rejected(hello, current),
         })
     }
+}
+
+fn rejected(hello: ClientHello, current: &EchKey) -> ClientHello {
+    let retry_configs = current.config_list().clone();
+    ClientHello { ech: Some(Arc::new(Decryption::Rejected { retry_configs })), ..hello }
 }
 
 fn acceptance(hello: &ClientHello) -> Option<&Acceptance> {
@@ -61,12 +63,14 @@ pub(super) fn first_hello(
     }
     if hello.wire.ech().is_some()
         && hello.ech.is_none()
-        && !config.options.ech_keys.get().is_empty()
+        && let Some(current) = config.options.ech_keys.get().first()
     {
         tracing::warn!(
             "this acceptor's ECH keys went unused, as the ClientHello was read without them; give \
              them to the listener's own acceptor, or use `ReadHello::decrypt_with`"
         );
+        // A rejection without these tells the client to stop hiding the name (RFC 9849 section 6.1.6).
+        return Ok(rejected(hello, current));
     }
     Ok(hello)
 }

@@ -13,7 +13,7 @@ mod ticket_keys;
 pub(crate) use cache::HeldTicket;
 pub use cache::SessionCache;
 pub(crate) use envelope::Purpose;
-pub(crate) use known_groups::KnownGroups;
+pub(crate) use known_groups::{KnownGroups, KnownServer};
 pub(crate) use psk::EarlyTerms;
 pub use psk::{Psk, PskMode};
 pub(crate) use replay::{MemoryReplayStore, ReplayGuard};

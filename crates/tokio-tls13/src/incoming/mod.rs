@@ -103,12 +103,21 @@ impl<IO> Incoming<IO> {
         &self.hello
     }
 
+    /// The hello as it is on the wire, which is the outer one under ECH.
+    pub(crate) fn outer_hello(&mut self) -> Result<ClientHello, Error> {
+        HelloReader::default().read(self.input.records())?.ok_or(Error::Internal)
+    }
+
     /// The transport.
     pub fn get_ref(&self) -> &IO {
         &self.io
     }
 
     /// Hands the transport back with the bytes that were read, for another library or a proxy.
+    ///
+    /// If the hello [`was_encrypted`](ClientHello::was_encrypted), these bytes show the outer one,
+    /// which may ask for any other name. To check that too, [`read`](Incoming::read) the result
+    /// again, without `decrypt_with`.
     pub fn into_rewound(mut self) -> Rewound<IO> {
         Rewound::new(self.io, self.input.records())
     }
@@ -118,7 +127,7 @@ impl<IO> ReadHello<IO> {
     /// Opens an Encrypted Client Hello with the [`ech_keys`](crate::Builder::ech_keys) of `acceptor`.
     ///
     /// Whichever acceptor is then chosen serves the hello that [`Incoming::client_hello`] showed.
-    /// So it needs no keys of its own, and without this call any that it has go unused.
+    /// So it needs no keys of its own, and without this call any that it has decrypt nothing.
     pub fn decrypt_with(self, acceptor: &TlsAcceptor) -> Self {
         Self { ech_keys_of: Some(acceptor.clone()), ..self }
     }

@@ -155,16 +155,17 @@ impl Client {
         Err(error)
     }
 
-    async fn route(&mut self, incoming: Incoming<impl Transport>) -> io::Result<Verdict> {
-        let (routes, hello) = (Arc::clone(&self.admission.routes), incoming.client_hello().clone());
-        let route = match self.in_time(routes.choose(&hello, self.peer.address())).await? {
-            Ok(route) => route,
-            Err(error) => {
-                self.meter.fail_with("route_failed");
-                self.send_alert(incoming.into_rewound(), Alert::INTERNAL_ERROR).await;
-                return Err(io::Error::other(error));
-            }
-        };
+    async fn route(&mut self, mut incoming: Incoming<impl Transport>) -> io::Result<Verdict> {
+        let routes = Arc::clone(&self.admission.routes);
+        let (hello, route) =
+            match self.in_time(routes.choose_for(&mut incoming, self.peer.address())).await? {
+                Ok(chosen) => chosen,
+                Err(error) => {
+                    self.meter.fail_with("route_failed");
+                    self.send_alert(incoming.into_rewound(), Alert::INTERNAL_ERROR).await;
+                    return Err(io::Error::other(error));
+                }
+            };
         let verdict = match &route {
             Route::Accept(acceptor) => {
                 Verdict::Admitted(self.accept(incoming, acceptor, self.admission.early_data).await?)

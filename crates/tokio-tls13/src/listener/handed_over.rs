@@ -32,7 +32,8 @@ impl HandedOver {
         self.peer
     }
 
-    /// What the client offers. It is `None` if the client speaks plain HTTP.
+    /// What the client offers. It is `None` if the client speaks plain HTTP. Under ECH it is the
+    /// outer hello, as in the bytes.
     pub fn client_hello(&self) -> Option<&ClientHello> {
         self.hello.as_ref()
     }
