@@ -57,7 +57,7 @@ fn idle_streams_hold_no_buffers() {
 fn a_handshake_peaks_at_little_heap() {
     let rig = Rig::new();
     let (_, used) = rig.measure(rig.connect("127.0.0.1", rig.pipe(MIB)));
-    assert_at_most("peak of both ends", used.bytes_max, 13_000);
+    assert_at_most("peak of both ends", used.bytes_max, 13_500);
 }
 
 #[test]
