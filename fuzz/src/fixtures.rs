@@ -42,3 +42,7 @@ fn stapled(certificate: &[u8], key: &[u8]) -> Identity {
 pub static ECH_KEY: LazyLock<EchKey> = LazyLock::new(|| {
     EchKey::from_pem(include_str!("../../tests/fixtures/ech/x25519.pem")).unwrap()
 });
+
+/// No server has this key. The certificates cover its public name, so a rejection is authenticated.
+pub static STALE_ECH_KEY: LazyLock<EchKey> =
+    LazyLock::new(|| EchKey::generate("localhost").unwrap());

@@ -10,7 +10,7 @@ use std::sync::Mutex;
 use std::sync::atomic::Ordering;
 
 use tls13_core::fuzzing::{Wiretap, with_editor};
-use tls13_core::{EarlyData, KeyUpdate};
+use tls13_core::{EarlyData, Error, KeyUpdate};
 
 use crate::edit::{Edit, Edits};
 use crate::end::{End, context};
@@ -77,7 +77,9 @@ pub fn run(tested: Role, input: &[u8]) {
     for _ in 0..scenario.connections {
         let pair = Pair::talk(&scenario, Some((tested, Rc::clone(&edits))), &actions);
         let is_honest = !edits.borrow().took_effect;
-        if is_honest {
+        if scenario.rejects_ech {
+            pair.assert_rejected(is_honest);
+        } else if is_honest {
             pair.assert_success();
         } else if is_authentic {
             pair.assert_nothing_forged();
@@ -203,6 +205,15 @@ impl<'a> Pair<'a> {
         let accepted = client.control().unwrap().info().early_data() == EarlyData::Accepted;
         assert_eq!(server.received_early, if accepted { EARLY } else { &[] });
         self.assert_nothing_forged();
+    }
+
+    /// No edit gives a connection to a client whose hello the server cannot decrypt.
+    fn assert_rejected(&self, is_honest: bool) {
+        let client = &self.ends[Role::Client as usize];
+        assert!(client.control().is_none() && client.received.is_empty());
+        let has_key =
+            matches!(client.error, Some(Error::EchRejected { retry_configs: Some(_), .. }));
+        assert!(has_key || !is_honest, "{:?}", client.error);
     }
 
     fn assert_nothing_forged(&self) {

@@ -1,4 +1,5 @@
-//! The configurations that an input chooses. The two ends always agree if nothing is edited.
+//! The configurations that an input chooses. If nothing is edited, the two ends agree on all but a
+//! stale key for ECH.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -12,7 +13,7 @@ use tls13_core::{
     ServerConfig, SessionStore, SignatureScheme, Verifier, VerifyRequest,
 };
 
-use crate::fixtures::{ECDSA, ECH_KEY, RAW_KEY, ROOTS, RSA, start_time};
+use crate::fixtures::{ECDSA, ECH_KEY, RAW_KEY, ROOTS, RSA, STALE_ECH_KEY, start_time};
 use crate::input::Input;
 
 /// The bytes of input that a scenario takes.
@@ -34,6 +35,7 @@ pub struct Scenario {
     pub server: ServerConfig,
     pub connections: usize,
     pub early_data: bool,
+    pub rejects_ech: bool,
     /// Whether edits reach only the ciphertext of records and tickets.
     pub keeps_secrets: bool,
     /// The traffic secrets that the client and the server send under, from their key logs.
@@ -48,6 +50,7 @@ enum Ech {
     Off,
     Accepted,
     Greased,
+    Rejected,
 }
 
 /// What both ends are set to.
@@ -79,7 +82,7 @@ impl Scenario {
         let group = Group::ALL.get(usize::from(input.byte().wrapping_sub(1))).copied();
         let group = group.filter(|group| is_quick(*group)).unwrap_or(Group::X25519);
         let tickets = input.pick(&[1, 2, 0]);
-        let ech = input.pick(&[Ech::Off, Ech::Accepted, Ech::Greased, Ech::Off]);
+        let ech = input.pick(&[Ech::Off, Ech::Accepted, Ech::Greased, Ech::Rejected]);
         let [asks_for_tickets, verifies_again, ..] = input.flags();
 
         let clock = Arc::<AtomicU64>::default();
@@ -122,6 +125,7 @@ impl Scenario {
             .hold_tickets(hold)
             .verify_on_resumption(verifies_again)
             .retry_cookie(cookie)
+.ech_retry_cookie(cookie)
             .early_data(EARLY_LIMIT)
             .replay_capacity(usize::from(!refuses_early) * 8);
         if !anonymous || client_auth == Some(Required) {
@@ -167,8 +171,10 @@ impl Scenario {
             dangerous_clear_tickets(&mut server);
         }
         let mut client = client.dangerous_key_log(key_log("CLIENT_", &secrets[0])).build().unwrap();
-        if ech == Ech::Accepted {
-            client = client.with_ech(ECH_KEY.config_list().clone());
+        match ech {
+            Ech::Accepted => client = client.with_ech(ECH_KEY.config_list().clone()),
+            Ech::Rejected => client = client.with_ech(STALE_ECH_KEY.config_list().clone()),
+            Ech::Off | Ech::Greased => {}
         }
         Self {
             client,
@@ -176,6 +182,7 @@ impl Scenario {
             secrets,
             connections: 1 + usize::from(resumes),
             early_data,
+            rejects_ech: ech == Ech::Rejected,
             keeps_secrets,
             suite,
             clock,

@@ -14,6 +14,7 @@ mod configuration;
 mod credentials;
 mod ech_and_modern_tls;
 mod ech_checks;
+mod ech_retry_cookie;
 mod errors;
 mod front_door;
 mod hook_timeout;

@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use tls13_testkit::pki::Spec;
-use tls13_testkit::process::Process;
-use tls13_testkit::transport::tcp_listener;
+use tls13_testkit::process::{Process, free_port};
+use tls13_testkit::scripted::ext;
+use tls13_testkit::transport::{Direction, tap, tcp_listener};
 use tls13_testkit::{bounded, ours};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -13,6 +15,7 @@ use tokio_tls13::{
 };
 
 use crate::files::{KeyFiles, Pki};
+use crate::programs::hellos;
 use crate::programs::nss::database_with;
 
 const PUBLIC: &str = "public.test";
@@ -33,13 +36,20 @@ struct Site {
     own: KeyFiles,
     key: EchKey,
     key_file: String,
+    is_stateless: bool,
 }
 
 impl Site {
     fn new() -> Self {
         let (pki, key) = (Pki::new(), EchKey::generate(PUBLIC).unwrap());
         let own = pki.write("both", &pki.ca.issue(Spec::server(&["localhost", PUBLIC])));
-        Self { key_file: pki.dir.write("ech.pem", key.to_pem()), pki, own, key }
+        Self {
+            key_file: pki.dir.write("ech.pem", key.to_pem()),
+            pki,
+            own,
+            key,
+            is_stateless: false,
+        }
     }
 
     /// Serves `count` connections on `group` to the client that `start` runs against a port. It gives
@@ -51,14 +61,17 @@ impl Site {
         start: impl FnOnce(u16) -> Process,
     ) -> (Vec<Info>, String) {
         let server = TlsAcceptor::builder().identity(self.own.identity()).groups([group]);
-        let acceptor = server.ech_keys(vec![self.key.clone()]).retry_cookie(true).build().unwrap();
+        let server = server.ech_keys(vec![self.key.clone()]).retry_cookie(true);
+        let acceptor = server.ech_retry_cookie(self.is_stateless).build().unwrap();
         let listener = tcp_listener().await;
         let (mut client, mut infos) = (start(listener.local_addr().unwrap().port()), Vec::new());
         // `s_client` takes its request from its input.
         client.write(REQUEST).await;
         for _ in 0..count {
-            let (tcp, _) = bounded(listener.accept()).await.unwrap();
+            let (tcp, wire) = tap(bounded(listener.accept()).await.unwrap().0);
             let mut tls = acceptor.accept(tcp).await.unwrap();
+            let sent_cookie = hellos(&wire, Direction::Write)[0].has(ext::COOKIE);
+            assert_eq!(sent_cookie, self.is_stateless && tls.info().retried());
             if bounded(tls.read(&mut [0; 100])).await.is_ok() {
                 tls.write_all(b"HTTP/1.0 200 OK\r\n\r\n").await.unwrap();
                 tls.shutdown().await.unwrap();
@@ -193,10 +206,11 @@ async fn go_serves_with_our_key_file() {
 #[tokio::test]
 #[ignore = "needs libnss3-tools and openssl"]
 async fn nss_is_a_client() {
-    let site = Site::new();
+    let mut site = Site::new();
     let (database, list) = (database_with(&site.pki, None).await, site.key.config_list());
     let request = site.pki.dir.write("request", REQUEST);
-    for group in GROUPS {
+    for (group, is_stateless) in [(GROUPS[0], false), (GROUPS[1], false), (GROUPS[1], true)] {
+        site.is_stateless = is_stateless;
         let start = |port| {
             let fixed = format!("-V tls1.3:tls1.3 -d {database} -A {request} -N {list}");
             Process::spawn(
@@ -208,4 +222,36 @@ async fn nss_is_a_client() {
         assert!(text.contains("200 OK"), "{text}");
         assert_hidden(&infos[0], group);
     }
+}
+
+#[tokio::test]
+#[ignore = "needs libnss3-tools and openssl"]
+async fn nss_is_a_server() {
+    let site = Site::new();
+    let database = database_with(&site.pki, Some(&site.own)).await;
+    let params = nss_ech_params(&site.key);
+    for (group, name) in GROUPS.into_iter().zip(["x25519", "P384"]) {
+        let port = free_port();
+        let fixed = format!("-v -u -D -V tls1.3:tls1.3 -d {database} -n own -X {params}");
+        let mut server =
+            Process::spawn("selfserv", format!("-p {port} -I {name} {fixed}").split(' '));
+        server.wait_for("About to call accept").await;
+        let (info, page) = fetch(&site.client(site.key.config_list()), port).await.unwrap();
+        assert_hidden(&info, group);
+        assert!(page.contains("200 OK"), "{page}");
+        // After a retry, `selfserv` rejects under a key that not even NSS's own client can derive.
+        if !info.retried() {
+            assert_eq!(site.visit(port, group).await.0, *site.key.config_list());
+        }
+    }
+}
+
+/// `selfserv` takes the key pair in PKCS#8, with NSS's own identifier for X25519, and then the list.
+fn nss_ech_params(key: &EchKey) -> String {
+    const HEADER: &[u8] = b"\x30\x67\x02\x01\x00\x30\x14\x06\x07\x2a\x86\x48\xce\x3d\x02\x01\
+        \x06\x09\x2b\x06\x01\x04\x01\xda\x47\x0f\x01\x04\x4c\x30\x4a\x02\x01\x01\x04\x20";
+    let ours = BASE64_STANDARD.decode(key.to_pem().lines().nth(1).unwrap()).unwrap();
+    let list = key.config_list().as_bytes();
+    let pkcs8 = [HEADER, &ours[16..], b"\xa1\x23\x03\x21\x00", &list[11..][..32]].concat();
+    BASE64_STANDARD.encode([&(pkcs8.len() as u16).to_be_bytes()[..], &pkcs8, list].concat())
 }

@@ -4,10 +4,11 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::crypto::{CipherSuite, Group, SignatureScheme};
-use crate::ech::Decryption;
+use crate::ech::{Acceptance, EchConfigList};
 use crate::error::{Result, Violation, list, quoted};
 use crate::pki::ServerName;
 use crate::record::{ContentType, HEADER_LEN, Header, Reassembler};
+use crate::session::Sealer;
 use crate::wire::{Message, ParsedHello, TLS_1_3};
 
 /// What a client offers. Nothing in it is authenticated yet. It is cheap to clone.
@@ -17,6 +18,24 @@ pub struct ClientHello {
     pub(crate) name: Option<ServerName>,
     /// It is set if the client offered ECH to a server with keys. If they fit, `wire` is the inner hello.
     pub(crate) ech: Option<Arc<Decryption>>,
+}
+
+/// What a server's keys made of a first hello that offered ECH.
+pub(crate) struct Decryption {
+    pub(crate) outcome: Outcome,
+    /// The hash of that hello as it came.
+    pub(crate) outer_digest: [u8; 32],
+    /// The configuration with the keys decides on a retry's cookie and seals it, whichever one serves
+    /// the hello. Cookies would otherwise tell the hidden names apart (RFC 9849 section 10.8).
+    pub(crate) cookie_sealer: Option<Arc<dyn Sealer>>,
+}
+
+pub(crate) enum Outcome {
+    Accepted(Acceptance),
+    /// The client may have sent GREASE, which no server can tell from a stale key.
+    Rejected {
+        retry_configs: EchConfigList,
+    },
 }
 
 impl ClientHello {
@@ -48,7 +67,7 @@ impl ClientHello {
     /// Whether this is the hidden hello of Encrypted Client Hello. The bytes on the wire then show
     /// another, whose name the client chose just as freely.
     pub fn was_encrypted(&self) -> bool {
-        matches!(self.ech.as_deref(), Some(Decryption::Accepted(_)))
+        matches!(self.ech.as_deref(), Some(Decryption { outcome: Outcome::Accepted(_), .. }))
     }
 
     /// The application protocols, in the client's order.

@@ -1,5 +1,6 @@
 //! Encrypted Client Hello (RFC 9849).
 
+mod cookies;
 mod files;
 mod rejection;
 mod rules;
@@ -60,6 +61,12 @@ async fn hello_len(connector: &TlsConnector, name: &str) -> usize {
     wire.bytes(Direction::Write).len()
 }
 
+/// What `end` sends once it has been given `flight`.
+fn answer(end: &mut tls13_core::Handshake, mut flight: Vec<u8>) -> Result<Vec<u8>, Error> {
+    let mut out = Vec::new();
+    end.advance(&mut flight, &mut out).map(|_| out)
+}
+
 #[track_caller]
 fn retry_configs<T>(outcome: std::io::Result<T>) -> Option<EchConfigList> {
     match error_of(outcome) {
@@ -75,7 +82,7 @@ async fn the_name_alpn_and_issuers_stay_hidden_through_retries_and_resumption() 
         [(Group::X25519MlKem768, false), (Group::Secp384r1, false), (Group::Secp384r1, true)]
     {
         let server = front(&ca, vec![key.clone()]).alpn(["secret protocol"]).groups([group]);
-        let acceptor = server.retry_cookie(cookie).build().unwrap();
+        let acceptor = server.ech_retry_cookie(cookie).build().unwrap();
         let cache = tokio_tls13::SessionCache::default();
         for resumed in [false, true] {
             let client = ours::client(&ca).alpn(["secret protocol"]).session_cache(cache.clone());
@@ -161,7 +168,7 @@ async fn a_rejected_client_gets_the_current_key_and_shows_no_certificate() {
     let (ca, stale, current) = (Ca::new(), new_key(), new_key());
     for group in [Group::X25519, Group::Secp384r1] {
         let server =
-            front(&ca, vec![current.clone(), new_key()]).groups([group]).retry_cookie(true);
+            front(&ca, vec![current.clone(), new_key()]).groups([group]).ech_retry_cookie(true);
         let acceptor =
             server.roots(ours::roots(&ca)).client_auth(ClientAuth::Optional).build().unwrap();
         let client = ours::client(&ca).identity(ours::identity(&ca.client("alice")));

@@ -7,6 +7,8 @@ use super::*;
 
 const ECH: u16 = 0xfe0d;
 
+type ServerBuilder = tls13_core::Builder<tls13_core::ServerOptions, ServerConfig>;
+
 /// Two ends whose flights a test carries across. The server asks for a retry.
 struct Path {
     client: Handshake,
@@ -18,10 +20,14 @@ struct Path {
 
 impl Path {
     fn new() -> Self {
+        Self::with(|server| server)
+    }
+
+    fn with(change: impl FnOnce(ServerBuilder) -> ServerBuilder) -> Self {
         let (ca, key, mut first_hello) = (Ca::new(), new_key(), Vec::new());
         let client = ClientConfig::builder().roots(ours::roots(&ca)).middlebox_compatibility(false);
         let config = client.build().unwrap().with_ech(key.config_list().clone());
-        let server = ServerConfig::builder().identity(identity(&ca, "localhost"));
+        let server = change(ServerConfig::builder().identity(identity(&ca, "localhost")));
         let server = server.ech_keys(vec![key.clone()]).groups([Group::Secp384r1]).build().unwrap();
         let client = config.connect("localhost", &mut first_hello).unwrap();
         Self { client, server: server.accept(), config, key, first_hello }
@@ -41,11 +47,6 @@ impl Path {
     }
 }
 
-fn answer(end: &mut Handshake, mut flight: Vec<u8>) -> Result<Vec<u8>, Error> {
-    let mut out = Vec::new();
-    end.advance(&mut flight, &mut out).map(|_| out)
-}
-
 #[test]
 fn a_second_hello_must_go_on_under_the_first_ones_key() {
     for (offset, expected) in [
@@ -55,15 +56,13 @@ fn a_second_hello_must_go_on_under_the_first_ones_key() {
         (9, Alert::ILLEGAL_PARAMETER),
         (20, Alert::DECRYPT_ERROR),
     ] {
-        let mut path = Path::new();
-        let mut hello = path.second_hello();
-        let at = path.extension_in(&hello) + offset;
-        hello[at] ^= 1;
-        assert_eq!(
-            answer(&mut path.server, hello).unwrap_err().alert(),
-            Some(expected),
-            "{offset}"
-        );
+        for mut path in [Path::new(), Path::with(|server| server.ech_retry_cookie(true))] {
+            let mut hello = path.second_hello();
+            let at = path.extension_in(&hello) + offset;
+            hello[at] ^= 1;
+            let alert = answer(&mut path.server, hello).unwrap_err().alert();
+            assert_eq!(alert, Some(expected), "{offset}");
+        }
     }
 }
 

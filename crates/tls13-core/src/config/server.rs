@@ -65,6 +65,7 @@ pub struct ServerOptions {
     pub(crate) retry_cookie: bool,
     pub(crate) require_server_name: bool,
     pub(crate) ech_keys: Reloadable<Vec<EchKey>>,
+    pub(crate) ech_retry_cookie: bool,
     has_shared_keys: bool,
     replay_capacity: usize,
     created: Timestamp,
@@ -120,6 +121,7 @@ impl<Output> Default for Builder<ServerOptions, Output> {
             retry_cookie: false,
             require_server_name: false,
             ech_keys: Reloadable::new(Vec::new()),
+            ech_retry_cookie: false,
             replay_capacity: DEFAULT_REPLAY_CAPACITY,
             created,
         })
@@ -269,7 +271,8 @@ impl<Output> Builder<ServerOptions, Output> {
     }
 
     /// Puts the state of a HelloRetryRequest in a sealed cookie, and keeps none of it (section
-    /// 4.2.2). Off by default. A client that offers ECH to a server with keys gets no cookie.
+    /// 4.2.2). Off by default. A client that offers ECH to a server with keys gets a cookie only
+    /// under [`ech_retry_cookie`](Self::ech_retry_cookie).
     pub fn retry_cookie(mut self, stateless: bool) -> Self {
         self.role.retry_cookie = stateless;
         self
@@ -286,6 +289,17 @@ impl<Output> Builder<ServerOptions, Output> {
     /// referred. That client needs one of the identities to cover the public name.
     pub fn ech_keys(mut self, keys: impl Into<Reloadable<Vec<EchKey>>>) -> Self {
         self.role.ech_keys = keys.into();
+        self
+    }
+
+    /// Like [`retry_cookie`](Self::retry_cookie), for clients that offer Encrypted Client Hello.
+    /// Set it where the [`ech_keys`](Self::ech_keys) are, and it holds for every route. The
+    /// connection keeps only what decrypts the second hello.
+    ///
+    /// Off by default, because the clients of OpenSSL 4.0 and Go 1.26 cannot return a cookie under
+    /// ECH, and are then refused.
+    pub fn ech_retry_cookie(mut self, stateless: bool) -> Self {
+        self.role.ech_retry_cookie = stateless;
         self
     }
 

@@ -1,8 +1,7 @@
 //! From a ClientHelloOuter to the ClientHelloInner that it carries (RFC 9849 section 7.1).
 
-use super::{EchConfigList, EchKey};
+use super::EchKey;
 use crate::crypto::hpke::{Aead, Opener};
-use crate::crypto::sha256;
 use crate::limits::MAX_ECH_DECRYPTIONS;
 use crate::violation::Violation;
 use crate::wire::{
@@ -10,21 +9,11 @@ use crate::wire::{
     TLS_1_3, expand_inner, with_zeros,
 };
 
-/// What a server's keys made of a first hello that offered ECH.
-pub(crate) enum Decryption {
-    Accepted(Acceptance),
-    /// The client may have sent GREASE, which no server can tell from a stale key.
-    Rejected {
-        retry_configs: EchConfigList,
-    },
-}
-
 /// What a second hello must keep to, and the context that opens it.
 pub(crate) struct Acceptance {
     opener: Opener,
     suite: [u16; 2],
     config_id: u8,
-    outer_digest: [u8; 32],
 }
 
 /// Gives the inner hello, unless no key opens `extension`, which is the ECH extension of `outer`.
@@ -43,8 +32,7 @@ pub(crate) fn decrypt(
         if let Ok(opener) = Opener::new(key, aead, enc, &config.info)
             && let Ok(encoded) = opener.open(0, &outer_aad(outer, payload), payload)
         {
-            let outer_digest = sha256([outer.bytes()]);
-            let acceptance = Acceptance { opener, suite, config_id, outer_digest };
+            let acceptance = Acceptance { opener, suite, config_id };
             return Ok(Some((acceptance, parse_inner(&encoded, outer)?)));
         }
     }
@@ -52,11 +40,6 @@ pub(crate) fn decrypt(
 }
 
 impl Acceptance {
-    /// Whether `message` is the hello that was decrypted.
-    pub(crate) fn is_of(&self, message: &[u8]) -> bool {
-        sha256([message]) == self.outer_digest
-    }
-
     /// Only the first hello's sender can seal the second (RFC 9849 sections 7.1.1 and 10.12.2).
     pub(crate) fn decrypt_second(&self, outer: &ParsedHello) -> Parsed<ParsedHello> {
         let OuterEch { suite, config_id, enc, payload } =

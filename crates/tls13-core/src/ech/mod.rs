@@ -8,7 +8,7 @@ mod key;
 mod tests;
 
 pub use config_list::EchConfigList;
-pub(crate) use decrypt::{Acceptance, Decryption, decrypt};
+pub(crate) use decrypt::{Acceptance, decrypt};
 pub use key::EchKey;
 
 /// Names up to this long look alike under the keys that we generate, and GREASE imitates that.

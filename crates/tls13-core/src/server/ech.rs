@@ -4,10 +4,10 @@
 use std::sync::Arc;
 
 use crate::config::ServerConfig;
-use crate::crypto::{HashAlgorithm, Provider};
-use crate::ech::{Acceptance, Decryption, EchKey, decrypt};
+use crate::crypto::{HashAlgorithm, sha256};
+use crate::ech::{Acceptance, EchKey, decrypt};
 use crate::error::{Result, UsageError};
-use crate::hello::ClientHello;
+use crate::hello::{ClientHello, Decryption, Outcome};
 use crate::info::EchStatus;
 use crate::keys::{Confirming, Transcript};
 use crate::wire::{Confirmation, Message, ParsedHello, ServerHelloFields, Writer};
@@ -26,23 +26,32 @@ impl ServerConfig {
         let keys = self.options.ech_keys.get();
         let Some(current) = keys.first() else { return Ok(hello) };
         Ok(match decrypt(&keys, &hello.wire, extension)? {
-            Some((acceptance, inner)) => {
-                ClientHello::new(inner, Some(Arc::new(Decryption::Accepted(acceptance))))
-            }
-            None => rejected(hello, current),
+            Some((acceptance, inner)) => ClientHello::new(
+                inner,
+                Some(self.decryption(&hello, Outcome::Accepted(acceptance))),
+            ),
+            None => self.rejected(hello, current),
+        })
+    }
+
+    fn rejected(&self, hello: ClientHello, current: &EchKey) -> ClientHello {
+        let outcome = Outcome::Rejected { retry_configs: current.config_list().clone() };
+        ClientHello { ech: Some(self.decryption(&hello, outcome)), ..hello }
+    }
+
+    fn decryption(&self, outer: &ClientHello, outcome: Outcome) -> Arc<Decryption> {
+        Arc::new(Decryption {
+            outcome,
+            outer_digest: sha256([outer.wire.bytes()]),
+            cookie_sealer: self.options.ech_retry_cookie.then(|| Arc::clone(&self.options.sealer)),
         })
     }
 }
 
-fn rejected(hello: ClientHello, current: &EchKey) -> ClientHello {
-    let retry_configs = current.config_list().clone();
-    ClientHello { ech: Some(Arc::new(Decryption::Rejected { retry_configs })), ..hello }
-}
-
 fn acceptance(hello: &ClientHello) -> Option<&Acceptance> {
-    match hello.ech.as_deref()? {
-        Decryption::Accepted(acceptance) => Some(acceptance),
-        Decryption::Rejected { .. } => None,
+    match &hello.ech.as_ref()?.outcome {
+        Outcome::Accepted(acceptance) => Some(acceptance),
+        Outcome::Rejected { .. } => None,
     }
 }
 
@@ -54,8 +63,8 @@ pub(super) fn first_hello(
     routed: Option<ClientHello>,
 ) -> Result<ClientHello> {
     let Some(hello) = routed else { return config.decrypt_hello(ClientHello::parse(message)?) };
-    let is_same = match acceptance(&hello) {
-        Some(acceptance) => acceptance.is_of(message.bytes),
+    let is_same = match &hello.ech {
+        Some(decryption) => decryption.outer_digest == sha256([message.bytes]),
         None => hello.wire.bytes() == message.bytes,
     };
     if !is_same {
@@ -70,49 +79,40 @@ pub(super) fn first_hello(
              them to the listener's own acceptor, or use `ReadHello::decrypt_with`"
         );
         // A rejection without these tells the client to stop hiding the name (RFC 9849 section 6.1.6).
-        return Ok(rejected(hello, current));
+        return Ok(config.rejected(hello, current));
     }
     Ok(hello)
 }
 
-/// What outlasts a HelloRetryRequest. No cookie could carry it, because a client may return the
-/// cookie in the inner hello alone.
-pub(super) struct EchRetry {
-    decryption: Arc<Decryption>,
-    pub(super) confirmation: Confirmation,
-}
-
-impl EchRetry {
-    /// `request` encodes the HelloRetryRequest with a given confirmation.
-    pub(super) fn new(
-        hello: &ClientHello,
-        hash: HashAlgorithm,
-        provider: &dyn Provider,
-        request: impl FnOnce(Option<Confirmation>) -> Result<Vec<u8>>,
-    ) -> Result<Option<Self>> {
-        let Some(decryption) = hello.ech.clone() else { return Ok(None) };
-        let confirmation = match *decryption {
-            Decryption::Accepted(_) => {
-                let transcript = Transcript::after_retry(hash, &hash.digest(hello.wire.bytes()));
-                let (random, blank) = (&hello.wire.random, request(Some(Confirmation::default()))?);
-                Confirming::HelloRetryRequest.signal(hash, random, transcript, &blank)?
-            }
-            // Observers then cannot tell rejection from acceptance (RFC 9849 section 10.10.4).
-            Decryption::Rejected { .. } => provider.random()?,
-        };
-        Ok(Some(Self { decryption, confirmation }))
-    }
-}
-
 /// The first hello's outcome stands, even if the keys have changed since (RFC 9849 section 7.1.1).
-pub(super) fn second_hello(message: &Message<'_>, first: Option<&EchRetry>) -> Result<ClientHello> {
+pub(super) fn second_hello(
+    message: &Message<'_>,
+    first: Option<Arc<Decryption>>,
+) -> Result<ClientHello> {
     let outer = ParsedHello::parse(message)?;
-    let decryption = first.map(|first| Arc::clone(&first.decryption));
-    let hello = match decryption.as_deref() {
-        Some(Decryption::Accepted(acceptance)) => acceptance.decrypt_second(&outer)?,
-        Some(Decryption::Rejected { .. }) | None => outer,
+    let hello = match first.as_ref().map(|first| &first.outcome) {
+        Some(Outcome::Accepted(acceptance)) => acceptance.decrypt_second(&outer)?,
+        Some(Outcome::Rejected { .. }) | None => outer,
     };
-    Ok(ClientHello::new(hello, decryption))
+    Ok(ClientHello::new(hello, first))
+}
+
+/// Puts the signal in a HelloRetryRequest, if we accepted. `transcript` runs to the first hello.
+pub(super) fn confirm_retry(
+    hello: &ClientHello,
+    hash: HashAlgorithm,
+    transcript: Transcript,
+    fields: &mut ServerHelloFields<'_>,
+) -> Result<()> {
+    if acceptance(hello).is_none() {
+        return Ok(());
+    }
+    let mut blank = Vec::new();
+    fields.ech_confirmation = Some(Confirmation::default());
+    Writer::append(&mut blank, |w| fields.write(w))?;
+    let signal = Confirming::HelloRetryRequest.signal(hash, &hello.wire.random, transcript, &blank);
+    fields.ech_confirmation = Some(signal?);
+    Ok(())
 }
 
 /// Puts the signal at the end of ServerHello's `random`, if we accepted. `transcript` runs to `hello`.
@@ -135,8 +135,8 @@ pub(super) fn confirm(
 }
 
 pub(super) fn retry_configs(hello: &ClientHello) -> Option<&[u8]> {
-    match hello.ech.as_deref()? {
-        Decryption::Rejected { retry_configs } if hello.wire.ech().is_some() => {
+    match &hello.ech.as_ref()?.outcome {
+        Outcome::Rejected { retry_configs } if hello.wire.ech().is_some() => {
             Some(retry_configs.as_bytes())
         }
         _ => None,

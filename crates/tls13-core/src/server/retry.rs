@@ -1,28 +1,37 @@
 //! HelloRetryRequest, and the cookie that can carry its state (sections 4.1.4 and 4.2.2).
 
+use super::ech;
 use crate::config::ServerConfig;
-use crate::crypto::{CipherSuite, Group, HashAlgorithm, Hasher};
+use crate::crypto::{CipherSuite, Group, HashAlgorithm, Hasher, Provider};
 use crate::error::{Result, Violation};
 use crate::hello::ClientHello;
 use crate::keys::Transcript;
 use crate::limits::COOKIE_LIFETIME;
-use crate::session::Purpose;
+use crate::session::{Purpose, Sealer};
 use crate::time::Timestamp;
 use crate::wire::{
     Confirmation, Extension, Parsed, RETRY_RANDOM, Reader, ServerHelloFields, Writer,
 };
 
-/// All that is needed to continue from the second hello.
+/// All that is needed to continue from the second hello, once that has been decrypted.
 pub(super) struct Retry {
     pub(super) suite: CipherSuite,
     pub(super) group: Group,
     first_hello_hash: Vec<u8>,
     constants: Vec<u8>,
+    /// These random bytes stand where an acceptance of ECH has its signal, so that observers cannot
+    /// tell a rejection from one (RFC 9849 section 10.10.4). Both carry them, for cookies of one length.
+    ech_decoy: Option<Confirmation>,
 }
 
 /// A digest of the fields that a second hello must repeat, and that we act on.
 fn constants(hello: &ClientHello) -> Vec<u8> {
     let mut hasher = Hasher::new(HashAlgorithm::Sha256);
+    // The signal of acceptance is worked out again from it. As it never shows on the wire, it also
+    // keeps whoever can open a cookie from guessing the name.
+    if hello.was_encrypted() {
+        hasher.update(&hello.wire.random);
+    }
     for field in [hello.wire.session_id(), hello.wire.host_name().unwrap_or_default()]
         .into_iter()
         .chain(hello.alpn())
@@ -33,39 +42,51 @@ fn constants(hello: &ClientHello) -> Vec<u8> {
     hasher.finish().to_vec()
 }
 
+/// What seals the cookie for `hello` and what the cookie is bound to, if there is to be one.
+///
+/// Under ECH it is bound to the first outer hello, which only its sender can follow with a second.
+/// An observer could otherwise return the cookie with a guess at the name, and see whether we go on.
+fn cookie_protection<'a>(
+    config: &'a ServerConfig,
+    hello: &'a ClientHello,
+) -> Option<(&'a dyn Sealer, &'a [u8])> {
+    match &hello.ech {
+        Some(decryption) => Some((decryption.cookie_sealer.as_deref()?, &decryption.outer_digest)),
+        None => config.options.retry_cookie.then_some((&*config.options.sealer, &[])),
+    }
+}
+
 impl Retry {
-    pub(super) fn new(suite: CipherSuite, group: Group, hello: &ClientHello) -> Self {
+    pub(super) fn new(
+        suite: CipherSuite,
+        group: Group,
+        hello: &ClientHello,
+        provider: &dyn Provider,
+    ) -> Result<Self> {
         let first_hello_hash = suite.hash().digest(hello.wire.bytes()).to_vec();
-        Self { suite, group, first_hello_hash, constants: constants(hello) }
+        let ech_decoy = if hello.ech.is_some() { Some(provider.random()?) } else { None };
+        Ok(Self { suite, group, first_hello_hash, constants: constants(hello), ech_decoy })
     }
 
-    pub(super) fn request(
-        &self,
-        hello: &ClientHello,
-        cookie: Option<&[u8]>,
-        ech_confirmation: Option<Confirmation>,
-    ) -> Result<Vec<u8>> {
-        let fields = ServerHelloFields {
+    /// Encodes the HelloRetryRequest. Either hello gives the same bytes.
+    pub(super) fn request(&self, hello: &ClientHello, cookie: Option<&[u8]>) -> Result<Vec<u8>> {
+        let mut fields = ServerHelloFields {
             random: RETRY_RANDOM,
             session_id: hello.wire.session_id(),
             suite: self.suite.code(),
             key_share: Some((self.group.code(), &[])),
             selected_psk: None,
             cookie,
-            ech_confirmation,
+            ech_confirmation: self.ech_decoy,
         };
+        ech::confirm_retry(hello, self.suite.hash(), self.transcript(), &mut fields)?;
         let mut message = Vec::new();
         Writer::append(&mut message, |w| fields.write(w))?;
         Ok(message)
     }
 
     /// Checks the second hello (section 4.1.2), and gives the transcript that comes before it.
-    pub(super) fn resume(
-        &self,
-        hello: &ClientHello,
-        cookie: Option<&[u8]>,
-        ech_confirmation: Option<Confirmation>,
-    ) -> Result<Transcript> {
+    pub(super) fn resume(&self, hello: &ClientHello, cookie: Option<&[u8]>) -> Result<Transcript> {
         let wire = &hello.wire;
         if wire.extensions.contains(Extension::EarlyData) {
             return Err(Violation::EarlyDataAfterRetry.into());
@@ -75,34 +96,39 @@ impl Retry {
         )?;
         Violation::RetryIgnored
             .unless(wire.key_shares().map(|(group, _)| group).eq([self.group.code()]))?;
-        let mut transcript = Transcript::after_retry(self.suite.hash(), &self.first_hello_hash);
-        transcript.add(&self.request(hello, cookie, ech_confirmation)?);
+        let mut transcript = self.transcript();
+        transcript.add(&self.request(hello, cookie)?);
         Ok(transcript)
     }
 
-    pub(super) fn seal(&self, config: &ServerConfig) -> Result<Vec<u8>> {
+    /// The transcript before the HelloRetryRequest.
+    fn transcript(&self) -> Transcript {
+        Transcript::after_retry(self.suite.hash(), &self.first_hello_hash)
+    }
+
+    /// Gives the cookie, if the retry is to be stateless.
+    pub(super) fn seal(
+        &self,
+        config: &ServerConfig,
+        hello: &ClientHello,
+    ) -> Result<Option<Vec<u8>>> {
+        let Some((sealer, binding)) = cookie_protection(config, hello) else { return Ok(None) };
         let (now, mut state) = (config.settings.clock.now(), Vec::new());
         Writer::append(&mut state, |w| {
             w.u64(now.0);
             w.codes([self.suite.code(), self.group.code()]);
             w.vec8(&self.first_hello_hash);
             w.vec8(&self.constants);
+            w.vec8(self.ech_decoy.as_slice().as_flattened());
         })?;
-        Ok(config.options.sealer.seal(
-            Purpose::Cookie,
-            &[],
-            &state,
-            now,
-            &*config.settings.provider,
-        )?)
+        Ok(Some(sealer.seal(Purpose::Cookie, binding, &state, now, &*config.settings.provider)?))
     }
 
-    pub(super) fn open(config: &ServerConfig, cookie: &[u8], now: Timestamp) -> Parsed<Self> {
-        let state = config
-            .options
-            .sealer
-            .open(Purpose::Cookie, &[], cookie, now)
-            .ok_or(Violation::BadCookie)?;
+    pub(super) fn open(config: &ServerConfig, hello: &ClientHello, cookie: &[u8]) -> Parsed<Self> {
+        let (sealer, binding) = cookie_protection(config, hello).ok_or(Violation::BadCookie)?;
+        let now = config.settings.clock.now();
+        let state =
+            sealer.open(Purpose::Cookie, binding, cookie, now).ok_or(Violation::BadCookie)?;
         Reader::whole(&state, |r| {
             Violation::BadCookie.unless(now.distance(Timestamp(r.u64()?)) <= COOKIE_LIFETIME)?;
             // Another server that shares the keys may allow what we do not.
@@ -116,6 +142,7 @@ impl Retry {
                 group,
                 first_hello_hash: r.vec8()?.into(),
                 constants: r.vec8()?.into(),
+                ech_decoy: r.vec8()?.try_into().ok(),
             })
         })
     }

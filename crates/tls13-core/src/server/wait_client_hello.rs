@@ -1,7 +1,9 @@
 //! START and RECVD_CH: from a ClientHello to a retry, or to the choices for our flight.
 
+use std::sync::Arc;
+
 use super::choose::{self, Exchange};
-use super::ech::{self, EchRetry};
+use super::ech;
 use super::flight::Flight;
 use super::psk::Found;
 use super::request::Request;
@@ -10,6 +12,7 @@ use crate::config::ServerConfig;
 use crate::crypto::{CipherSuite, Group};
 use crate::error::{Negotiable, Result, Violation};
 use crate::handshake::{Channel, EarlyDataPolicy, ReadLevel, State, Step};
+use crate::hello::Decryption;
 use crate::keys::Transcript;
 use crate::limits::MIN_SKIPPED_EARLY_DATA;
 use crate::session::PskMode;
@@ -21,7 +24,9 @@ pub(super) struct WaitClientHello {
     /// Whether the first hello offered early data, if this waits for the second.
     offered_early_data: bool,
     retry: Retried,
-    ech: Option<EchRetry>,
+    /// No cookie can stand in for this. It opens the second hello, and a client may return the cookie
+    /// in the inner hello alone (RFC 9849 section 6.1.5).
+    ech: Option<Arc<Decryption>>,
 }
 
 enum Retried {
@@ -42,7 +47,7 @@ impl State for WaitClientHello {
         let ServerConfig { settings, options } = &config;
         let hello = match retry {
             Retried::No => ech::first_hello(&config, message, channel.routed_hello.take())?,
-            Retried::Kept(_) | Retried::InCookie => ech::second_hello(message, ech.as_ref())?,
+            Retried::Kept(_) | Retried::InCookie => ech::second_hello(message, ech)?,
         };
         choose::check_version(&hello)?;
         let has_early_data = hello.wire.extensions.contains(Extension::EarlyData);
@@ -55,16 +60,13 @@ impl State for WaitClientHello {
                 .failed("the client sent no DNS name, and we require one"));
         }
 
-        let confirmation = ech.map(|ech| ech.confirmation);
         let (suites, earlier) = match retry {
             Retried::No => (choose::suites(settings, &hello)?, None),
-            Retried::Kept(retry) => {
-                (vec![retry.suite], Some(retry.resume(&hello, None, confirmation)?))
-            }
+            Retried::Kept(retry) => (vec![retry.suite], Some(retry.resume(&hello, None)?)),
             Retried::InCookie => {
                 let cookie = hello.wire.cookie().ok_or(Violation::MissingCookie)?;
-                let retry = Retry::open(&config, cookie, settings.clock.now())?;
-                (vec![retry.suite], Some(retry.resume(&hello, Some(cookie), confirmation)?))
+                let retry = Retry::open(&config, &hello, cookie)?;
+                (vec![retry.suite], Some(retry.resume(&hello, Some(cookie))?))
             }
         };
         let (best_suite, exchange) = (suites[0], choose::exchange(settings, &hello)?);
@@ -125,14 +127,9 @@ fn send_retry(
     channel: &mut Channel,
 ) -> Result<Step> {
     let Request { config, hello, offered_early_data, .. } = request;
-    let retry = Retry::new(suite, group, &hello);
-    // ECH keeps state in any case, and a cookie's key ID could tell hidden names apart (RFC 9849
-    // section 10.8). Go's client also fails to return a cookie under ECH.
-    let is_stateless = config.options.retry_cookie && hello.ech.is_none();
-    let cookie = is_stateless.then(|| retry.seal(&config)).transpose()?;
-    let request = |confirmation| retry.request(&hello, cookie.as_deref(), confirmation);
-    let ech = EchRetry::new(&hello, suite.hash(), &*config.settings.provider, request)?;
-    channel.send_now(&request(ech.as_ref().map(|ech| ech.confirmation))?)?;
+    let retry = Retry::new(suite, group, &hello, &*config.settings.provider)?;
+    let cookie = retry.seal(&config, &hello)?;
+    channel.send_now(&retry.request(&hello, cookie.as_deref())?)?;
     if !hello.wire.session_id().is_empty() {
         channel.owe_change_cipher_spec();
         channel.send_owed_change_cipher_spec();
@@ -144,6 +141,6 @@ fn send_retry(
         policy: EarlyDataPolicy::Refuse,
         offered_early_data,
         retry,
-        ech,
+        ech: hello.ech,
     })
 }

@@ -1,5 +1,6 @@
 //! Seals tickets, stored sessions and cookies, and chooses the key for each.
 
+use std::panic::RefUnwindSafe;
 use std::sync::{PoisonError, RwLock};
 use std::time::Duration;
 
@@ -11,7 +12,7 @@ use crate::reloadable::Reloadable;
 use crate::time::Timestamp;
 
 /// What is sealed opens only for the same purpose and binding.
-pub(crate) trait Sealer: Send + Sync {
+pub(crate) trait Sealer: Send + Sync + RefUnwindSafe {
     fn seal(
         &self,
         purpose: Purpose,
