@@ -121,10 +121,12 @@ async fn randoms_and_key_shares_are_never_reused() {
         for _ in 0..4 {
             let peer = scene.connected().await.peer;
             let (client, server) = (peer.client_hello(), peer.server_hello());
-            let shares =
-                client.extensions.key_shares().into_iter().chain(server.extensions.key_share());
-            // A hybrid share ends with its X25519 part, which must be fresh too.
-            let values = shares.map(|(_, share)| *share.last_chunk().unwrap());
+            // A hybrid share ends with its X25519 part, which must be fresh too. Only the shares of
+            // one hello may have that in common.
+            let end = |(_, share): (u16, Vec<u8>)| *share.last_chunk().unwrap();
+            let offered: std::collections::HashSet<_> =
+                client.extensions.key_shares().into_iter().map(end).collect();
+            let values = offered.into_iter().chain(server.extensions.key_share().map(end));
             assert!(values.chain([client.random, server.random]).all(|value| seen.insert(value)));
         }
     }

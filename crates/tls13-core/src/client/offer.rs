@@ -3,7 +3,7 @@
 use super::Client;
 use super::hello::{Binder, Hello, PskIdentity};
 use crate::config::Settings;
-use crate::crypto::{HashAlgorithm, KeyShare};
+use crate::crypto::{Group, HashAlgorithm, KeyShare};
 use crate::error::Result;
 use crate::handshake::EarlyDataPolicy;
 use crate::keys::{EarlySecret, PskKind};
@@ -40,12 +40,9 @@ impl Offer {
         // A remembered group is added to the usual ones. In their place, it would keep a server
         // that has gained a better group from ever using it.
         let known = client.config.options.known_groups.get(&client.visible_server());
-        let shares = settings
-            .groups
-            .iter()
-            .filter(|&&group| client.always_shares(group) || known == Some(group))
-            .map(|&group| KeyShare::generate(group, provider))
-            .collect::<Result<_, _>>()?;
+        let is_shared = |&group: &Group| client.always_shares(group) || known == Some(group);
+        let shares =
+            KeyShare::for_hello(settings.groups.iter().copied().filter(is_shared), provider)?;
 
         let ticket = client
             .config

@@ -159,7 +159,7 @@ impl WaitServerHello {
             let group = *group.ok_or(Violation::GroupNotOffered)?;
             Violation::NeedlessRetry
                 .unless(offer.shares.iter().all(|share| share.group() != group))?;
-            offer.shares = vec![KeyShare::generate(group, &*client.config.settings.provider)?];
+            offer.shares = KeyShare::for_hello([group], &*client.config.settings.provider)?;
         }
         offer.cookie = fields.cookie.map(Vec::from);
         offer.early = None;

@@ -1,5 +1,7 @@
 //! Both sides of a key exchange (RFC 8446 sections 4.2.8 and 7.4).
 
+use std::sync::Arc;
+
 use aws_lc_rs::kem::{self, Ciphertext, DecapsulationKey, EncapsulationKey, ML_KEM_1024};
 
 use super::Group;
@@ -15,19 +17,42 @@ pub(crate) struct KeyShare {
 }
 
 enum PrivateHalf {
-    Classical(ClassicalKey),
-    Hybrid(Hybrid, ClassicalKey, DecapsulationKey),
+    Classical(Arc<ClassicalKey>),
+    Hybrid(Hybrid, Arc<ClassicalKey>, DecapsulationKey),
     Kem(DecapsulationKey),
 }
 
 impl KeyShare {
-    pub(crate) fn generate(group: Group, provider: &dyn Provider) -> Result<Self, CryptoError> {
+    /// Makes the shares of one ClientHello.
+    ///
+    /// Those on one curve have one key, of which the server can use only one share. Section 3.2 of
+    /// draft-ietf-tls-hybrid-design allows that within a hello, as an exception to section 4.2.8.
+    pub(crate) fn for_hello(
+        groups: impl IntoIterator<Item = Group>,
+        provider: &dyn Provider,
+    ) -> Result<Vec<Self>, CryptoError> {
+        let mut shares = Vec::new();
+        for group in groups {
+            shares.push(Self::generate(group, &shares, provider)?);
+        }
+        Ok(shares)
+    }
+
+    fn generate(
+        group: Group,
+        others: &[Self],
+        provider: &dyn Provider,
+    ) -> Result<Self, CryptoError> {
         if group == Group::MlKem1024 {
             let kem_key = DecapsulationKey::generate(&ML_KEM_1024)?;
             let public = kem_key.encapsulation_key()?.key_bytes()?.as_ref().to_vec();
             return Ok(Self { group, public, private: PrivateHalf::Kem(kem_key) });
         }
-        let classical = ClassicalKey::generate(group, provider)?;
+        let curve = Hybrid::of(group).map_or(group, |hybrid| hybrid.curve);
+        let classical = match others.iter().find_map(|other| other.key_on(curve)) {
+            Some(key) => Arc::clone(key),
+            None => Arc::new(ClassicalKey::generate(curve, provider)?),
+        };
         let public = classical.public()?;
         let Some(hybrid) = Hybrid::of(group) else {
             return Ok(Self { group, public, private: PrivateHalf::Classical(classical) });
@@ -36,6 +61,14 @@ impl KeyShare {
         let kem_public = kem_key.encapsulation_key()?.key_bytes()?;
         let public = hybrid.in_order(Halves { curve: &public, kem: kem_public.as_ref() }).concat();
         Ok(Self { group, public, private: PrivateHalf::Hybrid(hybrid, classical, kem_key) })
+    }
+
+    fn key_on(&self, curve: Group) -> Option<&Arc<ClassicalKey>> {
+        match &self.private {
+            PrivateHalf::Classical(key) if self.group == curve => Some(key),
+            PrivateHalf::Hybrid(hybrid, key, _) if hybrid.curve == curve => Some(key),
+            _ => None,
+        }
     }
 
     pub(crate) fn group(&self) -> Group {

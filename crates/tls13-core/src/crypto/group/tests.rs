@@ -5,7 +5,7 @@ use crate::crypto::test_hex::hex;
 use crate::crypto::{AwsLc, CryptoError, SharedSecret};
 
 fn offer(group: Group) -> KeyShare {
-    KeyShare::generate(group, &AwsLc).unwrap()
+    KeyShare::for_hello([group], &AwsLc).unwrap().remove(0)
 }
 
 fn respond(group: Group, share: &[u8]) -> Result<(Vec<u8>, SharedSecret), CryptoError> {
@@ -144,4 +144,18 @@ fn a_hybrid_with_a_bad_curve_half_is_refused() {
     let with_zero_point = |share: &[u8]| [&share[..share.len() - 32], &[0; 32]].concat();
     assert!(respond(group, &with_zero_point(client.public())).is_err());
     assert!(client.complete(&with_zero_point(&server_share)).is_err());
+}
+
+#[test]
+fn the_shares_of_a_hello_have_one_key_for_each_curve_and_any_of_them_can_be_chosen() {
+    use Group::*;
+    let groups = [X25519MlKem768, X25519, Secp256r1, Secp256r1MlKem768, Secp384r1];
+    for chosen in 0..groups.len() {
+        let mut shares = KeyShare::for_hello(groups, &AwsLc).unwrap();
+        assert!(shares[0].public().ends_with(shares[1].public()));
+        assert!(shares[3].public().starts_with(shares[2].public()));
+        let share = shares.swap_remove(chosen);
+        let (answer, secret) = respond(groups[chosen], share.public()).unwrap();
+        assert_eq!(share.complete(&answer).unwrap().expose(), secret.expose());
+    }
 }
