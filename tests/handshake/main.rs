@@ -24,6 +24,7 @@ mod replay;
 mod secrets;
 mod session_limits;
 mod shared_keys;
+mod signature_cache;
 mod support;
 mod tickets;
 mod wild;

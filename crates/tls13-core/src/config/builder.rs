@@ -85,6 +85,15 @@ impl<Role, Output> Builder<Role, Output> {
         self.set(|settings| settings.verify_on_resumption = verify)
     }
 
+    /// Sets the most verified signatures of certificates that are remembered, so that a chain which
+    /// comes again costs less. The default is 1,024, and 0 turns the cache off.
+    ///
+    /// Dates, names, constraints, trust, revocation and the peer's own signature are checked every
+    /// time. A handshake's speed can show that the peer or its issuer was seen before.
+    pub fn signature_cache(self, capacity: usize) -> Self {
+        self.set(|settings| settings.signature_cache_len = capacity)
+    }
+
     /// Sets the application protocols, preferred first, such as `["h2", "http/1.1"]`.
     ///
     /// A server picks by its own order, and refuses a client that offers only others.

@@ -201,6 +201,7 @@ impl<Output> Builder<ClientOptions, Output> {
     }
 
     /// Finishes the configuration. If the system's roots are needed, this reads them, and blocks.
+    /// The first `build` in a process also blocks while aws-lc seeds its random generator.
     ///
     /// # Errors
     /// If the settings cannot work, or the system's roots are needed and there are none.

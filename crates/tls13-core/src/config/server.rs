@@ -303,7 +303,8 @@ impl<Output> Builder<ServerOptions, Output> {
         self
     }
 
-    /// Finishes the configuration.
+    /// Finishes the configuration. The first `build` in a process blocks while aws-lc seeds its
+    /// random generator.
     ///
     /// # Errors
     /// If the settings cannot work.

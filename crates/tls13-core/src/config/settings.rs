@@ -10,7 +10,7 @@ use super::trust::CustomVerifier;
 use crate::crypto::{AwsLc, CipherSuite, Group, Provider, SignatureScheme, sha256};
 use crate::error::{ConfigError, Result};
 use crate::keys::KeyLog;
-use crate::pki::{CredentialKind, Identity, Roots, SharedChains};
+use crate::pki::{CredentialKind, Identity, Roots, SharedChains, SignatureCache};
 use crate::record::{RecordLimit, RecordPadding};
 use crate::reloadable::Reloadable;
 use crate::session::{Psk, PskMode};
@@ -35,6 +35,8 @@ pub(crate) struct Settings {
     pub(crate) compression: Vec<CertificateCompression>,
     pub(crate) compressed: CompressionCache,
     pub(crate) chains: SharedChains,
+    pub(super) signature_cache_len: usize,
+    signatures: Option<Arc<SignatureCache>>,
     pub(crate) request_ocsp: bool,
     pub(crate) request_timestamps: bool,
     pub(crate) send_authorities: bool,
@@ -70,6 +72,8 @@ impl Default for Settings {
             compression: Vec::new(),
             compressed: CompressionCache::default(),
             chains: SharedChains::default(),
+            signature_cache_len: 1024,
+            signatures: None,
             request_ocsp: false,
             request_timestamps: false,
             send_authorities: false,
@@ -92,7 +96,7 @@ impl Settings {
     /// The trust now in force, or `None` if no certificate can be trusted.
     pub(crate) fn trust(&self) -> Option<Trust> {
         let roots = self.roots.as_ref().map(Reloadable::get);
-        Trust::new(roots, self.verifier.clone(), self.accepted_proofs)
+        Trust::new(roots, self.verifier.clone(), self.accepted_proofs, self.signatures.clone())
     }
 
     /// What the peer may present, preferred first.
@@ -115,6 +119,11 @@ impl Settings {
         codes.sort_unstable();
         let raw_keys = u8::from(self.accept_raw_keys) + u8::from(self.require_raw_keys);
         self.accepted_proofs = sha256([&[raw_keys], codes.as_flattened()]);
+        // aws-lc takes tens of milliseconds to seed its generator at the first use in a process.
+        // Every configuration draws these bytes, so that no handshake has to wait for that.
+        let salt = self.provider.random()?;
+        let len = self.signature_cache_len;
+        self.signatures = (len > 0).then(|| Arc::new(SignatureCache::new(len, salt)));
         Ok(Arc::new(self))
     }
 
@@ -150,5 +159,30 @@ impl Settings {
             "`accept_raw_public_keys` needs `roots` with a public key pin",
         )?;
         check(self.update_after_bytes != Some(0), "`key_update_after_bytes` is zero")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicBool, Ordering};
+
+    use super::*;
+    use crate::crypto::CryptoError;
+
+    struct Watched(Arc<AtomicBool>);
+
+    impl Provider for Watched {
+        fn fill_random(&self, buffer: &mut [u8]) -> Result<(), CryptoError> {
+            self.0.store(true, Ordering::Relaxed);
+            AwsLc.fill_random(buffer)
+        }
+    }
+
+    #[test]
+    fn the_generator_is_seeded_before_any_handshake_even_without_a_signature_cache() {
+        let was_used = Arc::default();
+        let provider = Box::new(Watched(Arc::clone(&was_used)));
+        Settings { provider, signature_cache_len: 0, ..Settings::default() }.finish().unwrap();
+        assert!(was_used.load(Ordering::Relaxed));
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::crypto::{CryptoError, random, sha256};
 use crate::error::{HookKind, Result};
 use crate::hook::{Answer, Hook};
-use crate::pki::{Roots, Verifier, VerifyRequest};
+use crate::pki::{Roots, SignatureCache, Verifier, VerifyRequest};
 use crate::time::Timestamp;
 
 #[derive(Clone)]
@@ -35,6 +35,7 @@ pub(crate) struct Trust {
     verifier: Option<CustomVerifier>,
     scope: Option<[u8; 32]>,
     accepted_proofs: [u8; 32],
+    signatures: Option<Arc<SignatureCache>>,
 }
 
 impl Trust {
@@ -42,14 +43,16 @@ impl Trust {
         roots: Option<Arc<Roots>>,
         verifier: Option<CustomVerifier>,
         accepted_proofs: [u8; 32],
+        signatures: Option<Arc<SignatureCache>>,
     ) -> Option<Self> {
         let scope = verifier.as_ref().map(|verifier| (verifier.scope)());
         let is_usable = roots.is_some() || verifier.is_some();
-        is_usable.then_some(Self { roots, verifier, scope, accepted_proofs })
+        is_usable.then_some(Self { roots, verifier, scope, accepted_proofs, signatures })
     }
 
     /// If the peer is trusted, gives the time until which sessions may rest on that verdict.
-    pub(crate) fn verify(&self, request: VerifyRequest) -> Answer<Result<Timestamp>> {
+    pub(crate) fn verify(&self, mut request: VerifyRequest) -> Answer<Result<Timestamp>> {
+        request.signatures.clone_from(&self.signatures);
         let built_in = match &self.roots {
             Some(roots) => roots.verify(&request),
             None => request.check_key_usage(),

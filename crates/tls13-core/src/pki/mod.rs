@@ -18,6 +18,7 @@ mod pin;
 mod profile;
 mod roots;
 mod select;
+mod signature_cache;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -38,6 +39,7 @@ pub(crate) use peer::{CredentialKind, PeerKey, SharedChains};
 pub use pin::PeerPin;
 pub use roots::Roots;
 pub(crate) use select::{Wanted, select_identity};
+pub(crate) use signature_cache::SignatureCache;
 pub use verifier::{Verifier, VerifyRequest};
 
 /// A hash of a list in which the boundaries between items count.

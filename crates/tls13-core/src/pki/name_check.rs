@@ -4,6 +4,7 @@ use rustls_pki_types::CertificateDer;
 use webpki::EndEntityCert;
 
 use super::error::{printable, printable_name};
+use super::fields::Fields;
 use super::trust::NameCheck;
 use super::{Certificate, CertificateError, ServerName, VerifyRequest};
 
@@ -22,10 +23,11 @@ pub(super) enum Trusted {
 pub(super) fn check_name(
     check: &NameCheck,
     leaf: &Certificate,
+    fields: &Fields<'_>,
     trusted: Trusted,
     request: &VerifyRequest,
 ) -> Result<(), CertificateError> {
-    let subject = || printable_name(leaf.fields().map_or(&[][..], |fields| fields.subject));
+    let subject = || printable_name(fields.subject);
     let shown = |names: &[String]| names.iter().take(MAX_NAMES).map(|n| printable(n)).collect();
     // Only the public name's owner may reject ECH (RFC 9849 section 6.1.7).
     let check = if request.ech_rejected { &NameCheck::Host } else { check };
@@ -35,7 +37,7 @@ pub(super) fn check_name(
             expected: printable(uri),
             uris: shown(&leaf.uris()),
         }),
-        (NameCheck::Host, Some(host)) if !names_host(leaf, trusted, host) => {
+        (NameCheck::Host, Some(host)) if !names_host(leaf, fields, trusted, host) => {
             let mut names = match trusted {
                 Trusted::AsRoot => leaf.names_or_common_name(),
                 Trusted::ByPin | Trusted::ByAuthority => leaf.names(),
@@ -52,12 +54,18 @@ pub(super) fn check_name(
     }
 }
 
-fn names_host(leaf: &Certificate, trusted: Trusted, host: &ServerName) -> bool {
+fn names_host(
+    leaf: &Certificate,
+    fields: &Fields<'_>,
+    trusted: Trusted,
+    host: &ServerName,
+) -> bool {
+    let has_alt_names = fields.alt_names.is_some();
     let any_fits = |names: Vec<String>| names.iter().any(|name| host.fits(name));
     let der = CertificateDer::from(leaf.der());
     let mut names = match (trusted, host.as_str().try_into(), EndEntityCert::try_from(&der)) {
-        (Trusted::ByPin, ..) => return !leaf.has_alt_names() || any_fits(leaf.names()),
-        (_, Ok(host), Ok(parsed)) if leaf.has_alt_names() => {
+        (Trusted::ByPin, ..) => return !has_alt_names || any_fits(leaf.names()),
+        (_, Ok(host), Ok(parsed)) if has_alt_names => {
             return parsed.verify_is_valid_for_subject_name(&host).is_ok();
         }
         (Trusted::AsRoot, ..) => leaf.names_or_common_name(),

@@ -9,7 +9,7 @@ use rustls_pki_types::UnixTime;
 use x509_parser::asn1_rs::oid;
 
 use super::fields::DIGITAL_SIGNATURE;
-use super::{Certificate, CertificateError, PeerCertificates, ServerName};
+use super::{Certificate, CertificateError, PeerCertificates, ServerName, SignatureCache};
 use crate::hook::BoxError;
 use crate::reloadable::Reloadable;
 use crate::time::Timestamp;
@@ -57,6 +57,8 @@ pub struct VerifyRequest {
     pub(super) server_name: Option<ServerName>,
     pub(super) now: Timestamp,
     pub(crate) ech_rejected: bool,
+    /// It travels with the request, so that a verifier which calls `Roots::verify` has it too.
+    pub(crate) signatures: Option<Arc<SignatureCache>>,
     /// A [`Timestamp`]. Clones share it, because a verifier is given one.
     session_limit: Arc<AtomicU64>,
 }
@@ -73,6 +75,7 @@ impl VerifyRequest {
             server_name,
             now,
             ech_rejected: false,
+            signatures: None,
             session_limit: Arc::new(Timestamp::NEVER.0.into()),
         }
     }

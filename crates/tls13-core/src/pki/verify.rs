@@ -1,6 +1,6 @@
 //! The built-in checks of a peer's chain or pin.
 
-use rustls_pki_types::{CertificateDer, SignatureVerificationAlgorithm};
+use rustls_pki_types::CertificateDer;
 use webpki::{
     EndEntityCert, ExpirationPolicy, KeyUsage, RevocationOptionsBuilder, UnknownStatusPolicy,
     VerifiedPath,
@@ -13,15 +13,25 @@ use super::fields::{DIGITAL_SIGNATURE, Fields, KEY_CERT_SIGN};
 use super::name_check::{Trusted, check_name};
 use super::path_limit::has_too_many_paths;
 use super::pin::PinTarget;
+use super::signature_cache::Algorithms;
 use super::trust::{Trust, anchor_of};
 use super::verifier::whole_seconds;
 use super::{Certificate, CertificateError, PeerPin, VerifyRequest};
 use crate::crypto::sha256;
 
-type Algorithms<'a> = &'a [&'a dyn SignatureVerificationAlgorithm];
-
 impl Trust {
     pub(super) fn verify(
+        &self,
+        request: &VerifyRequest,
+        algorithms: Algorithms<'_>,
+    ) -> Result<(), CertificateError> {
+        match &request.signatures {
+            Some(cache) => cache.around(algorithms, |cached| self.check_peer(request, cached)),
+            None => self.check_peer(request, algorithms),
+        }
+    }
+
+    fn check_peer(
         &self,
         request: &VerifyRequest,
         algorithms: Algorithms<'_>,
@@ -59,7 +69,7 @@ impl Trust {
                 .map_err(|error| explain(error, self, request))?;
             Trusted::ByAuthority
         };
-        check_name(&self.name_check, certificate, trusted, request)
+        check_name(&self.name_check, certificate, &leaf, trusted, request)
     }
 
     fn has_pin(&self, target: PinTarget, bytes: &[u8]) -> bool {

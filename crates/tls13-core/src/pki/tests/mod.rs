@@ -3,11 +3,13 @@
 mod algorithms;
 mod causes;
 mod chains;
+mod counting;
 mod encodings;
 mod identities;
 mod pins;
 mod revocation;
 mod selection;
+mod signature_cache;
 
 use std::time::SystemTime;
 

@@ -1,11 +1,8 @@
 //! Certificate revocation lists.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
 use rcgen::{CertificateRevocationListParams, KeyIdMethod, RevokedCertParams, SerialNumber};
-use rustls_pki_types::{AlgorithmIdentifier, InvalidSignature, SignatureVerificationAlgorithm};
-use webpki::aws_lc_rs::ECDSA_P256_SHA256;
 
+use super::counting::checks_for;
 use super::*;
 
 impl Made {
@@ -134,35 +131,9 @@ fn a_newer_crl_lifts_a_hold() {
     assert_eq!(verify(&pinned, &[&leaf.der]), Ok(()));
 }
 
-/// ECDSA that counts its checks.
-#[derive(Debug, Default)]
-struct Counting(AtomicUsize);
-
-impl SignatureVerificationAlgorithm for Counting {
-    fn public_key_alg_id(&self) -> AlgorithmIdentifier {
-        ECDSA_P256_SHA256.public_key_alg_id()
-    }
-
-    fn signature_alg_id(&self) -> AlgorithmIdentifier {
-        ECDSA_P256_SHA256.signature_alg_id()
-    }
-
-    fn verify_signature(
-        &self,
-        key: &[u8],
-        text: &[u8],
-        sig: &[u8],
-    ) -> Result<(), InvalidSignature> {
-        self.0.fetch_add(1, Ordering::Relaxed);
-        ECDSA_P256_SHA256.verify_signature(key, text, sig)
-    }
-}
-
 /// Whether `chain` is trusted, and how many signatures were checked to find out.
 fn count_checks(roots: &Roots, chain: &[&[u8]]) -> (bool, usize) {
-    let counting = Counting::default();
-    let outcome = roots.0.verify(&VerifyRequest::new(peer(chain), None, now()), &[&counting]);
-    (outcome.is_ok(), counting.0.into_inner())
+    checks_for(roots, &VerifyRequest::new(peer(chain), None, now()))
 }
 
 #[test]
