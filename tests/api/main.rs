@@ -24,5 +24,6 @@ mod postgres;
 mod redis_deployments;
 mod root_bundles;
 mod sans_io;
+mod speed;
 mod streams;
 mod x509;

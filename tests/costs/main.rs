@@ -1,8 +1,9 @@
 //! What a connection costs, in counts that do not depend on the machine's speed or load.
 //!
-//! The heap figures are those of Rust's allocator. The benchmark's include aws-lc's too.
+//! The heap figures are those of Rust's allocator. `tests/heap` counts aws-lc's too.
 
 mod allocations;
+mod hyper;
 mod memory;
 mod stalls;
 mod support;

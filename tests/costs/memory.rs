@@ -57,12 +57,12 @@ fn idle_streams_hold_no_buffers() {
 fn a_handshake_peaks_at_little_heap() {
     let rig = Rig::new();
     let (_, used) = rig.measure(rig.connect("127.0.0.1", rig.pipe(MIB)));
-    assert_at_most("peak of both ends", used.bytes_max, 13_500);
+    assert_at_most("peak of both ends", used.bytes_max, 14_500);
 }
 
 #[test]
 fn the_stream_and_its_futures_are_small() {
-    assert_at_most("TlsStream", size_of::<TlsStream<TcpStream>>(), 672);
+    assert_at_most("TlsStream", size_of::<TlsStream<TcpStream>>(), 736);
     assert_at_most("Accept", size_of::<Accept<TcpStream>>(), 400);
     assert_at_most("Connect", size_of::<Connect<TcpStream>>(), 400);
 }

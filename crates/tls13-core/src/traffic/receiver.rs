@@ -120,6 +120,12 @@ impl Receiver {
         }
     }
 
+    /// Frees the cipher's expanded key, about 600 bytes, ahead of a wait. The next record expands it
+    /// again, which costs about as much as opening a short one.
+    pub fn release_expanded_key(&mut self) {
+        self.reader.release_expanded_key();
+    }
+
     /// Whether this is a client's half that has had no ticket yet.
     pub fn may_get_tickets(&self) -> bool {
         self.messages.may_be_tickets() && self.shared.received.tickets.get() == 0 && !self.is_closed

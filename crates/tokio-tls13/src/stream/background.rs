@@ -14,12 +14,14 @@ use tokio::io::{AsyncBufRead, AsyncRead, AsyncWrite, ReadBuf};
 use tokio::task::AbortHandle;
 
 use super::control::Control;
+use super::quiet::Quiet;
 use super::waiters::Party;
 use super::whole::{TlsStream, close_gracefully};
 use crate::sync::{Mutex, lock};
+use crate::timeouts::Timer;
 
 /// The stream is taken out once the handle has been dropped, so that the transport closes at once.
-type Served<IO> = Mutex<Option<TlsStream<IO>>>;
+type Served<IO> = Mutex<Option<(TlsStream<IO>, Quiet)>>;
 
 /// A [`TlsStream`] with a Tokio task behind it, from [`into_background`](TlsStream::into_background).
 pub struct BackgroundStream<IO> {
@@ -35,17 +37,23 @@ impl<IO: AsyncRead + AsyncWrite + Unpin + Send + 'static> TlsStream<IO> {
     /// behind and notices a close, all while the stream lies idle, as in a pool. The task ends when
     /// the stream is dropped.
     ///
+    /// The task also frees some memory once the stream is quiet. That takes the runtime's timer, so
+    /// it is not done under `handshake_timeout(None)`.
+    ///
     /// # Panics
     /// Outside a Tokio runtime.
     pub fn into_background(self) -> BackgroundStream<IO> {
         let control = self.control().clone();
-        let stream = Arc::new(Mutex::new(Some(self)));
+        let stream = Arc::new(Mutex::new(Some((self, Quiet::new(Timer::of(&control.core))))));
         let served = Arc::clone(&stream);
         let task = tokio::spawn(poll_fn(move |cx| {
             let mut served = lock(&served);
-            let Some(stream) = served.as_mut() else { return Poll::Ready(()) };
+            let Some((stream, quiet)) = served.as_mut() else { return Poll::Ready(()) };
             stream.link.control.waiters.wait(Party::BackgroundTask, cx.waker());
             stream.engine().serve();
+            if quiet.is_reached(cx) {
+                stream.write.release_expanded_key();
+            }
             Poll::Pending
         }));
         BackgroundStream { stream, control, task: task.abort_handle(), lent: Bytes::new() }
@@ -67,7 +75,7 @@ impl<IO> BackgroundStream<IO> {
     /// request. Data from before that can still be read.
     pub fn is_closed(&self) -> bool {
         self.control.core.check().is_err()
-            || lock(&self.stream).as_ref().is_none_or(|stream| stream.read.has_ended())
+            || lock(&self.stream).as_ref().is_none_or(|(stream, _)| stream.read.has_ended())
     }
 
     fn with<T>(
@@ -78,11 +86,11 @@ impl<IO> BackgroundStream<IO> {
         IO: Unpin,
     {
         let mut served = lock(&self.stream);
-        let Some(stream) = served.as_mut() else {
+        let Some((stream, quiet)) = served.as_mut() else {
             return Poll::Ready(Err(io::ErrorKind::NotConnected.into()));
         };
         let outcome = operation(Pin::new(stream));
-        if outcome.is_ready() && !stream.read.is_watching_transport() {
+        if quiet.interrupt() || outcome.is_ready() && !stream.read.is_watching_transport() {
             drop(served);
             self.control.waiters.wake_party(Party::BackgroundTask);
         }

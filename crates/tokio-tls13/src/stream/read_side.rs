@@ -196,6 +196,10 @@ impl ReadSide {
     ) -> Poll<Filled> {
         let filled = self.input.poll_fill(io, cx, max_len);
         self.is_watching_transport = filled.is_pending();
+        // The wait may be long, and the expanded key would be a quarter of an idle stream.
+        if filled.is_pending() && self.input.records().is_empty() {
+            self.receiver.release_expanded_key();
+        }
         match ready!(filled) {
             Ok(Filled::Eof) => {
                 let mid_record = !self.input.records().is_empty();

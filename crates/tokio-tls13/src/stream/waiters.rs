@@ -13,6 +13,7 @@
 //! | Writer | A ticket, at the end of an upload | The transport, or its own timer |
 //! | Reader, Writer | The other half's side, to serve it | That half, through [`Waiters::unlocked`] |
 //! | BackgroundTask | Its turn to watch the transport | A call that left the transport unwatched |
+//! | BackgroundTask | The stream to go quiet | Its own timer, or a call that ended the quiet |
 //!
 //! No wake-up is lost because a party calls [`Waiters::wait`] before it looks for work, and others
 //! wake it after they have made some. One lock orders the two.

@@ -84,6 +84,10 @@ impl WriteSide {
             || self.output.needs_flush() && self.flushes(flush)
     }
 
+    pub(super) fn release_expanded_key(&mut self) {
+        self.sender.release_expanded_key();
+    }
+
     fn flushes(&self, flush: Flush) -> bool {
         flush == Flush::Everything || self.flush_owed
     }

@@ -114,6 +114,11 @@ impl Sender {
         }
     }
 
+    /// Like [`Receiver::release_expanded_key`](super::Receiver::release_expanded_key).
+    pub fn release_expanded_key(&mut self) {
+        self.writer.release_expanded_key();
+    }
+
     /// Takes a write to the session store that sending tickets has left to do.
     #[inline]
     pub fn next_chore(&mut self) -> Option<Chore> {
