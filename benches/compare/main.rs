@@ -37,8 +37,9 @@ fn run(options: &Options) -> Result<(), Box<dyn Error>> {
         Mode::Single { library, count } => {
             let [row] = &rows[..] else { return Err("--only takes one row; add --exact".into()) };
             let ends = library.ends(row.setup).ok_or("that library cannot run that row")?;
-            println!("{} {}", row.work.run(&ends, count, options.clock), row.work.unit());
+            println!("{} {}", row.work.prepare(&ends, options.clock)(count), row.work.unit());
         }
+        Mode::Fresh { library, port } => work::run_fresh_client(library, port),
         Mode::Compare => {
             let mut outcomes = Vec::new();
             for row in &rows {

@@ -17,8 +17,10 @@ Runs the rows whose names contain any FILTER, or all of them.
   --cpu-time        Times one-thread rows by that thread's CPU time, for a busy machine
   --out DIR         Writes performance.md and performance.svg there
   --only LIBRARY    Runs one library on one row, once, for a profiler:
-                    ours, rustls, openssl, s2n, floor or background
+                    ours, rustls, openssl, s2n or floor
   --count N         How many MiB, round trips, connections or requests --only runs (1000)
+  --fresh LIBRARY   Times building a client on the system's roots, and with --port N its first
+                    handshakes on loopback. The rows for a fresh process run this.
 ";
 
 #[derive(Clone, Copy)]
@@ -27,6 +29,7 @@ pub enum Mode {
     List,
     Compare,
     Single { library: Library, count: usize },
+    Fresh { library: Library, port: Option<u16> },
 }
 
 pub struct Options {
@@ -50,6 +53,7 @@ impl Options {
             exact: false,
         };
         let (mut asked, mut only, mut count) = (None, None, 1000);
+        let (mut fresh, mut port) = (None, None);
         while let Some(arg) = args.next() {
             let mut value = || args.next().ok_or_else(|| format!("{arg} needs a value"));
             match arg.as_str() {
@@ -61,6 +65,8 @@ impl Options {
                 "--cpu-time" => options.clock = Clock::ThreadCpu,
                 "--out" => options.out = Some(value()?.into()),
                 "--only" => only = Some(value()?.parse()?),
+                "--fresh" => fresh = Some(value()?.parse()?),
+                "--port" => port = Some(value()?.parse()?),
                 "--count" => count = value()?.parse()?,
                 _ if arg.starts_with('-') => {
                     return Err(format!("no option {arg}\n\n{USAGE}").into());
@@ -69,7 +75,8 @@ impl Options {
             }
         }
         let single = only.map(|library| Mode::Single { library, count });
-        options.mode = asked.or(single).unwrap_or(options.mode);
+        let fresh = fresh.map(|library| Mode::Fresh { library, port });
+        options.mode = asked.or(single).or(fresh).unwrap_or(options.mode);
         Ok(options)
     }
 

@@ -1,12 +1,11 @@
 //! Runs the libraries of a row in turn, so that the machine's moods fall on all alike.
 
-use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
-use crate::library::{Ends, Library};
+use crate::library::Library;
 use crate::options::Options;
 use crate::rows::Row;
-use crate::work::{Http, Timing, Work};
+use crate::work::{Runner, Work};
 
 /// One library's figure in each round.
 pub struct Samples(Vec<f64>);
@@ -44,10 +43,9 @@ impl Outcome<'_> {
     /// How many times better than tokio-rustls `library` was, round by round.
     pub fn ratios(&self, library: Library) -> Option<Samples> {
         let rounds = self.of(library)?.0.iter().zip(&self.of(Library::Rustls)?.0);
-        let ratios = rounds.map(|(figure, rustls)| match self.row.work {
-            Work::Idle(..) | Work::Stalled(..) => rustls / figure,
-            _ => figure / rustls,
-        });
+        let is_rate = self.row.work.is_rate();
+        let ratios =
+            rounds.map(|(figure, rustls)| if is_rate { figure / rustls } else { rustls / figure });
         Some(Samples(ratios.collect()))
     }
 }
@@ -55,46 +53,39 @@ impl Outcome<'_> {
 pub fn compare<'a>(row: &'a Row, options: &Options) -> Outcome<'a> {
     eprintln!("{}", row.name);
     let (rounds, seconds) = match (row.work, options.quick) {
-        (Work::Idle(..) | Work::Stalled(..), _) | (Work::Crowd(_), true) => (1, 0.0),
-        (Work::Crowd(_), false) => (9, 0.0),
-        (_, true) => (3, 0.03),
-        (Work::Http(_), false) => (31, 0.0),
+        (work, _) if work.is_memory() => (1, 0.0),
+        (_, true) => (5, 0.03),
+        (Work::Startup(_), false) => (21, 0.0),
+        // A round has to be long enough to bring its connections back into the processor's cache.
+        (Work::HttpOnOpenConnections(_), false) => (45, 0.3),
         // Many short rounds, because a shared machine's speed drifts within a long one.
-        (Work::Handshakes | Work::ServerShare, false) => (75, 0.015),
-        (_, false) => (45, 0.03),
+        (_, false) => (75, 0.03),
     };
-    let mut entrants: Vec<_> = (row.libraries.iter())
-        .filter_map(|library| library.ends(row.setup))
-        .map(|ends| (calibrate(row.work, &ends, seconds, options), ends, Vec::new()))
-        .collect();
+    let ends: Vec<_> = row.libraries.iter().filter_map(|library| library.ends(row.setup)).collect();
+    let mut entrants = Vec::new();
+    for ends in &ends {
+        let mut run: Runner<'_> = match row.work.is_memory() {
+            true => Box::new(|_| in_child(row, ends.library)),
+            false => row.work.prepare(ends, options.clock),
+        };
+        let count = if row.work.is_rate() { calibrate(&mut run, seconds) } else { 1 };
+        entrants.push((ends.library, run, count, Vec::new()));
+    }
     for _ in 0..rounds {
-        for (count, ends, figures) in &mut entrants {
-            figures.push(match row.work {
-                Work::Idle(..) | Work::Stalled(..) => {
-                    in_child(Command::new(this_program()), row, ends.library, *count)
-                }
-                Work::Http(Http { timing: Timing::OneCore, .. }) => {
-                    in_child(on_one_core(), row, ends.library, *count)
-                }
-                work => work.run(ends, *count, options.clock),
-            });
+        for (_, run, count, figures) in &mut entrants {
+            figures.push(run(*count));
         }
         entrants.rotate_left(1);
     }
-    let samples = entrants.into_iter().map(|(_, ends, figures)| (ends.library, Samples(figures)));
+    let samples = entrants.into_iter().map(|(library, _, _, figures)| (library, Samples(figures)));
     Outcome { row, samples: samples.collect() }
 }
 
 /// Finds the count that takes about `seconds`, which also warms the library up.
-fn calibrate(work: Work, ends: &Ends, seconds: f64, options: &Options) -> usize {
-    match work {
-        Work::Crowd(size) | Work::Idle(size, _) | Work::Stalled(size, _) => return size,
-        Work::Http(http) => return http.requests / if options.quick { 4 } else { 1 },
-        _ => {}
-    }
-    let mut count = 8;
+fn calibrate(run: &mut Runner<'_>, seconds: f64) -> usize {
+    let mut count = 16;
     loop {
-        let enough = (work.run(ends, count, options.clock) * seconds).ceil() as usize;
+        let enough = (run(count) * seconds).ceil() as usize;
         if enough <= 4 * count {
             return enough;
         }
@@ -102,23 +93,10 @@ fn calibrate(work: Work, ends: &Ends, seconds: f64, options: &Options) -> usize 
     }
 }
 
-fn this_program() -> PathBuf {
-    std::env::current_exe().expect("this program's path")
-}
-
-/// This program and its children, held to the last core that we may use.
-fn on_one_core() -> Command {
-    let status = std::fs::read_to_string("/proc/self/status").expect("Linux's /proc");
-    let allowed = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:"));
-    let core = allowed.and_then(|list| list.trim().rsplit([',', '-']).next()).expect("a core");
-    let mut taskset = Command::new("taskset");
-    taskset.args(["--cpu-list", core]).arg(this_program());
-    taskset
-}
-
-fn in_child(mut program: Command, row: &Row, library: Library, count: usize) -> f64 {
-    let output = program
-        .args(["--only", library.name(), "--count", &count.to_string(), "--exact", row.name])
+/// Measures in a process where no freed memory is there to be used again.
+fn in_child(row: &Row, library: Library) -> f64 {
+    let output = Command::new(std::env::current_exe().expect("this program's path"))
+        .args(["--only", library.name(), "--exact", row.name])
         .stderr(Stdio::inherit())
         .output()
         .expect("a child process");

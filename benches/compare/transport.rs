@@ -16,35 +16,21 @@ impl<T: AsyncRead + AsyncWrite + Unpin + Send + 'static> Duplex for T {}
 
 pub type Io = Box<dyn Duplex>;
 
-#[derive(Clone, Copy)]
-pub enum Transport {
-    /// Loopback, with `TCP_NODELAY`.
-    Tcp,
-    /// `tokio::io::duplex` of this capacity.
-    Memory(usize),
-}
-
-impl Transport {
-    pub const DUPLEX: Self = Self::Memory(64 * 1024);
-
-    pub async fn pair(self) -> (Io, Io) {
-        match self {
-            Self::Tcp => {
-                let listener = listen().await;
-                let address = listener.local_addr().expect("an address");
-                let near = TcpStream::connect(address).await.expect("a connection");
-                (without_delay(near), accept(&listener).await)
-            }
-            Self::Memory(capacity) => {
-                let (near, far) = tokio::io::duplex(capacity);
-                (Box::new(near), Box::new(far))
-            }
-        }
-    }
+pub fn duplex_pair() -> (Io, Io) {
+    let (near, far) = tokio::io::duplex(64 * 1024);
+    (Box::new(near), Box::new(far))
 }
 
 pub async fn listen() -> TcpListener {
     TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.expect("a loopback port")
+}
+
+pub async fn tcp_pair(listener: &TcpListener) -> (Io, Io) {
+    (dial(listener.local_addr().expect("an address").port()).await, accept(listener).await)
+}
+
+pub async fn dial(port: u16) -> Io {
+    without_delay(TcpStream::connect((Ipv4Addr::LOCALHOST, port)).await.expect("a connection"))
 }
 
 pub async fn accept(listener: &TcpListener) -> Io {

@@ -1,38 +1,32 @@
 //! The floor for handshakes: their public-key operations, and no protocol around them.
 //!
-//! Both ends make a key share and agree. Unless they resume, the server signs, and the client
-//! verifies that signature and one that stands for the certificate's. This is not secure.
+//! Both ends make a key share and agree. Unless they resume, an end with a certificate signs. The
+//! other verifies that, and a stand-in for each signature that is new in the chain. This is not secure.
 
 use std::cell::Cell;
-use std::sync::Arc;
 
 use aws_lc_rs::agreement::{self, PrivateKey, UnparsedPublicKey, X25519};
 use aws_lc_rs::kem::{DecapsulationKey, EncapsulationKey, ML_KEM_768};
 use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{self, EcdsaKeyPair, KeyPair, ParsedPublicKey, RsaKeyPair};
-use tls13_testkit::pki::KeyType;
+use tls13_testkit::pki::{Credential, KeyType};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio_tls13::Group;
 
 use super::framing::Framed;
 use super::{Client, Configured, Handshake, Server, Tls};
-use crate::setup::Setup;
+use crate::setup::{Peers, Pki, Setup};
 use crate::transport::Io;
 
 const SHARE_LEN: usize = 32;
 const KEM_CIPHERTEXT_LEN: usize = 1088;
 const CERTIFICATE: &[u8] = b"what a CA signs";
 
-struct Connector {
+struct End {
     setup: Setup,
-    public_key: ParsedPublicKey,
-    certificate_signature: Vec<u8>,
+    own: Option<SigningKey>,
+    peer: Option<Checks>,
     has_connected: Cell<bool>,
-}
-
-struct Acceptor {
-    setup: Setup,
-    key: SigningKey,
 }
 
 enum SigningKey {
@@ -40,36 +34,70 @@ enum SigningKey {
     Rsa(RsaKeyPair),
 }
 
-pub fn ends(setup: Setup) -> Configured {
-    let der = setup.pki().server.key_der();
-    let (public_key, key) = if setup.key == KeyType::Rsa2048 {
-        let key = RsaKeyPair::from_pkcs8(der.secret_der()).expect("an RSA key");
-        let algorithm = &signature::RSA_PSS_2048_8192_SHA256;
-        (ParsedPublicKey::new(algorithm, key.public_key()), SigningKey::Rsa(key))
-    } else {
-        let key =
-            EcdsaKeyPair::from_pkcs8(&signature::ECDSA_P256_SHA256_ASN1_SIGNING, der.secret_der())
-                .expect("a P-256 key");
-        let algorithm = &signature::ECDSA_P256_SHA256_ASN1;
-        (ParsedPublicKey::new(algorithm, key.public_key()), SigningKey::Ecdsa(key))
-    };
-    let connector = Connector {
-        setup,
-        public_key: public_key.expect("a public key"),
-        certificate_signature: key.sign(CERTIFICATE),
-        has_connected: Cell::new(false),
-    };
-    (Box::new(connector), Arc::new(Acceptor { setup, key }))
+/// What it takes to authenticate a peer.
+struct Checks {
+    key: ParsedPublicKey,
+    /// Each issuer's key, and its signature.
+    chain: Vec<(ParsedPublicKey, Vec<u8>)>,
 }
 
-impl Client for Connector {
+pub fn ends(setup: Setup, pki: &Pki) -> Configured {
+    let end = |own: Option<&Credential>, peer: Option<&Credential>, novelty| {
+        let issuers: &[&Credential] = match novelty {
+            Peers::Same => &[],
+            Peers::NewLeaf => &[&pki.issuer],
+            Peers::NewChain => &[&pki.issuer, &pki.root],
+        };
+        let chain = issuers.iter().map(|issuer| key_pair(issuer));
+        let chain = chain.map(|(private, public)| (public, private.sign(CERTIFICATE))).collect();
+        Box::new(End {
+            setup,
+            own: own.map(|own| key_pair(own).0),
+            peer: peer.map(|peer| Checks { key: key_pair(peer).1, chain }),
+            has_connected: Cell::new(false),
+        })
+    };
+    let (client, server) = (pki.clients[0].as_ref(), Some(&pki.servers[0]));
+    let servers = if setup.is_mutual { Peers::Same } else { setup.peers };
+    (vec![end(client, server, servers)], vec![end(server, client, setup.peers)])
+}
+
+fn key_pair(credential: &Credential) -> (SigningKey, ParsedPublicKey) {
+    let der = credential.key_der();
+    let (signing, verifying) = match credential.key_type() {
+        KeyType::Rsa2048 => {
+            let key = RsaKeyPair::from_pkcs8(der.secret_der()).expect("an RSA key");
+            let public =
+                ParsedPublicKey::new(&signature::RSA_PSS_2048_8192_SHA256, key.public_key());
+            return (SigningKey::Rsa(key), public.expect("a public key"));
+        }
+        KeyType::P384 => {
+            (&signature::ECDSA_P384_SHA384_ASN1_SIGNING, &signature::ECDSA_P384_SHA384_ASN1)
+        }
+        _ => (&signature::ECDSA_P256_SHA256_ASN1_SIGNING, &signature::ECDSA_P256_SHA256_ASN1),
+    };
+    let key = EcdsaKeyPair::from_pkcs8(signing, der.secret_der()).expect("an ECDSA key");
+    let public = ParsedPublicKey::new(verifying, key.public_key()).expect("a public key");
+    (SigningKey::Ecdsa(key), public)
+}
+
+impl Checks {
+    fn run(&self, message: &[u8], signature: &[u8]) {
+        for (issuer, signature) in &self.chain {
+            issuer.verify_sig(CERTIFICATE, signature).expect("a signature");
+        }
+        self.key.verify_sig(message, signature).expect("a signature");
+    }
+}
+
+impl Client for End {
     fn connect<'a>(&'a self, _: &'a str, mut io: Io) -> Handshake<'a> {
-        let Self { setup, public_key, certificate_signature, .. } = self;
-        let resumed = self.has_connected.replace(true) && setup.tickets.are_used();
+        let Self { setup, own, peer, .. } = self;
+        let resumed = self.has_connected.replace(true) && setup.resumes;
         Box::pin(async move {
             let (private, mut hello) = key_share();
             hello.push(resumed.into());
-            let kem = (setup.group == Group::X25519MlKem768).then(|| {
+            let kem = (setup.group() == Group::X25519MlKem768).then(|| {
                 let kem = DecapsulationKey::generate(&ML_KEM_768).expect("a key");
                 let public = kem.encapsulation_key().and_then(|public| public.key_bytes());
                 hello.extend_from_slice(public.expect("a public key").as_ref());
@@ -83,16 +111,18 @@ impl Client for Connector {
                 let ciphertext = rest.split_off(..KEM_CIPHERTEXT_LEN).expect("a ciphertext");
                 kem.decapsulate(ciphertext.into()).expect("a secret");
             }
-            if !resumed {
-                public_key.verify_sig(CERTIFICATE, certificate_signature).expect("a signature");
-                public_key.verify_sig(share, rest).expect("a signature");
+            if !resumed && let Some(server) = peer {
+                server.run(share, rest);
             }
-            Ok(Box::new(Framed::client(io, *setup, &agree(&private, share), resumed)) as Tls)
+            if !resumed && let Some(key) = own {
+                write_message(&mut io, &key.sign(share)).await?;
+            }
+            Ok(Box::new(Framed::client(io, &agree(&private, share), resumed)) as Tls)
         })
     }
 }
 
-impl Server for Acceptor {
+impl Server for End {
     fn accept(&self, mut io: Io) -> Handshake<'_> {
         Box::pin(async move {
             let hello = read_message(&mut io).await?;
@@ -103,11 +133,14 @@ impl Server for Acceptor {
                 let kem = EncapsulationKey::new(&ML_KEM_768, kem_key).expect("a public key");
                 reply.extend_from_slice(kem.encapsulate().expect("a secret").0.as_ref());
             }
-            if !resumed {
-                reply.extend(self.key.sign(&reply[..SHARE_LEN]));
+            if !resumed && let Some(key) = &self.own {
+                reply.extend(key.sign(&reply[..SHARE_LEN]));
             }
             write_message(&mut io, &reply).await?;
-            Ok(Box::new(Framed::server(io, self.setup, &agree(&private, share), resumed)) as Tls)
+            if !resumed && let Some(client) = &self.peer {
+                client.run(&reply[..SHARE_LEN], &read_message(&mut io).await?);
+            }
+            Ok(Box::new(Framed::server(io, &agree(&private, share), resumed)) as Tls)
         })
     }
 }

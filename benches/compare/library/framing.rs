@@ -8,7 +8,6 @@ use std::task::{Context, Poll, ready};
 use aws_lc_rs::aead::{self, Aad, LessSafeKey, Nonce, UnboundKey};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::task::coop;
-use tokio_tls13::CipherSuite;
 
 use super::Stream;
 use crate::setup::Setup;
@@ -49,18 +48,9 @@ impl Sequence {
     }
 }
 
-fn algorithm(setup: Setup) -> &'static aead::Algorithm {
-    match setup.suite {
-        CipherSuite::Aes128GcmSha256 => &aead::AES_128_GCM,
-        CipherSuite::Aes256GcmSha384 => &aead::AES_256_GCM,
-        _ => &aead::CHACHA20_POLY1305,
-    }
-}
-
 impl Framed {
-    pub fn client(io: Io, setup: Setup, secret: &[u8], resumed: bool) -> Self {
-        let algorithm = algorithm(setup);
-        let key = UnboundKey::new(algorithm, &secret[..algorithm.key_len()]).expect("a key");
+    pub fn client(io: Io, secret: &[u8], resumed: bool) -> Self {
+        let key = UnboundKey::new(&aead::AES_128_GCM, &secret[..16]).expect("a key");
         Self {
             io,
             key: LessSafeKey::new(key),
@@ -75,8 +65,8 @@ impl Framed {
         }
     }
 
-    pub fn server(io: Io, setup: Setup, secret: &[u8], resumed: bool) -> Self {
-        let client = Self::client(io, setup, secret, resumed);
+    pub fn server(io: Io, secret: &[u8], resumed: bool) -> Self {
+        let client = Self::client(io, secret, resumed);
         Self { sealed: Sequence::SERVER, opened: Sequence::CLIENT, ..client }
     }
 
@@ -178,8 +168,8 @@ impl AsyncWrite for Framed {
 }
 
 impl Stream for Framed {
-    fn negotiated(&self, setup: Setup) -> bool {
-        self.key.algorithm() == algorithm(setup)
+    fn negotiated(&self, _: Setup) -> bool {
+        self.key.algorithm() == &aead::AES_128_GCM
     }
 
     fn resumed(&self) -> bool {

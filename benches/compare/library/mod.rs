@@ -12,16 +12,16 @@ mod s2n;
 use std::cell::Cell;
 use std::io;
 use std::str::FromStr;
-use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
+use futures_util::future::LocalBoxFuture;
+use tls13_testkit::pki::Credential;
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use crate::setup::Setup;
+use crate::setup::{Pki, Setup};
 use crate::transport::{Duplex, Io};
 
 pub type Tls = Box<dyn Stream>;
-pub type Handshake<'a> = BoxFuture<'a, io::Result<Tls>>;
+pub type Handshake<'a> = LocalBoxFuture<'a, io::Result<Tls>>;
 pub type Halves = (Box<dyn AsyncRead + Unpin + Send>, Box<dyn AsyncWrite + Unpin + Send>);
 
 pub trait Stream: Duplex {
@@ -44,7 +44,7 @@ pub trait Client: Send {
     fn connect<'a>(&'a self, name: &'a str, io: Io) -> Handshake<'a>;
 }
 
-pub trait Server: Send + Sync {
+pub trait Server {
     fn accept(&self, io: Io) -> Handshake<'_>;
 }
 
@@ -56,13 +56,10 @@ pub enum Library {
     S2n,
     /// The cryptography alone.
     Floor,
-    /// Ours, with `into_background` at both ends.
-    Background,
 }
 
 impl Library {
-    pub const ALL: [Self; 6] =
-        [Self::Ours, Self::Rustls, Self::Openssl, Self::S2n, Self::Floor, Self::Background];
+    pub const ALL: [Self; 5] = [Self::Ours, Self::Rustls, Self::Openssl, Self::S2n, Self::Floor];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -71,7 +68,6 @@ impl Library {
             Self::Openssl => "openssl",
             Self::S2n => "s2n",
             Self::Floor => "floor",
-            Self::Background => "background",
         }
     }
 
@@ -82,27 +78,36 @@ impl Library {
             Self::Openssl => "tokio-openssl",
             Self::S2n => "s2n-tls-tokio",
             Self::Floor => "Floor",
-            Self::Background => "into_background",
         }
     }
 
     /// `None` if the library is not built in, or cannot be set up so.
     pub fn ends(self, setup: Setup) -> Option<Ends> {
-        let (client, server) = match self {
-            Self::Ours => ours::ends(setup, false),
-            Self::Background => ours::ends(setup, true),
-            Self::Rustls => rustls::ends(setup),
-            Self::Floor => floor::ends(setup),
+        let pki = setup.pki();
+        let (clients, servers) = match self {
+            Self::Ours => ours::ends(setup, &pki),
+            Self::Rustls => rustls::ends(setup, &pki),
+            Self::Floor => floor::ends(setup, &pki),
             #[cfg(feature = "bench-openssl")]
-            Self::Openssl => openssl::ends(setup)?,
+            Self::Openssl => openssl::ends(setup, &pki)?,
             #[cfg(not(feature = "bench-openssl"))]
             Self::Openssl => return None,
             #[cfg(feature = "bench-s2n")]
-            Self::S2n => s2n::ends(setup)?,
+            Self::S2n => s2n::ends(setup, &pki)?,
             #[cfg(not(feature = "bench-s2n"))]
             Self::S2n => return None,
         };
-        Some(Ends { library: self, setup, client, server, connections: Cell::new(0) })
+        let (connected, accepted) = Default::default();
+        Some(Ends { library: self, setup, pki, clients, servers, connected, accepted })
+    }
+
+    /// A client with its defaults, on the system's roots.
+    pub fn system_client(self) -> Option<Box<dyn Client>> {
+        match self {
+            Self::Ours => Some(ours::system_client()),
+            Self::Rustls => Some(rustls::system_client()),
+            Self::Openssl | Self::S2n | Self::Floor => None,
+        }
     }
 }
 
@@ -115,37 +120,46 @@ impl FromStr for Library {
     }
 }
 
-type Configured = (Box<dyn Client>, Arc<dyn Server>);
+type Configured = (Vec<Box<dyn Client>>, Vec<Box<dyn Server>>);
 
-/// One library's client and server.
+/// Makes an end for each credential in `pki`.
+fn configure<C: Client + 'static, S: Server + 'static>(
+    pki: &Pki,
+    client: impl Fn(Option<&Credential>) -> C,
+    server: impl Fn(&Credential) -> S,
+) -> Configured {
+    (
+        pki.clients.iter().map(|own| Box::new(client(own.as_ref())) as _).collect(),
+        pki.servers.iter().map(|own| Box::new(server(own)) as _).collect(),
+    )
+}
+
+/// One library's clients and servers, which take turns.
 pub struct Ends {
     pub library: Library,
     pub setup: Setup,
-    pub server: Arc<dyn Server>,
-    client: Box<dyn Client>,
-    connections: Cell<usize>,
+    pub pki: Pki,
+    clients: Vec<Box<dyn Client>>,
+    servers: Vec<Box<dyn Server>>,
+    connected: Cell<usize>,
+    accepted: Cell<usize>,
 }
 
 impl Ends {
-    /// The same server, and a client with no sessions.
-    pub fn with_new_client(&self) -> Self {
-        let fresh = self.library.ends(self.setup).expect("a setup that worked before");
-        Self { server: Arc::clone(&self.server), ..fresh }
-    }
-
     /// The client's handshake, checked. Where the row resumes, all but the first must have, so
     /// read from each connection before the next is made.
     pub async fn connect(&self, io: Io) -> Tls {
-        let nth = self.connections.replace(self.connections.get() + 1);
-        let name = self.setup.server_name(nth);
-        let tls = self.client.connect(&name, io).await.expect("the client's handshake");
+        let nth = self.connected.replace(self.connected.get() + 1);
+        let (client, name) = (&self.clients[nth % self.clients.len()], self.setup.server_name(nth));
+        let tls = client.connect(&name, io).await.expect("the client's handshake");
         assert!(tls.negotiated(self.setup), "another suite or group was negotiated");
-        assert_eq!(tls.resumed(), self.setup.tickets.are_used() && nth > 0, "resumption");
+        assert_eq!(tls.resumed(), self.setup.resumes && nth > 0, "resumption");
         tls
     }
 
     pub async fn accept(&self, io: Io) -> Tls {
-        self.server.accept(io).await.expect("the server's handshake")
+        let nth = self.accepted.replace(self.accepted.get() + 1);
+        self.servers[nth % self.servers.len()].accept(io).await.expect("the server's handshake")
     }
 
     /// A connected client and server.

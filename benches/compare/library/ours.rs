@@ -1,12 +1,13 @@
 //! tokio-tls13, with its defaults.
 
-use std::sync::Arc;
+use tls13_testkit::ours::{client, identity, roots};
+use tls13_testkit::pki::Credential;
+use tokio_tls13::{
+    BackgroundStream, Builder, ClientAuth, Info, TlsAcceptor, TlsConnector, TlsStream,
+};
 
-use tls13_testkit::ours::{client, identity};
-use tokio_tls13::{BackgroundStream, Info, TlsAcceptor, TlsConnector, TlsStream};
-
-use super::{Client, Configured, Halves, Handshake, Server, Stream, Tls};
-use crate::setup::Setup;
+use super::{Client, Configured, Halves, Handshake, Server, Stream, Tls, configure};
+use crate::setup::{Algorithms, FORGETFUL_CACHE, Peers, Pki, SUITE, Setup};
 use crate::transport::Io;
 
 struct End<T> {
@@ -14,19 +15,35 @@ struct End<T> {
     in_background: bool,
 }
 
-pub fn ends(setup: Setup, in_background: bool) -> Configured {
-    let (pki, tickets) = (setup.pki(), setup.tickets.per_handshake());
-    let connector =
-        client(&pki.ca).cipher_suites([setup.suite]).groups([setup.group]).resumption(tickets > 0);
-    let acceptor = TlsAcceptor::builder()
-        .identity(identity(&pki.server))
-        .cipher_suites([setup.suite])
-        .groups([setup.group])
-        .tickets(tickets);
-    (
-        Box::new(End { config: connector.build().expect("a client"), in_background }),
-        Arc::new(End { config: acceptor.build().expect("a server"), in_background }),
-    )
+pub fn ends(setup: Setup, pki: &Pki) -> Configured {
+    let in_background = setup.in_background;
+    let client = |own: Option<&Credential>| {
+        let builder = apply(setup, client(&pki.root)).identities(Vec::from_iter(own.map(identity)));
+        End { config: builder.build().expect("a client"), in_background }
+    };
+    let server = |own: &Credential| {
+        let mut builder = apply(setup, TlsAcceptor::builder()).identity(identity(own));
+        if setup.is_mutual {
+            builder = builder.roots(roots(&pki.root)).client_auth(ClientAuth::Required);
+        }
+        End { config: builder.build().expect("a server"), in_background }
+    };
+    configure(pki, client, server)
+}
+
+pub fn system_client() -> Box<dyn Client> {
+    let config = TlsConnector::builder().build().expect("the system's roots");
+    Box::new(End { config, in_background: false })
+}
+
+fn apply<Role, Output>(setup: Setup, mut builder: Builder<Role, Output>) -> Builder<Role, Output> {
+    if setup.algorithms != Algorithms::Defaults {
+        builder = builder.cipher_suites([SUITE]).groups([setup.group()]);
+    }
+    if setup.peers != Peers::Same {
+        builder = builder.signature_cache(FORGETFUL_CACHE);
+    }
+    builder
 }
 
 impl<T> End<T> {
@@ -48,7 +65,7 @@ impl Server for End<TlsAcceptor> {
 }
 
 fn negotiated(info: &Info, setup: Setup) -> bool {
-    info.cipher_suite() == setup.suite && info.group() == Some(setup.group)
+    info.cipher_suite() == SUITE && info.group() == Some(setup.group())
 }
 
 impl Stream for TlsStream<Io> {

@@ -2,40 +2,50 @@
 
 use std::sync::Arc;
 
-use rustls::client::Resumption;
-use rustls::crypto::aws_lc_rs::Ticketer;
-use rustls::{CipherSuite, CommonState, HandshakeKind, NamedGroup};
+use rustls::crypto::aws_lc_rs::default_provider;
+use rustls::{CipherSuite, ClientConfig, CommonState, HandshakeKind, NamedGroup, RootCertStore};
+use tls13_testkit::pki::Credential;
 use tls13_testkit::rustls_peer::{self, Options};
 use tokio_rustls::{TlsAcceptor, TlsConnector, client, server};
-use tokio_tls13::{CipherSuite as Suite, Group};
+use tokio_tls13::Group;
 
-use super::{Client, Configured, Handshake, Server, Stream, Tls};
-use crate::setup::{Setup, Tickets};
+use super::{Client, Configured, Handshake, Server, Stream, Tls, configure};
+use crate::setup::{Algorithms, Pki, Setup};
 use crate::transport::Io;
 
-pub fn ends(setup: Setup) -> Configured {
-    let (pki, options) = (setup.pki(), Options::new().suite(suite(setup)).group(group(setup)));
-    let (mut client, mut server) =
-        (options.client_config(&pki.ca), options.server_config(&pki.server));
-    server.send_tls13_tickets = setup.tickets.per_handshake().into();
-    match setup.tickets {
-        Tickets::Off => client.resumption = Resumption::disabled(),
-        Tickets::ResumedStateless => server.ticketer = Ticketer::new().expect("a ticket key"),
-        Tickets::Unused | Tickets::Resumed => {}
+pub fn ends(setup: Setup, pki: &Pki) -> Configured {
+    let mut options = Options::new();
+    if setup.algorithms != Algorithms::Defaults {
+        options = options.suite(suite(setup)).group(group(setup));
     }
-    (Box::new(TlsConnector::from(Arc::new(client))), Arc::new(TlsAcceptor::from(Arc::new(server))))
+    if setup.is_mutual {
+        options = options.require_client(&pki.root);
+    }
+    let client = |own: Option<&Credential>| match own {
+        Some(own) => options.clone().identity(own).connector(&pki.root),
+        None => options.connector(&pki.root),
+    };
+    configure(pki, client, |own| options.acceptor(own))
+}
+
+pub fn system_client() -> Box<dyn Client> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    let builder = ClientConfig::builder_with_provider(default_provider().into());
+    let builder = builder.with_safe_default_protocol_versions().expect("a usable provider");
+    let config = builder.with_root_certificates(roots).with_no_client_auth();
+    Box::new(TlsConnector::from(Arc::new(config)))
 }
 
 fn suite(setup: Setup) -> CipherSuite {
-    match setup.suite {
-        Suite::Aes128GcmSha256 => CipherSuite::TLS13_AES_128_GCM_SHA256,
-        Suite::Aes256GcmSha384 => CipherSuite::TLS13_AES_256_GCM_SHA384,
-        _ => CipherSuite::TLS13_CHACHA20_POLY1305_SHA256,
+    match setup.algorithms {
+        Algorithms::Defaults => CipherSuite::TLS13_AES_256_GCM_SHA384,
+        Algorithms::X25519AndAes128 => CipherSuite::TLS13_AES_128_GCM_SHA256,
     }
 }
 
 fn group(setup: Setup) -> NamedGroup {
-    if setup.group == Group::X25519 { NamedGroup::X25519 } else { NamedGroup::X25519MLKEM768 }
+    if setup.group() == Group::X25519 { NamedGroup::X25519 } else { NamedGroup::X25519MLKEM768 }
 }
 
 impl Client for TlsConnector {

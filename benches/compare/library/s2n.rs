@@ -12,23 +12,23 @@ use s2n_tls::enums::Mode;
 use s2n_tls::error::Error;
 use s2n_tls::security::Policy;
 use s2n_tls_tokio::{TlsAcceptor, TlsConnector, TlsStream};
-use tokio_tls13::{CipherSuite, Group};
+use tls13_testkit::pki::{Ca, Credential};
 
-use super::{Client, Configured, Handshake, Server, Stream, Tls};
-use crate::setup::{Setup, Tickets};
+use super::{Client, Configured, Handshake, Server, Stream, Tls, configure};
+use crate::setup::{Algorithms, Pki, SUITE, Setup};
 use crate::transport::Io;
 
-pub fn ends(setup: Setup) -> Option<Configured> {
-    // Suites and groups are chosen through named policies, and none puts ChaCha20 first.
-    let policy = match (setup.suite, setup.group) {
-        (CipherSuite::Aes128GcmSha256, Group::X25519) => "20240417",
-        (CipherSuite::Aes256GcmSha384, Group::X25519) => "20190801",
-        (CipherSuite::Aes128GcmSha256, Group::X25519MlKem768) => "CloudFront-TLS-1-3-2025",
-        _ => return None,
+pub fn ends(setup: Setup, pki: &Pki) -> Option<Configured> {
+    // Suites and groups are chosen through named policies.
+    let policy = match setup.algorithms {
+        _ if setup.is_mutual => return None,
+        Algorithms::X25519AndAes128 => "20240417",
+        Algorithms::Defaults => "CloudFront-TLS-1-3-2025",
     };
-    Some((
-        Box::new(TlsConnector::new(client(setup, policy).expect("a client"))),
-        Arc::new(TlsAcceptor::new(server(setup, policy).expect("a server"))),
+    Some(configure(
+        pki,
+        |_| TlsConnector::new(client(setup, &pki.root, policy).expect("a client")),
+        |own| TlsAcceptor::new(server(own, policy).expect("a server")),
     ))
 }
 
@@ -39,23 +39,18 @@ fn config(policy: &str) -> Result<config::Builder, Error> {
     Ok(config)
 }
 
-fn client(setup: Setup, policy: &str) -> Result<Tuned, Error> {
+fn client(setup: Setup, root: &Ca, policy: &str) -> Result<Tuned, Error> {
     let (mut config, latest) = (config(policy)?, LatestTicket::default());
-    config.trust_pem(setup.pki().ca.cert_pem().as_bytes())?;
-    if setup.tickets != Tickets::Off {
-        config.enable_session_tickets(true)?.set_session_ticket_callback(latest.clone())?;
-    }
-    Ok(Tuned { config: config.build()?, resume_from: setup.tickets.are_used().then_some(latest) })
+    config.trust_pem(root.cert_pem().as_bytes())?;
+    config.enable_session_tickets(true)?.set_session_ticket_callback(latest.clone())?;
+    Ok(Tuned { config: config.build()?, resume_from: setup.resumes.then_some(latest) })
 }
 
-fn server(setup: Setup, policy: &str) -> Result<Tuned, Error> {
-    let (mut config, credential) = (config(policy)?, &setup.pki().server);
+fn server(credential: &Credential, policy: &str) -> Result<Tuned, Error> {
+    let (mut config, mut key) = (config(policy)?, [0; 32]);
     config.load_pem(credential.chain_pem().as_bytes(), credential.key_pem().as_bytes())?;
-    if setup.tickets != Tickets::Off {
-        let mut key = [0; 32];
-        aws_lc_rs::rand::fill(&mut key).expect("randomness");
-        config.add_session_ticket_key(b"benchmark", &key, SystemTime::now())?;
-    }
+    aws_lc_rs::rand::fill(&mut key).expect("randomness");
+    config.add_session_ticket_key(b"benchmark", &key, SystemTime::now())?;
     Ok(Tuned { config: config.build()?, resume_from: None })
 }
 
@@ -105,8 +100,8 @@ impl Server for TlsAcceptor<Tuned> {
 
 impl Stream for TlsStream<Io> {
     fn negotiated(&self, setup: Setup) -> bool {
-        let (connection, group) = (self.as_ref(), setup.group_name());
-        connection.cipher_suite().is_ok_and(|used| used == setup.suite_name())
+        let (connection, group) = (self.as_ref(), setup.group().name());
+        connection.cipher_suite().is_ok_and(|used| used == SUITE.to_string())
             && connection
                 .selected_key_exchange_group()
                 .is_some_and(|used| used.eq_ignore_ascii_case(group))

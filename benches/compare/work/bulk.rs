@@ -1,36 +1,25 @@
-//! Long transfers.
+//! Long transfers over TCP.
 
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use bytes::BytesMut;
 use futures_util::FutureExt;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
 use super::{one_thread, run_tasks};
 use crate::clock::Clock;
 use crate::library::Ends;
-use crate::transport::Transport;
+use crate::transport::{listen, tcp_pair};
 
 const MIB: usize = 1024 * 1024;
+const READ_LEN: usize = 64 * 1024;
 
 static PAYLOAD: LazyLock<Vec<u8>> = LazyLock::new(|| tls13_testkit::pattern(MIB));
 
 #[derive(Clone, Copy)]
 pub struct Bulk {
-    pub transport: Transport,
     /// A power of two, up to 1 MiB. Every write is of the same bytes.
     pub write_len: usize,
-    pub read_len: usize,
-    pub reads: Reads,
-}
-
-/// What the application reads into.
-#[derive(Clone, Copy)]
-pub enum Reads {
-    Slice,
-    /// Memory that counts as uninitialized, as in hyper and `Framed`.
-    SpareCapacity,
 }
 
 impl Bulk {
@@ -38,7 +27,7 @@ impl Bulk {
     pub(super) fn one_way(self, ends: &Ends, mebibytes: usize, clock: Clock) -> Duration {
         let runtime = one_thread();
         let (client, server) =
-            runtime.block_on(async { ends.pair(self.transport.pair().await).await });
+            runtime.block_on(async { ends.pair(tcp_pair(&listen().await).await).await });
         LazyLock::force(&PAYLOAD);
         let tasks = [
             self.send(server, mebibytes).left_future(),
@@ -52,7 +41,7 @@ impl Bulk {
         let mut builder = tokio::runtime::Builder::new_multi_thread();
         let runtime = builder.worker_threads(threads).enable_all().build().expect("a runtime");
         let (client, server) =
-            runtime.block_on(async { ends.pair(self.transport.pair().await).await });
+            runtime.block_on(async { ends.pair(tcp_pair(&listen().await).await).await });
         LazyLock::force(&PAYLOAD);
         let tasks = [client, server].into_iter().flat_map(|tls| {
             let (read, write) = tls.into_halves();
@@ -73,16 +62,9 @@ impl Bulk {
     }
 
     async fn receive<R: AsyncRead + Unpin>(self, mut tls: R, mebibytes: usize) -> R {
-        let (mut buffer, mut received) = (BytesMut::zeroed(self.read_len), 0);
+        let (mut buffer, mut received) = (vec![0; READ_LEN], 0);
         while received < mebibytes * MIB {
-            let read = match self.reads {
-                Reads::Slice => tls.read(&mut buffer).await,
-                Reads::SpareCapacity => {
-                    buffer.clear();
-                    tls.read_buf(&mut buffer).await
-                }
-            };
-            let len = read.expect("a read");
+            let len = tls.read(&mut buffer).await.expect("a read");
             assert!(len > 0, "the stream ended early");
             // Comparing every byte would cost a good part of what decrypting it does.
             for at in [0, len / 2, len - 1] {

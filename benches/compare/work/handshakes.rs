@@ -8,7 +8,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use super::one_thread;
 use crate::clock::Clock;
 use crate::library::{Ends, Tls};
-use crate::transport::{Io, Transport};
+use crate::transport::{Io, duplex_pair};
 
 const GREETING: u8 = 42;
 
@@ -25,7 +25,7 @@ pub fn server_share(ends: &Ends, count: usize, clock: Clock) -> Duration {
     let whole = clock.time(|| {
         runtime.block_on(async {
             for _ in 0..count {
-                let (near, far) = Transport::DUPLEX.pair().await;
+                let (near, far) = duplex_pair();
                 let ((client, in_client), (server, in_server)) =
                     tokio::join!(timing_polls(visit(ends, near)), timing_polls(greet(ends, far)));
                 let in_client = in_client + Clock::Wall.time(|| drop(client));
@@ -39,27 +39,9 @@ pub fn server_share(ends: &Ends, count: usize, clock: Clock) -> Duration {
     whole.mul_f64(shares[count / 2])
 }
 
-/// Each thread makes `count` connections.
-pub fn on_two_threads(ends: &Ends, count: usize) -> Duration {
-    let both = [ends.with_new_client(), ends.with_new_client()];
-    let ready = &std::sync::Barrier::new(both.len());
-    std::thread::scope(|scope| {
-        let threads = both.map(|ends| {
-            scope.spawn(move || {
-                let runtime = one_thread();
-                runtime.block_on(connect(&ends, 1));
-                ready.wait();
-                Clock::Wall.time(|| runtime.block_on(connect(&ends, count)))
-            })
-        });
-        let [first, second] = threads.map(|thread| thread.join().expect("no panic"));
-        first.max(second)
-    })
-}
-
 async fn connect(ends: &Ends, count: usize) {
     for _ in 0..count {
-        let (near, far) = Transport::DUPLEX.pair().await;
+        let (near, far) = duplex_pair();
         tokio::join!(visit(ends, near), greet(ends, far));
     }
 }

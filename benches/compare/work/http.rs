@@ -1,95 +1,89 @@
-//! One hyper server on one thread, under h2load.
+//! HTTP/1.1 over TCP, with hyper and the library at both ends.
 
 use std::convert::Infallible;
-use std::process::Command;
-use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http_body_util::Full;
-use hyper::Response;
-use hyper::server::conn::http1;
+use futures_util::future::join_all;
+use http_body_util::{BodyExt, Empty, Full};
+use hyper::client::conn::http1::{SendRequest, handshake};
 use hyper::service::service_fn;
+use hyper::{Request, Response};
 use hyper_util::rt::TokioIo;
-use tokio::net::TcpListener;
+use tokio::runtime::Runtime;
 
 use super::one_thread;
 use crate::clock::Clock;
-use crate::library::{Ends, Server};
-use crate::setup::Setup;
-use crate::transport;
+use crate::library::{Ends, Tls};
+use crate::transport::{listen, tcp_pair};
 
-/// The server and h2load have a core each, unless it says otherwise.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Timing {
-    /// By wall time, which is that of the slower end.
-    Wall,
-    /// By wall time, with both on one core, so that it is the sum of their work.
-    OneCore,
-    ServerCpu,
-}
+const BODY: Bytes = Bytes::from_static(&[b'x'; 64]);
 
-#[derive(Clone, Copy)]
-pub struct Http {
-    pub body_len: usize,
-    pub connections: usize,
-    /// For one round: enough that the handshakes do not count.
-    pub requests: usize,
-    pub timing: Timing,
-}
+type Client = SendRequest<Empty<Bytes>>;
 
-pub fn is_installed(program: &str) -> bool {
-    Command::new(program).arg("--version").output().is_ok()
-}
-
-impl Http {
-    pub(super) fn serve(self, ends: &Ends, requests: usize) -> Duration {
-        let runtime = one_thread();
-        let listener = runtime.block_on(transport::listen());
-
-        let mut h2load = tokio::process::Command::new("h2load");
-        h2load
-            .arg("--h1")
-            .arg(format!("--requests={requests}"))
-            .arg(format!("--clients={}", self.connections))
-            .arg(format!("--tls13-ciphers={}", ends.setup.suite_name()))
-            .arg(format!("--groups={}", ends.setup.group_name()))
-            .arg(format!("https://{}/", listener.local_addr().expect("an address")));
-        let body = Bytes::from(vec![b'x'; self.body_len]);
-        runtime.spawn(accept_all(listener, Arc::clone(&ends.server), ends.setup, body));
-
-        let mut report = String::new();
-        let cpu_time = Clock::ThreadCpu.time(|| {
-            let output = runtime.block_on(async { h2load.output().await }).expect("h2load");
-            report = String::from_utf8_lossy(&output.stdout).into_owned();
+/// Each request has a connection to itself, which both ends close before the next.
+pub fn on_new_connections(ends: &Ends, requests: usize, clock: Clock) -> Duration {
+    let runtime = one_thread();
+    let listener = runtime.block_on(listen());
+    clock.time(|| {
+        runtime.block_on(async {
+            for _ in 0..requests {
+                let (near, far) = tcp_pair(&listener).await;
+                let visit = async { get(&mut client(ends.connect(near).await).await).await };
+                tokio::join!(visit, async { serve(ends.accept(far).await).await });
+            }
         });
-        for expected in [format!(" {requests} 2xx"), format!("({}) data", requests * self.body_len)]
-        {
-            assert!(report.contains(&expected), "no {expected:?} in:\n{report}");
-        }
-        if self.timing == Timing::ServerCpu {
-            return cpu_time;
-        }
-        let rate: Option<f64> = report
-            .split_once(" req/s")
-            .and_then(|(start, _)| start.rsplit(' ').next()?.parse().ok());
+    })
+}
 
-        Duration::from_secs_f64(requests as f64 / rate.expect("a rate"))
+pub struct OpenConnections {
+    runtime: Runtime,
+    clients: Vec<Client>,
+}
+
+impl OpenConnections {
+    pub fn new(ends: &Ends, size: usize) -> Self {
+        let (runtime, mut clients) = (one_thread(), Vec::new());
+        runtime.block_on(async {
+            let listener = listen().await;
+            for _ in 0..size {
+                let (near, far) = ends.pair(tcp_pair(&listener).await).await;
+                tokio::spawn(serve(far));
+                clients.push(client(near).await);
+            }
+        });
+        Self { runtime, clients }
+    }
+
+    /// The time for `requests`, at the pace of all the connections asking at once.
+    pub fn time_for(&mut self, requests: usize, clock: Clock) -> Duration {
+        let (size, each) = (self.clients.len(), requests.div_ceil(self.clients.len()));
+        let asking = self.clients.iter_mut().map(async |client| {
+            for _ in 0..each {
+                get(client).await;
+            }
+        });
+        let time = clock.time(|| drop(self.runtime.block_on(join_all(asking))));
+        time.mul_f64(requests as f64 / (size * each) as f64)
     }
 }
 
-async fn accept_all(listener: TcpListener, server: Arc<dyn Server>, setup: Setup, body: Bytes) {
-    loop {
-        let (tcp, server, body) =
-            (transport::accept(&listener).await, Arc::clone(&server), body.clone());
-        let service = service_fn(move |_| {
-            std::future::ready(Ok::<_, Infallible>(Response::new(Full::new(body.clone()))))
-        });
-        tokio::spawn(async move {
-            let tls = server.accept(tcp).await.expect("the server's handshake");
-            assert!(tls.negotiated(setup), "another suite or group was negotiated");
-            // h2load leaves abruptly, and its report says whether every response arrived.
-            let _ended = http1::Builder::new().serve_connection(TokioIo::new(tls), service).await;
-        });
-    }
+async fn client(tls: Tls) -> Client {
+    let (client, connection) = handshake(TokioIo::new(tls)).await.expect("a client");
+    tokio::spawn(connection);
+    client
+}
+
+async fn get(client: &mut Client) {
+    let request = Request::get("/").header("host", "bench.test").body(Empty::new());
+    client.ready().await.expect("an open connection");
+    let response = client.send_request(request.expect("a request")).await.expect("a response");
+    assert_eq!(response.collect().await.expect("a body").to_bytes(), BODY);
+}
+
+async fn serve(tls: Tls) {
+    let service = service_fn(async |_| Ok::<_, Infallible>(Response::new(Full::new(BODY))));
+    let server = hyper::server::conn::http1::Builder::new();
+    // The client may have left before the server can close, and has checked each response.
+    let _ended = server.serve_connection(TokioIo::new(tls), service).await;
 }

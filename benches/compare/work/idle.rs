@@ -4,6 +4,7 @@
 //! before the first reading, so theirs is left out.
 
 use std::task::{Context, Waker};
+use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
@@ -15,25 +16,17 @@ use crate::transport::{Io, weightless_pair};
 pub(super) const WARM_UP: usize = 300;
 const TRAFFIC_LEN: usize = 32 * 1024;
 
-#[derive(Clone, Copy)]
-pub enum Gauge {
-    /// What `malloc` has handed out.
-    Heap,
-    /// What the kernel has handed out, so the holes between allocations count too.
-    Resident,
-}
-
-impl Gauge {
-    pub(super) fn read(self) -> usize {
-        match self {
-            Self::Heap => heap_bytes(),
-            Self::Resident => resident_bytes(),
-        }
-    }
-}
+/// This is long enough for a background stream to count as quiet.
+const QUIET: Duration = Duration::from_secs(3);
 
 /// Call it in a fresh process, where no freed memory is there to be used again.
-pub fn bytes_per_stream(ends: &Ends, connections: usize, gauge: Gauge) -> f64 {
+pub fn bytes_per_stream(ends: &Ends, connections: usize) -> f64 {
+    let read_heap = async || {
+        if ends.setup.in_background {
+            tokio::time::sleep(QUIET).await;
+        }
+        heap_bytes()
+    };
     one_thread().block_on(async {
         let mut transports: Vec<_> =
             (0..WARM_UP + connections).map(|_| weightless_pair()).collect();
@@ -41,11 +34,11 @@ pub fn bytes_per_stream(ends: &Ends, connections: usize, gauge: Gauge) -> f64 {
         let (traffic, mut before) = (tls13_testkit::pattern(TRAFFIC_LEN), 0);
         for (nth, (transport, slot)) in transports.drain(..).zip(&mut held).enumerate() {
             if nth == WARM_UP {
-                before = gauge.read();
+                before = read_heap().await;
             }
             *slot = Some(idle_pair(ends, transport, &traffic).await);
         }
-        gauge.read().saturating_sub(before) as f64 / (2 * connections) as f64
+        read_heap().await.saturating_sub(before) as f64 / (2 * connections) as f64
     })
 }
 
@@ -74,20 +67,13 @@ async fn transfer(from: &mut Tls, to: &mut Tls, traffic: &[u8]) {
 }
 
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
-fn heap_bytes() -> usize {
+pub(super) fn heap_bytes() -> usize {
     // SAFETY: it takes no argument, locks what it reads, and returns plain numbers.
     let heap = unsafe { libc::mallinfo2() };
     heap.uordblks + heap.hblkhd
 }
 
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
-fn heap_bytes() -> usize {
+pub(super) fn heap_bytes() -> usize {
     panic!("measuring the heap needs glibc")
-}
-
-fn resident_bytes() -> usize {
-    let summary = std::fs::read_to_string("/proc/self/smaps_rollup").expect("Linux's /proc");
-    let line = summary.lines().find_map(|line| line.strip_prefix("Anonymous:"));
-    let kibibytes = line.and_then(|line| line.split_whitespace().next()?.parse::<usize>().ok());
-    kibibytes.expect("a size") * 1024
 }

@@ -6,18 +6,17 @@ mod http;
 mod idle;
 mod round_trips;
 mod stalled;
+mod startup;
 
 use std::time::Duration;
 
-pub use bulk::{Bulk, Reads};
-pub use http::{Http, Timing};
-pub use idle::Gauge;
+pub use bulk::Bulk;
 pub use stalled::Stall;
+pub use startup::{Startup, run_fresh_client};
 use tokio::runtime::{Builder, Runtime};
 
 use crate::clock::Clock;
 use crate::library::Ends;
-use crate::transport::Transport;
 
 /// Both ends run on one thread, except where it says otherwise.
 #[derive(Clone, Copy)]
@@ -25,66 +24,75 @@ pub enum Work {
     Bulk(Bulk),
     /// Each end is split, and each half is a task, on up to four threads.
     BothWays(Bulk),
-    RoundTrips(Transport),
+    RoundTrips,
     Handshakes,
     /// Handshakes, of which only the time in the server's calls counts.
     ServerShare,
-    /// Two threads, each with its own client, and one acceptor between them.
-    HandshakesOnTwoThreads,
-    /// This many connections are opened, and then all make round trips at once.
-    Crowd(usize),
-    /// The memory for each stream, with this many connections open.
-    Idle(usize, Gauge),
+    /// The client is a process of its own.
+    Startup(Startup),
+    HttpOnNewConnections,
+    HttpOnOpenConnections(usize),
+    /// The heap of each stream, with this many connections open.
+    Idle(usize),
     /// The heap that each of this many streams holds on top of that, once it has stalled.
     Stalled(usize, Stall),
-    Http(Http),
 }
 
+/// Does a number of units of work, and gives the figure in [`Work::unit`].
+pub type Runner<'a> = Box<dyn FnMut(usize) -> f64 + 'a>;
+
 impl Work {
-    /// Does `count` units of work, and gives the figure in [`unit`](Self::unit).
-    pub fn run(self, ends: &Ends, count: usize, clock: Clock) -> f64 {
-        let time: Duration = match self {
-            Self::Bulk(bulk) => bulk.one_way(ends, count, clock),
-            Self::BothWays(bulk) => bulk.both_ways(ends, count) / 2,
-            Self::RoundTrips(transport) => round_trips::on_one(ends, transport, count, clock),
-            Self::Handshakes => handshakes::both_ends(ends, count, clock),
-            Self::ServerShare => handshakes::server_share(ends, count, clock),
-            Self::HandshakesOnTwoThreads => handshakes::on_two_threads(ends, count) / 2,
-            Self::Crowd(_) => round_trips::in_crowd(ends, count, clock),
-            Self::Http(http) => http.serve(ends, count),
-            Self::Idle(_, gauge) => return idle::bytes_per_stream(ends, count, gauge),
-            Self::Stalled(_, stall) => return stalled::bytes_per_stream(ends, count, stall),
-        };
-        count as f64 / time.as_secs_f64()
+    /// Sets up whatever lasts from one round to the next.
+    pub fn prepare(self, ends: &Ends, clock: Clock) -> Runner<'_> {
+        match self {
+            Self::Bulk(bulk) => rate(move |count| bulk.one_way(ends, count, clock)),
+            Self::BothWays(bulk) => rate(move |count| bulk.both_ways(ends, count) / 2),
+            Self::RoundTrips => rate(move |count| round_trips::over_tcp(ends, count, clock)),
+            Self::Handshakes => rate(move |count| handshakes::both_ends(ends, count, clock)),
+            Self::ServerShare => rate(move |count| handshakes::server_share(ends, count, clock)),
+            Self::HttpOnNewConnections => {
+                rate(move |count| http::on_new_connections(ends, count, clock))
+            }
+            Self::HttpOnOpenConnections(size) => {
+                let mut open = http::OpenConnections::new(ends, size);
+                rate(move |count| open.time_for(count, clock))
+            }
+            Self::Startup(step) => Box::new(move |_| step.microseconds(ends)),
+            Self::Idle(size) => Box::new(move |_| idle::bytes_per_stream(ends, size)),
+            Self::Stalled(size, stall) => {
+                Box::new(move |_| stalled::bytes_per_stream(ends, size, stall))
+            }
+        }
     }
 
     pub fn unit(self) -> &'static str {
         match self {
             Self::Bulk(_) | Self::BothWays(_) => "MiB/s",
-            Self::RoundTrips(_) => "trips/s",
-            Self::Handshakes
-            | Self::ServerShare
-            | Self::HandshakesOnTwoThreads
-            | Self::Crowd(_) => "conn/s",
-            Self::Http(_) => "req/s",
-            Self::Idle(..) | Self::Stalled(..) => "B",
+            Self::RoundTrips => "trips/s",
+            Self::Handshakes | Self::ServerShare => "conn/s",
+            Self::HttpOnNewConnections | Self::HttpOnOpenConnections(_) => "req/s",
+            Self::Startup(_) => "µs",
+            Self::Idle(_) | Self::Stalled(..) => "B",
         }
+    }
+
+    pub fn is_memory(self) -> bool {
+        matches!(self, Self::Idle(_) | Self::Stalled(..))
+    }
+
+    /// Whether a larger figure is better.
+    pub fn is_rate(self) -> bool {
+        !self.is_memory() && !matches!(self, Self::Startup(_))
     }
 
     /// What this machine lacks for it, if anything.
     pub fn missing_need(self) -> Option<&'static str> {
-        match self {
-            Self::Idle(..) | Self::Http(_) if !cfg!(target_os = "linux") => Some("Linux"),
-            Self::Idle(_, Gauge::Heap) | Self::Stalled(..) if !cfg!(target_env = "gnu") => {
-                Some("glibc")
-            }
-            Self::Http(_) if !http::is_installed("h2load") => Some("h2load"),
-            Self::Http(Http { timing: Timing::OneCore, .. }) if !http::is_installed("taskset") => {
-                Some("taskset")
-            }
-            _ => None,
-        }
+        (self.is_memory() && !cfg!(all(target_os = "linux", target_env = "gnu"))).then_some("glibc")
     }
+}
+
+fn rate<'a>(mut time_for: impl FnMut(usize) -> Duration + 'a) -> Runner<'a> {
+    Box::new(move |count| count as f64 / time_for(count).as_secs_f64())
 }
 
 fn one_thread() -> Runtime {

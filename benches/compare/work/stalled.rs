@@ -3,7 +3,7 @@
 use tls13_testkit::{pattern, poll_once};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-use super::idle::{Gauge, WARM_UP, idle_pair};
+use super::idle::{WARM_UP, heap_bytes, idle_pair};
 use super::one_thread;
 use crate::library::{Ends, Tls};
 use crate::transport::{Valve, weightless_with_valve};
@@ -31,13 +31,13 @@ pub fn bytes_per_stream(ends: &Ends, connections: usize, stall: Stall) -> f64 {
         let mut before = 0;
         for (nth, ([client, server], valve)) in all.iter_mut().enumerate() {
             if nth == WARM_UP {
-                before = Gauge::Heap.read();
+                before = heap_bytes();
             }
             // With a fresh budget, only the stall makes a call wait.
             tokio::task::yield_now().await;
             stall.cause(client, server, valve, &data).await;
         }
-        Gauge::Heap.read().saturating_sub(before) as f64 / connections as f64
+        heap_bytes().saturating_sub(before) as f64 / connections as f64
     })
 }
 
