@@ -144,3 +144,11 @@ async fn server_refuses_a_missing_or_altered_cookie() {
     scene.refuses(SECOND_HELLO, altered, illegal("cookie")).await;
     scene.refuses(SECOND_HELLO, set(ext::COOKIE, body::cookie(&[1])), illegal("cookie")).await;
 }
+
+#[tokio::test(start_paused = true)]
+async fn server_refuses_the_cookie_of_another_connection() {
+    let scene = with_cookie().peer(|s| s.compatibility = false);
+    let earlier = scene.connected().await.peer;
+    let cookie = earlier.retry_request().unwrap().extensions.get(ext::COOKIE).unwrap().to_vec();
+    scene.refuses(SECOND_HELLO, set(ext::COOKIE, cookie), illegal("cookie")).await;
+}

@@ -73,7 +73,7 @@ violations! {
     RetryChanged => ILLEGAL_PARAMETER, "a second ClientHello that differs from the first";
     EarlyDataAfterRetry => ILLEGAL_PARAMETER, "early data after a HelloRetryRequest";
     MissingCookie => MISSING_EXTENSION, "a second ClientHello without our cookie";
-    BadCookie => ILLEGAL_PARAMETER, "a cookie that is not ours or has expired";
+    BadCookie => ILLEGAL_PARAMETER, "a cookie that is not this connection's or has expired";
 
     // ServerHello and EncryptedExtensions (sections 4.1.3, 4.1.4 and 4.3.1)
     Downgrade => ILLEGAL_PARAMETER, "a downgrade marker, so our ClientHello was altered on the way";

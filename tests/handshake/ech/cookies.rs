@@ -1,14 +1,20 @@
 //! Stateless retries under ECH. A cookie goes in the clear, so it must say nothing of the name.
 
-use tls13_core::{ClientConfig, ClientOptions, Handshake, HelloReader, ServerConfig};
+use tls13_core::{
+    ClientConfig, ClientOptions, Handshake, HelloReader, ServerConfig, ServerOptions,
+};
 use tls13_testkit::scripted::{Message, ext};
 
 use super::*;
 
 /// A server with ticket keys of its own, which asks every client for a retry.
+fn retrying(ca: &Ca) -> tls13_core::Builder<ServerOptions, ServerConfig> {
+    let own = ours::identity(&ca.issue(Spec::server(&["*.hidden.test", PUBLIC])));
+    ServerConfig::builder().identity(own).groups([Group::Secp384r1])
+}
+
 fn stateless(ca: &Ca, keys: Vec<EchKey>) -> ServerConfig {
-    let server = ServerConfig::builder().identity(identity(ca, "localhost")).ech_keys(keys);
-    server.groups([Group::Secp384r1]).retry_cookie(true).ech_retry_cookie(true).build().unwrap()
+    retrying(ca).ech_keys(keys).retry_cookie(true).ech_retry_cookie(true).build().unwrap()
 }
 
 /// With no ChangeCipherSpec, a HelloRetryRequest is a whole flight.
@@ -28,15 +34,26 @@ fn cookie_in(request: &[u8]) -> Vec<u8> {
 #[test]
 fn a_cookie_shows_neither_the_acceptor_that_serves_the_name_nor_a_rejection() {
     let (ca, key) = (Ca::new(), new_key());
-    let (router, plain) = (stateless(&ca, vec![key.clone()]), client(&ca).build().unwrap());
-    let visits = [(&key, "a.test"), (&key, "a-longer-name.test"), (&new_key(), "a.test")];
-    let shapes = visits.map(|(key, name)| {
-        let (mut client, hello) = first_hello(&plain.with_ech(key.config_list().clone()), name);
+    let router = stateless(&ca, vec![key.clone()]);
+    let visits = [
+        (&key, "a.hidden.test", true),
+        (&key, "longer.hidden.test", true),
+        (&new_key(), "a.hidden.test", false),
+    ];
+    let shapes = visits.map(|(key, name, is_accepted)| {
+        let hiding = client(&ca).build().unwrap().with_ech(key.config_list().clone());
+        let (mut client, hello) = first_hello(&hiding, name);
         let outer = HelloReader::default().read(&hello).unwrap().unwrap();
-        let mut server = stateless(&ca, Vec::new()).accept();
+        let mut server = retrying(&ca).build().unwrap().accept();
         server.set_client_hello(router.decrypt_hello(outer).unwrap());
         let request = answer(&mut server, hello).unwrap();
-        answer(&mut server, answer(&mut client, request.clone()).unwrap()).unwrap();
+        let flight = answer(&mut server, answer(&mut client, request.clone()).unwrap()).unwrap();
+        match answer(&mut client, flight) {
+            Ok(_) => assert!(is_accepted && client.finish().is_ok()),
+            Err(error) => {
+                assert!(!is_accepted && matches!(error, Error::EchRejected { .. }), "{error}")
+            }
+        }
         // The cookie's length, version, purpose and key ID are in the clear (docs/formats.md).
         (request.len(), cookie_in(&request)[..12].to_vec())
     });
@@ -60,6 +77,6 @@ fn an_observer_cannot_test_a_guess_at_the_name_with_the_cookie() {
         let record = [&own[..3], &(request.len() as u16).to_be_bytes(), &request].concat();
         let error = answer(&mut connection, answer(&mut observer, record).unwrap()).unwrap_err();
         assert_eq!(error.alert(), Some(Alert::ILLEGAL_PARAMETER));
-        assert!(error.to_string().contains("a cookie that is not ours"), "{error}");
+        assert!(error.to_string().contains("a cookie that is not this connection's"), "{error}");
     }
 }

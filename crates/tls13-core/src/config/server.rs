@@ -271,8 +271,10 @@ impl<Output> Builder<ServerOptions, Output> {
     }
 
     /// Puts the state of a HelloRetryRequest in a sealed cookie, and keeps none of it (section
-    /// 4.2.2). Off by default. A client that offers ECH to a server with keys gets a cookie only
-    /// under [`ech_retry_cookie`](Self::ech_retry_cookie).
+    /// 4.2.2). The cookie is good on that connection only. Off by default.
+    ///
+    /// A client that offers ECH to a server with keys gets a cookie only under
+    /// [`ech_retry_cookie`](Self::ech_retry_cookie).
     pub fn retry_cookie(mut self, stateless: bool) -> Self {
         self.role.retry_cookie = stateless;
         self

@@ -3,9 +3,11 @@
 use super::*;
 use crate::crypto::AwsLc;
 use crate::crypto::hpke::{Sealer, TAG_LEN};
+use crate::harness::intercept::{Site, with_editor};
 use crate::limits::MAX_ECH_DECRYPTIONS;
 use crate::violation::Violation;
 use crate::wire::{HandshakeType, Message, OuterEch, Parsed, ParsedHello, Writer};
+use crate::{Alert, ClientConfig, Group, HashAlgorithm, Psk, ServerConfig};
 
 type Extensions<'a> = &'a [(u16, &'a [u8])];
 
@@ -109,5 +111,29 @@ fn only_a_few_keys_with_the_hellos_id_are_tried() {
     ] {
         let keys = [vec![other.clone(); count], vec![key.clone()]].concat();
         assert_eq!(opened_by(&keys, &key, &referring_to(&[100])).unwrap().is_some(), is_opened);
+    }
+}
+
+#[test]
+fn a_second_inner_hello_must_keep_its_random() {
+    let key = EchKey::generate("public.test").unwrap();
+    let psk = Psk::new("device", [7; 32], HashAlgorithm::Sha256).unwrap();
+    let client = ClientConfig::builder().psk(psk.clone()).build().unwrap();
+    for is_stateless in [false, true] {
+        let server = ServerConfig::builder().psk(psk.clone()).groups([Group::Secp384r1]);
+        let server = server.ech_keys(vec![key.clone()]).ech_retry_cookie(is_stateless);
+        let (mut server, [mut first, mut request, mut second]) =
+            (server.build().unwrap().accept(), Default::default());
+        let mut client =
+            client.with_ech(key.config_list().clone()).connect("localhost", &mut first).unwrap();
+        server.advance(&mut first, &mut request).unwrap();
+        let change_random = |site, message: &mut Vec<u8>| {
+            if site == Site::Message {
+                message[10] ^= 1;
+            }
+        };
+        with_editor(change_random, || client.advance(&mut request, &mut second)).unwrap();
+        let error = server.advance(&mut second, &mut Vec::new()).unwrap_err();
+        assert_eq!(error.alert(), Some(Alert::ILLEGAL_PARAMETER), "{error}");
     }
 }

@@ -42,17 +42,17 @@ fn constants(hello: &ClientHello) -> Vec<u8> {
     hasher.finish().to_vec()
 }
 
-/// What seals the cookie for `hello` and what the cookie is bound to, if there is to be one.
+/// Random bytes that tie a cookie to its connection.
 ///
-/// Under ECH it is bound to the first outer hello, which only its sender can follow with a second.
-/// An observer could otherwise return the cookie with a guess at the name, and see whether we go on.
-fn cookie_protection<'a>(
-    config: &'a ServerConfig,
-    hello: &'a ClientHello,
-) -> Option<(&'a dyn Sealer, &'a [u8])> {
+/// With another connection's cookie, a client could change its name after it was routed. An observer
+/// could also return one with a guess at a hidden name, and see whether we go on.
+pub(super) type CookieBinding = [u8; 16];
+
+/// What seals the cookie for `hello`, if there is to be one.
+fn cookie_sealer<'a>(config: &'a ServerConfig, hello: &'a ClientHello) -> Option<&'a dyn Sealer> {
     match &hello.ech {
-        Some(decryption) => Some((decryption.cookie_sealer.as_deref()?, &decryption.outer_digest)),
-        None => config.options.retry_cookie.then_some((&*config.options.sealer, &[])),
+        Some(decryption) => decryption.cookie_sealer.as_deref(),
+        None => config.options.retry_cookie.then_some(&*config.options.sealer),
     }
 }
 
@@ -111,8 +111,10 @@ impl Retry {
         &self,
         config: &ServerConfig,
         hello: &ClientHello,
-    ) -> Result<Option<Vec<u8>>> {
-        let Some((sealer, binding)) = cookie_protection(config, hello) else { return Ok(None) };
+    ) -> Result<Option<(Vec<u8>, CookieBinding)>> {
+        let Some(sealer) = cookie_sealer(config, hello) else { return Ok(None) };
+        let provider = &*config.settings.provider;
+        let binding: CookieBinding = provider.random()?;
         let (now, mut state) = (config.settings.clock.now(), Vec::new());
         Writer::append(&mut state, |w| {
             w.u64(now.0);
@@ -121,17 +123,22 @@ impl Retry {
             w.vec8(&self.constants);
             w.vec8(self.ech_decoy.as_slice().as_flattened());
         })?;
-        Ok(Some(sealer.seal(Purpose::Cookie, binding, &state, now, &*config.settings.provider)?))
+        Ok(Some((sealer.seal(Purpose::Cookie, &binding, &state, now, provider)?, binding)))
     }
 
-    pub(super) fn open(config: &ServerConfig, hello: &ClientHello, cookie: &[u8]) -> Parsed<Self> {
-        let (sealer, binding) = cookie_protection(config, hello).ok_or(Violation::BadCookie)?;
+    pub(super) fn open(
+        config: &ServerConfig,
+        hello: &ClientHello,
+        cookie: &[u8],
+        binding: &CookieBinding,
+    ) -> Parsed<Self> {
+        let sealer = cookie_sealer(config, hello).ok_or(Violation::BadCookie)?;
         let now = config.settings.clock.now();
         let state =
             sealer.open(Purpose::Cookie, binding, cookie, now).ok_or(Violation::BadCookie)?;
         Reader::whole(&state, |r| {
             Violation::BadCookie.unless(now.distance(Timestamp(r.u64()?)) <= COOKIE_LIFETIME)?;
-            // Another server that shares the keys may allow what we do not.
+            // Not even a stolen ticket key gets a client a suite or a group that we do not allow.
             let suite = CipherSuite::from_code(r.u16()?)
                 .filter(|suite| config.settings.suites.contains(suite));
             let group =

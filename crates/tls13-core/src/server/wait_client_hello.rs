@@ -7,7 +7,7 @@ use super::ech;
 use super::flight::Flight;
 use super::psk::Found;
 use super::request::Request;
-use super::retry::Retry;
+use super::retry::{CookieBinding, Retry};
 use crate::config::ServerConfig;
 use crate::crypto::{CipherSuite, Group};
 use crate::error::{Negotiable, Result, Violation};
@@ -32,7 +32,7 @@ pub(super) struct WaitClientHello {
 enum Retried {
     No,
     Kept(Retry),
-    InCookie,
+    InCookie(CookieBinding),
 }
 
 impl WaitClientHello {
@@ -47,7 +47,7 @@ impl State for WaitClientHello {
         let ServerConfig { settings, options } = &config;
         let hello = match retry {
             Retried::No => ech::first_hello(&config, message, channel.routed_hello.take())?,
-            Retried::Kept(_) | Retried::InCookie => ech::second_hello(message, ech)?,
+            Retried::Kept(_) | Retried::InCookie(_) => ech::second_hello(message, ech)?,
         };
         choose::check_version(&hello)?;
         let has_early_data = hello.wire.extensions.contains(Extension::EarlyData);
@@ -63,9 +63,9 @@ impl State for WaitClientHello {
         let (suites, earlier) = match retry {
             Retried::No => (choose::suites(settings, &hello)?, None),
             Retried::Kept(retry) => (vec![retry.suite], Some(retry.resume(&hello, None)?)),
-            Retried::InCookie => {
+            Retried::InCookie(binding) => {
                 let cookie = hello.wire.cookie().ok_or(Violation::MissingCookie)?;
-                let retry = Retry::open(&config, &hello, cookie)?;
+                let retry = Retry::open(&config, &hello, cookie, &binding)?;
                 (vec![retry.suite], Some(retry.resume(&hello, Some(cookie))?))
             }
         };
@@ -128,14 +128,14 @@ fn send_retry(
 ) -> Result<Step> {
     let Request { config, hello, offered_early_data, .. } = request;
     let retry = Retry::new(suite, group, &hello, &*config.settings.provider)?;
-    let cookie = retry.seal(&config, &hello)?;
+    let (cookie, binding) = retry.seal(&config, &hello)?.unzip();
     channel.send_now(&retry.request(&hello, cookie.as_deref())?)?;
     if !hello.wire.session_id().is_empty() {
         channel.owe_change_cipher_spec();
         channel.send_owed_change_cipher_spec();
     }
     tracing::debug!(%group, "sent HelloRetryRequest");
-    let retry = if cookie.is_some() { Retried::InCookie } else { Retried::Kept(retry) };
+    let retry = binding.map_or(Retried::Kept(retry), Retried::InCookie);
     Step::wait(WaitClientHello {
         config,
         policy: EarlyDataPolicy::Refuse,

@@ -41,7 +41,8 @@ impl<IO: AsyncRead + AsyncWrite + Unpin + Send + 'static> TlsStream<IO> {
     /// it is not done under `handshake_timeout(None)`.
     ///
     /// # Panics
-    /// Outside a Tokio runtime.
+    /// Outside a Tokio runtime. Under a `handshake_timeout`, the task panics if this runtime has no
+    /// timer, as the handshake would have.
     pub fn into_background(self) -> BackgroundStream<IO> {
         let control = self.control().clone();
         let stream = Arc::new(Mutex::new(Some((self, Quiet::new(Timer::of(&control.core))))));
