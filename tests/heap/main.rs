@@ -38,10 +38,14 @@ async fn idle_bytes<S: AsyncRead + AsyncWrite + Unpin>(form: fn(Piped) -> S) -> 
             let (client, server) = ours::connect_over(&connector, &acceptor, pipe).await;
             held.push((Box::new(form(client)), Box::new(form(server))));
         }
-        // The second pass shows that a stream gives its keys up again after it has been woken.
-        for _ in 0..2 {
+        // In the second pass, a lone write has to make a quiet client give its key up again.
+        for pass in 0..2 {
             for (client, server) in &mut held {
-                round_trip(client, server, 100).await;
+                if pass == 0 {
+                    round_trip(client, server, 100).await;
+                }
+                client.write_u8(7).await.unwrap();
+                assert_eq!(server.read_u8().await.unwrap(), 7);
                 tokio::task::yield_now().await;
                 assert!(poll_once(client.read_u8()).await.is_none());
                 assert!(poll_once(server.read_u8()).await.is_none());

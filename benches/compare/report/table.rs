@@ -7,12 +7,7 @@ use crate::rounds::{Outcome, Samples};
 
 const METHOD: &str = "\
 Each figure is the median of interleaved rounds, with half the interquartile range. A ratio is the
-median of each round's ratio to tokio-rustls, and above 1 is better. Unless a row says otherwise,
-both ends share one thread, and use AES-128-GCM, X25519, a verified P-256 certificate, two tickets
-(one for s2n-tls) and a 64 KiB read buffer. The floor is AEAD framing alone for data, and the
-public-key operations alone for handshakes. Memory is for each stream after traffic, the mean of
-both ends, with C allocations and without the transport's. All connections are to one certificate,
-of which tokio-tls13 holds one copy. hyper serves HTTP/1.1 on one thread to h2load.
+median of each round's ratio to tokio-rustls, and above 1 is better.
 ";
 
 pub fn table(outcomes: &[Outcome<'_>], options: &Options) -> String {
