@@ -19,8 +19,11 @@ fn heap_bytes() -> usize {
     unsafe { libc::mallinfo2() }.uordblks
 }
 
-/// The heap of each end once it has waited for a while, less its transport's.
-async fn idle_bytes<S: AsyncRead + AsyncWrite + Unpin>(form: fn(Piped) -> S) -> usize {
+/// The heap of each end, less its transport's, a while after the server has read so many `messages`.
+async fn idle_bytes<S: AsyncRead + AsyncWrite + Unpin>(
+    form: fn(Piped) -> S,
+    messages: usize,
+) -> usize {
     let ((connector, acceptor), mut pipes) = (ours::defaults(), Vec::new());
     for _ in 0..WARM_UP + PAIRS {
         // A pipe's own buffers grow now, so that they do not count.
@@ -44,8 +47,10 @@ async fn idle_bytes<S: AsyncRead + AsyncWrite + Unpin>(form: fn(Piped) -> S) -> 
                 if pass == 0 {
                     round_trip(client, server, 100).await;
                 }
-                client.write_u8(7).await.unwrap();
-                assert_eq!(server.read_u8().await.unwrap(), 7);
+                for _ in 0..if pass == 0 { messages } else { 1 } {
+                    client.write_u8(7).await.unwrap();
+                    assert_eq!(server.read_u8().await.unwrap(), 7);
+                }
                 tokio::task::yield_now().await;
                 assert!(poll_once(client.read_u8()).await.is_none());
                 assert!(poll_once(server.read_u8()).await.is_none());
@@ -59,8 +64,10 @@ async fn idle_bytes<S: AsyncRead + AsyncWrite + Unpin>(form: fn(Piped) -> S) -> 
 
 #[tokio::test(start_paused = true)]
 async fn an_idle_stream_gives_up_one_expanded_key_and_a_quiet_background_stream_both() {
-    let (plain, background) =
-        (idle_bytes(|tls| tls).await, idle_bytes(Piped::into_background).await);
-    println!("plain: {plain}, background: {background}");
-    assert!(plain <= 2048 && background <= 1700, "{plain} and {background} bytes");
+    let (plain, busy) = (idle_bytes(|tls| tls, 10).await, idle_bytes(|tls| tls, 600).await);
+    let background = idle_bytes(Piped::into_background, 600).await;
+    println!("plain: {plain}, busy: {busy}, background: {background}");
+    assert!(plain <= 2048 && background <= 1750);
+    // Only the servers were busy, so each pair holds one key more.
+    assert!((plain + 200..plain + 400).contains(&busy));
 }

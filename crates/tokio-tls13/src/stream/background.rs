@@ -53,6 +53,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin + Send + 'static> TlsStream<IO> {
             stream.link.control.waiters.wait(Party::BackgroundTask, cx.waker());
             stream.engine().serve();
             if quiet.is_reached(cx) {
+                stream.read.release_expanded_key();
                 stream.write.release_expanded_key();
             }
             Poll::Pending

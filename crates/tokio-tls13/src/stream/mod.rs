@@ -5,6 +5,7 @@ mod background;
 mod control;
 mod engine;
 mod linger;
+mod message_rate;
 mod quiet;
 mod read_credit;
 mod read_side;

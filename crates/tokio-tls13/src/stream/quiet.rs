@@ -13,7 +13,7 @@ use crate::timeouts::Timer;
 const PERIOD: Duration = Duration::from_secs(1);
 
 /// A stream is quiet after a whole [`PERIOD`] without a call. It can then do without its expanded
-/// sending key, which is a quarter of its memory.
+/// keys, each of which is a quarter of its memory.
 pub(super) enum Quiet {
     /// There has been a call since the period began, if one has.
     Used(Option<Pin<Box<Sleep>>>),

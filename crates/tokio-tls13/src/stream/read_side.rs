@@ -7,6 +7,7 @@ use tls13_core::{Control, Error, Received, Receiver};
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::task::coop;
 
+use super::message_rate::MessageRate;
 use crate::buffer::{Filled, Input, LARGE};
 
 /// How much data is kept for the application while a client's certificate is awaited behind it.
@@ -21,6 +22,7 @@ pub(super) struct ReadSide {
     /// The end is reported once the plaintext before it has been read.
     end: Option<End>,
     is_watching_transport: bool,
+    rate: MessageRate,
 }
 
 /// Whether reading ahead found anything that a waiting party should hear of.
@@ -39,7 +41,13 @@ enum End {
 
 impl ReadSide {
     pub(super) fn new(receiver: Receiver, input: Input) -> Self {
-        Self { receiver, input, end: None, is_watching_transport: false }
+        Self {
+            receiver,
+            input,
+            end: None,
+            is_watching_transport: false,
+            rate: MessageRate::default(),
+        }
     }
 
     pub(super) fn has_ended(&self) -> bool {
@@ -49,6 +57,10 @@ impl ReadSide {
     /// Whether the transport's last read was `Pending`, so that it will wake us when more comes.
     pub(super) fn is_watching_transport(&self) -> bool {
         self.is_watching_transport
+    }
+
+    pub(super) fn release_expanded_key(&mut self) {
+        self.receiver.release_expanded_key();
     }
 
     pub(super) fn may_get_tickets(&self) -> bool {
@@ -196,9 +208,13 @@ impl ReadSide {
     ) -> Poll<Filled> {
         let filled = self.input.poll_fill(io, cx, max_len);
         self.is_watching_transport = filled.is_pending();
-        // The wait may be long, and the expanded key would be a quarter of an idle stream.
-        if filled.is_pending() && self.input.records().is_empty() {
-            self.receiver.release_expanded_key();
+        match filled {
+            Poll::Ready(Ok(Filled::Bytes(len))) => self.rate.count(len),
+            // The wait may be long, and the expanded key would be a quarter of an idle stream.
+            Poll::Pending if !self.rate.is_busy() && self.input.records().is_empty() => {
+                self.release_expanded_key()
+            }
+            _ => {}
         }
         match ready!(filled) {
             Ok(Filled::Eof) => {
