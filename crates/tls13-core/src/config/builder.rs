@@ -85,7 +85,7 @@ impl<Role, Output> Builder<Role, Output> {
         self.set(|settings| settings.verify_on_resumption = verify)
     }
 
-    /// Sets the most verified signatures of certificates that are remembered, so that a chain which
+    /// Remembers up to `capacity` signatures from the chains that were accepted, so that a chain which
     /// comes again costs less. The default is 1,024, and 0 turns the cache off.
     ///
     /// Dates, names, constraints, trust, revocation and the peer's own signature are checked every

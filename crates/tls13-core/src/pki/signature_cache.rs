@@ -8,6 +8,7 @@ use std::fmt;
 use std::sync::Mutex;
 
 use rustls_pki_types::{AlgorithmIdentifier, InvalidSignature, SignatureVerificationAlgorithm};
+use zeroize::Zeroizing;
 
 use crate::crypto::sha256;
 use crate::lock::lock;
@@ -20,7 +21,7 @@ type Fingerprint = [u8; 32];
 /// One configuration's memory of the signatures in the chains that it accepted.
 pub(crate) struct SignatureCache {
     /// As it is secret, nobody can search for a forgery with the fingerprint of a true signature.
-    salt: [u8; 32],
+    salt: Zeroizing<[u8; 32]>,
     generations: Mutex<Generations>,
 }
 
@@ -34,7 +35,7 @@ struct Generations {
 impl SignatureCache {
     pub(crate) fn new(capacity: usize, salt: [u8; 32]) -> Self {
         let (newer, older) = Default::default();
-        Self { salt, generations: Mutex::new(Generations { newer, older, capacity }) }
+        Self { salt: salt.into(), generations: Mutex::new(Generations { newer, older, capacity }) }
     }
 
     /// Lends `verify` the `algorithms`, which now skip the signatures that are known. Nothing is
@@ -56,7 +57,7 @@ impl SignatureCache {
     /// The lengths come first, so that no two lists of parts give the same bytes.
     fn fingerprint(&self, parts: [&[u8]; 5]) -> Fingerprint {
         let lengths = parts.map(|part| (part.len() as u64).to_be_bytes());
-        sha256([&self.salt, lengths.as_flattened()].into_iter().chain(parts))
+        sha256([&self.salt[..], lengths.as_flattened()].into_iter().chain(parts))
     }
 }
 
