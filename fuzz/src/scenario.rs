@@ -125,7 +125,7 @@ impl Scenario {
             .hold_tickets(hold)
             .verify_on_resumption(verifies_again)
             .retry_cookie(cookie)
-.ech_retry_cookie(cookie)
+            .ech_retry_cookie(cookie)
             .early_data(EARLY_LIMIT)
             .replay_capacity(usize::from(!refuses_early) * 8);
         if !anonymous || client_auth == Some(Required) {
