@@ -142,3 +142,24 @@ async fn its_task_sleeps_when_the_connection_fails_while_a_signer_is_at_work() {
     assert!(tls.is_closed());
     assert!((1..10).contains(&polls.load(Ordering::Relaxed)), "{polls:?} polls");
 }
+
+#[test]
+fn it_is_served_on_a_runtime_without_a_timer_after_a_handshake_on_another() {
+    let runtime = || tokio::runtime::Builder::new_current_thread();
+    let (connector, acceptor) = tls13_testkit::ours::defaults();
+    let handshake = tls13_testkit::ours::connect(&connector, &acceptor);
+    let (client, server) = runtime().enable_time().build().unwrap().block_on(handshake);
+    runtime().build().unwrap().block_on(async {
+        let client = client.into_background();
+        let turns = async || {
+            for _ in 0..10 {
+                tokio::task::yield_now().await;
+            }
+        };
+        turns().await;
+        assert!(!client.is_closed());
+        drop(server);
+        turns().await;
+        assert!(client.is_closed());
+    });
+}

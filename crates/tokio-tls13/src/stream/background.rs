@@ -38,11 +38,11 @@ impl<IO: AsyncRead + AsyncWrite + Unpin + Send + 'static> TlsStream<IO> {
     /// the stream is dropped.
     ///
     /// The task also frees some memory once the stream is quiet. That takes the runtime's timer, so
-    /// it is not done under `handshake_timeout(None)`.
+    /// it is not done under `handshake_timeout(None)`. Set that for a runtime without a timer, or
+    /// Tokio raises a panic, which the task catches before it goes on.
     ///
     /// # Panics
-    /// Outside a Tokio runtime. Under a `handshake_timeout`, the task panics if this runtime has no
-    /// timer, as the handshake would have.
+    /// Outside a Tokio runtime.
     pub fn into_background(self) -> BackgroundStream<IO> {
         let control = self.control().clone();
         let stream = Arc::new(Mutex::new(Some((self, Quiet::new(Timer::of(&control.core))))));

@@ -1,6 +1,7 @@
 //! Noticing that a background stream has gone quiet.
 
 use std::future::Future;
+use std::panic::catch_unwind;
 use std::pin::Pin;
 use std::task::Context;
 use std::time::Duration;
@@ -51,7 +52,12 @@ impl Quiet {
                 return false;
             }
             *self = match std::mem::replace(self, Self::Never) {
-                Self::Used(None) => Self::Unused(Box::pin(sleep(PERIOD))),
+                // The stream may have left the runtime of its handshake for one without a timer.
+                // Tokio says so only by a panic, which must not end the background work.
+                Self::Used(None) => match catch_unwind(|| sleep(PERIOD)) {
+                    Ok(period) => Self::Unused(Box::pin(period)),
+                    Err(_) => Self::Never,
+                },
                 Self::Used(Some(mut period)) => {
                     period.as_mut().reset(Instant::now() + PERIOD);
                     Self::Unused(period)
