@@ -1,4 +1,4 @@
-//! The Diffie-Hellman key of any group. For a hybrid, that is its elliptic-curve half.
+//! The Diffie-Hellman key of any classical group.
 
 use super::Group;
 use super::curve::{self, CurveKey};
@@ -22,11 +22,15 @@ impl ClassicalKey {
         #[cfg(feature = "ffdhe")]
         let in_field = |field| FieldKey::generate(field, provider).map(Self::Field);
         match group {
-            Group::X25519 | Group::X25519MlKem768 => on_curve(&curve::X25519),
-            Group::Secp256r1 | Group::Secp256r1MlKem768 => on_curve(&curve::P256),
-            Group::Secp384r1 | Group::Secp384r1MlKem1024 => on_curve(&curve::P384),
+            Group::X25519 => on_curve(&curve::X25519),
+            Group::Secp256r1 => on_curve(&curve::P256),
+            Group::Secp384r1 => on_curve(&curve::P384),
             Group::Secp521r1 => on_curve(&curve::P521),
-            Group::MlKem1024 => Err(CryptoError),
+            // A hybrid's key is made under the name of its curve, which `Hybrid::of` gives.
+            Group::X25519MlKem768
+            | Group::Secp256r1MlKem768
+            | Group::Secp384r1MlKem1024
+            | Group::MlKem1024 => Err(CryptoError),
             #[cfg(feature = "curve448")]
             Group::X448 => X448Key::generate(provider).map(Self::X448),
             #[cfg(feature = "ffdhe")]
