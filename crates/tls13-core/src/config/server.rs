@@ -296,7 +296,7 @@ impl<Output> Builder<ServerOptions, Output> {
 
     /// Like [`retry_cookie`](Self::retry_cookie), for clients that offer Encrypted Client Hello.
     /// Set it where the [`ech_keys`](Self::ech_keys) are, and it holds for every route. The
-    /// connection keeps only what decrypts the second hello.
+    /// connection still keeps what decrypts the second hello.
     ///
     /// Off by default, because the clients of OpenSSL 4.0 and Go 1.26 cannot return a cookie under
     /// ECH, and are then refused.
