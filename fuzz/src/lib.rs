@@ -1,4 +1,4 @@
-//! The bodies of the fuzz targets, and the seeds of their corpora. docs/testing.md describes them.
+//! The bodies of the fuzz targets, and the seeds of their corpora. docs/internals/testing.md describes them.
 
 mod edit;
 mod end;

@@ -1,29 +1,10 @@
-//! The released API of the four published crates, written out so that a break fails to compile.
-//!
-//! A new public item gets a line here. A line that has to change marks a breaking release.
+//! The auto traits that users rely on.
 
-// Compiling is the test, so little here is ever called.
-#![allow(dead_code)]
+use tokio::net::TcpStream;
+use tokio_tls13::{Error, TlsAcceptor, TlsConnector, TlsStream};
 
-#[macro_use]
-mod pins;
-
-mod acme;
-mod certificates_in_the_wild;
-mod configuration;
-mod credentials;
-mod ech_and_modern_tls;
-mod ech_checks;
-mod ech_retry_cookie;
-mod errors;
-mod front_door;
-mod hook_timeout;
-mod integrations;
-mod negotiated;
-mod postgres;
-mod redis_deployments;
-mod root_bundles;
-mod sans_io;
-mod speed;
-mod streams;
-mod x509;
+/// Compiling is the test.
+const _: () = {
+    const fn shared<T: std::fmt::Debug + Send + Sync + Unpin + 'static>() {}
+    shared::<(Error, TlsAcceptor, TlsConnector, TlsStream<TcpStream>)>();
+};

@@ -3,7 +3,6 @@
 //! The heap figures are those of Rust's allocator. `tests/heap` counts aws-lc's too.
 
 mod allocations;
-mod hyper;
 mod memory;
 mod stalls;
 mod support;

@@ -129,3 +129,12 @@ async fn proxy_does_not_make_a_cut_upload_look_complete() {
         std::io::ErrorKind::ConnectionReset
     );
 }
+
+#[cfg(not(feature = "all-algorithms"))]
+#[tokio::test]
+async fn all_algorithms_names_the_feature_that_it_needs() {
+    let flags = ["--listen", "127.0.0.1:0", "--all-algorithms"];
+    let output = tls13_testkit::process::run(example("https_server"), flags).await;
+    assert!(!output.status.success());
+    assert!(output.stderr.contains("--features all-algorithms"), "{}", output.stderr);
+}

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
+use tls13_testkit::logs::Warnings;
 use tls13_testkit::ours::{self, round_trip};
 use tls13_testkit::pki::{Ca, Credential, KeyType, Spec, TempDir};
 use tls13_testkit::process::{Process, free_port};
@@ -12,7 +13,6 @@ use tokio_tls13::{
     PeerPin, Reloadable, SessionCache, SignatureScheme,
 };
 
-use crate::logs::Warnings;
 use crate::support::*;
 
 fn without_intermediates(credential: &Credential) -> Identity {

@@ -11,7 +11,7 @@ use tokio_tls13::{
 
 use crate::support::*;
 
-const DIRECTORY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
+const DIRECTORY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures");
 const VERSIONS: [u8; 2] = [1, 2];
 const CASES: [&str; 5] = ["anonymous", "mutual", "raw-keys", "stored-anonymous", "stored-mutual"];
 
@@ -145,7 +145,7 @@ fn saved_sessions_are_saved_again_byte_for_byte() {
     }
 }
 
-/// The ticket and its key, read from saved sessions by the layout in docs/formats.md.
+/// The ticket and its key, read from saved sessions by the layout in docs/reference/formats.md.
 fn ticket_in(version: u8, case: &str) -> scripted::Psk {
     let saved = stored(version, &format!("{case}.sessions"));
     let (len, rest) =

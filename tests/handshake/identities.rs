@@ -148,7 +148,7 @@ async fn raw_public_keys_authenticate_both_ends_with_rustls_and_our_client_resum
         let (server, alice) = (ca.issue(Spec::localhost().key(key)), ca.client("alice"));
         let connector = TlsConnector::builder().identity(raw(&alice)).roots(pinned(&server));
         let connector = connector.accept_raw_public_keys(true).build().unwrap();
-        // A rustls client with a raw key of its own cannot resume: see docs/interoperability.md.
+        // A rustls client with a raw key of its own cannot resume: see docs/reference/interoperability.md.
         let acceptor =
             TlsAcceptor::builder().tickets(0).identity(raw(&server)).roots(pinned(&alice));
         let acceptor = acceptor

@@ -26,7 +26,7 @@ const GROUPS: [Group; 2] = [Group::X25519, Group::Secp384r1];
 
 /// Starts one of the programs that `.ci/newer-peers` installs.
 pub fn newer(program: &str, arguments: &str) -> Process {
-    let default = || PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("target/newer-peers");
+    let default = || PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../target/newer-peers");
     let prefix = std::env::var_os("NEWER_PEERS").map_or_else(default, PathBuf::from);
     Process::spawn(prefix.join("bin").join(program), arguments.split_whitespace())
 }

@@ -1,6 +1,6 @@
 //! This library against other implementations' programs, on loopback.
 //!
-//! docs/interoperability.md has the results, and says how to run these.
+//! docs/reference/interoperability.md has the results, and says how to run these.
 
 /// Makes a test of the function `$test` for each of the peers, named `$test::peer`.
 macro_rules! against {

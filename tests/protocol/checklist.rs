@@ -42,10 +42,10 @@ fn collect(path: &Path, tests: &mut HashSet<String>) {
 
 #[test]
 fn every_cited_test_exists() {
-    let (root, mut tests) = (Path::new(env!("CARGO_MANIFEST_DIR")), HashSet::new());
+    let (root, mut tests) = (Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/..")), HashSet::new());
     collect(&root.join("crates"), &mut tests);
     collect(&root.join("tests"), &mut tests);
-    let page = fs::read_to_string(root.join("docs/conformance.md")).unwrap();
+    let page = fs::read_to_string(root.join("docs/reference/conformance.md")).unwrap();
     let mut names = cited(&page);
     assert!(names.len() >= 100, "the page cites only {} tests", names.len());
     names.retain(|&name| !tests.contains(name));

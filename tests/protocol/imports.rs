@@ -136,7 +136,7 @@ fn flatten(tree: &str, module: &[String], imports: &mut Vec<Import>) {
 }
 
 fn crates() -> &'static Path {
-    Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/crates"))
+    Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../crates"))
 }
 
 #[test]

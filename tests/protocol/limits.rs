@@ -1,4 +1,4 @@
-//! Each limit of docs/limits.md: reaching it passes, and one more is refused.
+//! Each limit of docs/reference/limits.md: reaching it passes, and one more is refused.
 
 use tls13_testkit::ours;
 use tls13_testkit::pki::{Ca, Spec};

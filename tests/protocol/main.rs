@@ -1,4 +1,4 @@
-//! Each rule of the protocol, broken by an independent peer. docs/conformance.md cites these tests.
+//! Each rule of the protocol, broken by an independent peer. docs/reference/conformance.md cites these tests.
 
 mod alerts;
 mod allocation;

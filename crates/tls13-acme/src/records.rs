@@ -1,4 +1,4 @@
-//! The store's keys, and the envelope of its values. docs/formats.md describes both.
+//! The store's keys, and the envelope of its values. docs/reference/formats.md describes both.
 
 use std::time::Duration;
 

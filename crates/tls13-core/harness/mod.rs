@@ -1,5 +1,5 @@
 //! Tests and fuzzing support that need the crate's private items. No ordinary build has them.
-//! docs/testing.md describes the inputs through which they reach a handshake.
+//! docs/internals/testing.md describes the inputs through which they reach a handshake.
 
 #[cfg(fuzzing)]
 pub mod fuzzing;

@@ -1,4 +1,4 @@
-//! Bounds on what a peer can make us hold or do. docs/limits.md states each one.
+//! Bounds on what a peer can make us hold or do. docs/reference/limits.md states each one.
 
 use std::time::Duration;
 

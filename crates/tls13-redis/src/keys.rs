@@ -1,4 +1,4 @@
-//! The names of our keys in Redis, which docs/formats.md describes, and their slots in a cluster.
+//! The names of our keys in Redis, which docs/reference/formats.md describes, and their slots in a cluster.
 
 use std::ops::Range;
 

@@ -1,4 +1,5 @@
-//! Test support for tokio-tls13. Only [`ours`] uses the library, so the rest can judge it.
+//! Test support for tokio-tls13. Only [`ours`], [`loopback`] and [`memory`] use the library, so the
+//! rest can judge it.
 //!
 //! A test breaks one rule and asserts the alert. Here the server under test is rustls:
 //!
@@ -19,6 +20,8 @@
 //! | Module | What it gives |
 //! | --- | --- |
 //! | [`ours`] | Builders for this library, and connected pairs |
+//! | [`loopback`], [`memory`] | This library's listener on TCP and on in-memory transports |
+//! | [`logs`] | What was logged |
 //! | [`pki`] | CAs, certificates, CRLs, a temporary directory |
 //! | [`transport`] | Streams that fragment, stall, fail, flood and count |
 //! | [`scripted`] | A TLS 1.3 client and server whose every message can be edited |
@@ -29,9 +32,13 @@
 
 mod clock;
 mod der;
+pub mod logs;
+pub mod loopback;
+pub mod memory;
 pub mod ours;
 pub mod pki;
 pub mod process;
+mod prometheus;
 mod random;
 pub mod rustls_peer;
 pub mod scripted;
@@ -39,5 +46,6 @@ pub mod transport;
 mod wait;
 
 pub use clock::Clock;
+pub use prometheus::sum_in;
 pub use random::{Rng, assert_pattern, pattern, pattern_at};
 pub use wait::{PATIENCE, bounded, poll_once};

@@ -38,7 +38,7 @@ impl Trust {
         self.policies.dedup();
     }
 
-    /// Gives the session scope that docs/formats.md describes. Stored sessions depend on it.
+    /// Gives the session scope that docs/reference/formats.md describes. Stored sessions depend on it.
     pub(crate) fn digest(&self) -> Vec<u8> {
         let mut context = Context::new(&SHA256);
         let mut add = |tag: u8, bytes: &[u8]| {

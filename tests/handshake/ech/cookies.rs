@@ -54,7 +54,7 @@ fn a_cookie_shows_neither_the_acceptor_that_serves_the_name_nor_a_rejection() {
                 assert!(!is_accepted && matches!(error, Error::EchRejected { .. }), "{error}")
             }
         }
-        // The cookie's length, version, purpose and key ID are in the clear (docs/formats.md).
+        // The cookie's length, version, purpose and key ID are in the clear (docs/reference/formats.md).
         (request.len(), cookie_in(&request)[..12].to_vec())
     });
     assert_eq!([&shapes[1], &shapes[2]], [&shapes[0]; 2]);

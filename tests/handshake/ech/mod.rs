@@ -115,7 +115,7 @@ async fn a_ticket_and_an_external_identity_stay_hidden() {
         let cache = connector.session_cache().unwrap();
         let saved = cache.save();
         cache.restore(&saved).unwrap();
-        // The ticket follows the header, the binding and its own length (docs/formats.md).
+        // The ticket follows the header, the binding and its own length (docs/reference/formats.md).
         let ticket = &saved[8 + 32 + 2..][..40];
         let ([client, _], wire) = watch(&connector, &acceptor).await;
         assert!(client.resumed());

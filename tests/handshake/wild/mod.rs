@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use tls13_testkit::logs::Warnings;
 use tls13_testkit::pki::{Ca, Spec, TempDir};
 use tls13_testkit::process::run;
 use tls13_testkit::transport::pipe;
@@ -16,7 +17,6 @@ use tokio_tls13::{
     Info, LoadErrorKind, PeerPin, Roots, TlsAcceptor, TlsConnector, Verifier, VerifyRequest,
 };
 
-use crate::logs::Warnings;
 use crate::support::{refusal, visit};
 
 /// The start of 2030.
@@ -38,7 +38,7 @@ fn now() -> SystemTime {
 }
 
 fn path(case: &str, file: &str) -> String {
-    format!("{}/tests/handshake/wild/{case}/{file}.pem", env!("CARGO_MANIFEST_DIR"))
+    format!("{}/handshake/wild/{case}/{file}.pem", env!("CARGO_MANIFEST_DIR"))
 }
 
 fn roots(case: &str) -> Roots {

@@ -6,7 +6,7 @@ use tokio::sync::OnceCell;
 use super::{Setup, names};
 use crate::files::KeyFiles;
 
-const SOURCE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/peers/programs/Peer.java");
+const SOURCE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/peers/programs/Peer.java");
 const CLASSES: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/jsse");
 
 async fn start(setup: &Setup<'_>, own: Option<&KeyFiles>, role: &str, port: u16) -> Process {

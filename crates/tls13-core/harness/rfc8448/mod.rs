@@ -1,4 +1,4 @@
-//! The traces of RFC 8448, replayed through the state machines. docs/testing.md lists what is
+//! The traces of RFC 8448, replayed through the state machines. docs/internals/testing.md lists what is
 //! taken from a trace; all else is computed.
 
 mod party;

@@ -1,4 +1,4 @@
-//! A client's tickets, and the form in which they are saved (docs/formats.md).
+//! A client's tickets, and the form in which they are saved (docs/reference/formats.md).
 
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap, VecDeque};

@@ -1,4 +1,4 @@
-//! The layout and the cipher of a sealed value (docs/formats.md).
+//! The layout and the cipher of a sealed value (docs/reference/formats.md).
 
 use super::ticket_keys::{KEY_ID_LEN, TicketKey};
 use crate::crypto::{CryptoError, NONCE_LEN, Provider, SecretVec};

@@ -1,4 +1,4 @@
-//! The metrics of the feature `metrics`. docs/metrics.md lists them, and no label may hold a peer's
+//! The metrics of the feature `metrics`. docs/reference/metrics.md lists them, and no label may hold a peer's
 //! text.
 
 mod expiry;

@@ -1,0 +1,17 @@
+//! hyper, axum and tonic, and the examples that are built on them.
+
+mod client_auth;
+mod closing;
+mod connector;
+mod costs;
+mod early_data;
+mod ech;
+mod examples;
+mod frameworks;
+mod proxy_protocol;
+mod recipes;
+mod refused_certificate;
+mod routing;
+mod server;
+mod stalls;
+mod support;

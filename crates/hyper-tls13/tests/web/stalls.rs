@@ -1,0 +1,205 @@
+//! Clients that stall, and what they may hold meanwhile.
+
+use std::future::pending;
+use std::io;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::stream;
+use http_body_util::{BodyExt, StreamBody};
+use hyper::body::{Frame, Incoming};
+use hyper::client::conn::http2;
+use hyper::service::service_fn;
+use hyper::{Method, Request};
+use hyper_tls13::Server;
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use tls13_testkit::loopback::patient_listener;
+use tls13_testkit::memory::{self, address};
+use tls13_testkit::pki::Ca;
+use tls13_testkit::rustls_peer::{Options, name, rustls};
+use tls13_testkit::transport::{Direction, pipe, tap};
+use tls13_testkit::{bounded, ours};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, duplex};
+use tokio::sync::mpsc::unbounded_channel;
+use tokio::task::JoinHandle;
+use tokio::time::{Instant, sleep, timeout};
+use tokio_tls13::{Connection, Incoming as Hello};
+
+use crate::support::reply;
+
+const SECOND: Duration = Duration::from_secs(1);
+const HOUR: Duration = Duration::from_secs(3600);
+
+fn tls12() -> Options {
+    Options::new().versions(&[&rustls::version::TLS12])
+}
+
+/// Answers a GET with `len` bytes, reads a POST's body, and echoes a tunnel.
+fn serve(server: Server, connection: Connection, len: usize) -> JoinHandle<()> {
+    let service = service_fn(move |request: Request<Incoming>| async move {
+        if request.method() == Method::GET {
+            return Ok(reply(vec![7; len]));
+        }
+        if request.method() == Method::CONNECT {
+            tokio::spawn(async {
+                let tunnel = TokioIo::new(hyper::upgrade::on(request).await.unwrap());
+                let (mut reader, mut writer) = tokio::io::split(tunnel);
+                tokio::io::copy(&mut reader, &mut writer).await
+            });
+        } else {
+            request.into_body().collect().await?;
+        }
+        hyper::Result::Ok(reply(""))
+    });
+    tokio::spawn(server.serve_connection(connection, service, pending()))
+}
+
+async fn serve_http2(server: Server, len: usize) -> (ours::Piped, JoinHandle<()>) {
+    let ca = Ca::new();
+    let connector = ours::client(&ca).alpn(["h2"]).build().unwrap();
+    let acceptor = ours::server(&ca).alpn(["h2"]).build().unwrap();
+    let (client, tls) = ours::connect_over(&connector, &acceptor, pipe()).await;
+    (client, serve(server, Connection::new(tls, address("192.0.2.1:1")), len))
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_tls12_reader_that_leaves_the_tail_of_a_response_meets_the_send_timeout() {
+    let (ca, (near, far)) = (Ca::new(), duplex(4096));
+    let (client, tls) = tokio::try_join!(
+        tls12().connector(&ca).connect(name("localhost"), near),
+        tls12().acceptor(&ca.server()).accept(far),
+    )
+    .unwrap();
+    // The whole response fits into rustls's buffer, but not into the pipe.
+    let task = serve(Server::new(), Connection::foreign(tls, address("192.0.2.1:1"), None), 20_000);
+    let (mut client, start) = (client, Instant::now());
+    client.write_all(b"GET / HTTP/1.1\r\nConnection: close\r\n\r\n").await.unwrap();
+    timeout(HOUR, task).await.unwrap().unwrap();
+    assert!((60..=75).contains(&start.elapsed().as_secs()), "{:?}", start.elapsed());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_paused_download_does_not_end_an_upload_or_a_tunnel_beside_it() {
+    for method in [Method::POST, Method::CONNECT] {
+        let (client, task) = serve_http2(Server::new(), 1 << 20).await;
+        let mut builder = http2::Builder::new(TokioExecutor::new());
+        builder.initial_stream_window_size(1 << 16);
+        let (mut sender, connection) = builder.handshake(TokioIo::new(client)).await.unwrap();
+        tokio::spawn(connection);
+        let request = |method: &Method, uri, seconds: u32| {
+            let ticks = stream::unfold(seconds, async |left| {
+                let left = left.checked_sub(1)?;
+                sleep(SECOND).await;
+                Some((io::Result::Ok(Frame::data(Bytes::from("tick"))), left))
+            });
+            let body = StreamBody::new(Box::pin(ticks));
+            Request::builder().method(method).uri(uri).body(body).unwrap()
+        };
+        let download = request(&Method::GET, "https://localhost/", 0);
+        let _paused = sender.send_request(download).await.unwrap();
+        if method == Method::POST {
+            let upload = request(&method, "https://localhost/", 200);
+            assert_eq!(sender.send_request(upload).await.unwrap().status(), 200);
+        } else {
+            let response = sender.send_request(request(&method, "localhost:1", 0)).await.unwrap();
+            let mut tunnel = TokioIo::new(hyper::upgrade::on(response).await.unwrap());
+            for byte in 0..200 {
+                sleep(SECOND).await;
+                tunnel.write_u8(byte).await.unwrap();
+                assert_eq!(tunnel.read_u8().await.unwrap(), byte);
+            }
+        }
+        // Now that the download is alone, its timeout runs.
+        timeout(80 * SECOND, task).await.unwrap().unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn without_a_send_timeout_an_idle_http2_client_is_still_closed() {
+    // The client opens its windows and asks for a page. It may confirm the GOAWAY, but never closes.
+    let frames = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\x06\x04\0\0\0\0\0\0\x04\0\x10\0\0\
+                   \0\0\x04\x08\0\0\0\0\0\0\x10\0\0\0\0\x03\x01\x05\0\0\0\x01\x82\x87\x84";
+    for confirms in [false, true] {
+        let (mut client, task) = serve_http2(Server::new().send_timeout(None), 100_000).await;
+        client.write_all(frames).await.unwrap();
+        let (mut header, mut received) = ([0; 9], 0);
+        // The server's PING follows its GOAWAY.
+        while header[3] != 6 {
+            timeout(HOUR, client.read_exact(&mut header)).await.unwrap().unwrap();
+            let mut payload = vec![0; u16::from_be_bytes([header[1], header[2]]).into()];
+            received += client.read_exact(&mut payload).await.unwrap();
+            if header[3] == 6 && confirms {
+                client
+                    .write_all(&[b"\0\0\x08\x06\x01\0\0\0\0", &payload[..]].concat())
+                    .await
+                    .unwrap();
+            }
+        }
+        assert!(received > 100_000);
+        timeout(HOUR, task).await.unwrap().unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_stalled_hand_over_gives_up_its_slot_and_waits_for_one_when_it_completes() {
+    let ca = Ca::new();
+    let legacy = tls12().acceptor(&ca.server());
+    let builder = patient_listener(&ca).max_connections(1).hand_over(move |client| {
+        let (legacy, peer) = (legacy.clone(), client.peer_addr());
+        async move { Ok(Some(Connection::foreign(legacy.accept(client).await?, peer, None))) }
+    });
+    let (mut listener, door, _reports) = memory::listen(builder);
+    let (io, tap) = tap(door.dial().await);
+    tap.stall(Direction::Read);
+    let old = tokio::spawn(tls12().connector(&ca).connect(name("localhost"), io));
+    sleep(SECOND / 10).await;
+
+    let (tls, start) = (ours::client(&ca).build().unwrap(), Instant::now());
+    let _modern = door.connect(&tls, "localhost").await.unwrap();
+    let (first, _) = bounded(listener.accept()).await.unwrap();
+    assert!(start.elapsed() <= SECOND);
+
+    tap.resume(Direction::Read);
+    let _old = bounded(old).await.unwrap().unwrap();
+    assert!(timeout(5 * SECOND, listener.accept()).await.is_err());
+    drop(first);
+    let (second, _) = bounded(listener.accept()).await.unwrap();
+    assert!(second.info().control().is_none());
+    assert!(timeout(5 * SECOND, door.connect(&tls, "localhost")).await.is_err());
+}
+
+/// Sends a ClientHello of 60 KB, in records of `record_len` bytes.
+async fn send_large_hello(mut io: DuplexStream, record_len: usize) -> DuplexStream {
+    let padding = [&b"\xea\x64\0\x15\xea\x60"[..], &vec![0; 60_000]].concat();
+    let body = [&[3, 3][..], &[0; 32], b"\0\0\x02\x13\x01\x01\0", &padding].concat();
+    let message = [&[1, 0][..], &u16::try_from(body.len()).unwrap().to_be_bytes(), &body].concat();
+    let mut records = Vec::new();
+    for part in message.chunks(record_len) {
+        records.extend([22, 3, 1]);
+        records.extend(u16::try_from(part.len()).unwrap().to_be_bytes());
+        records.extend(part);
+    }
+    io.write_all(&records).await.unwrap();
+    io
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_listener_takes_a_large_hello_but_not_in_tiny_records() {
+    let (sender, mut handed) = unbounded_channel();
+    let builder = patient_listener(&Ca::new())
+        .hand_over(move |client| std::future::ready(Ok(sender.send(client).ok().and(None))));
+    let (_listener, door, mut reports) = memory::listen(builder);
+    let _client = send_large_hello(door.dial().await, 512).await;
+    assert!(bounded(handed.recv()).await.unwrap().client_hello().is_some());
+
+    // These records come to 90 KB and to 360 KB.
+    for record_len in [10, 1] {
+        let _client = send_large_hello(door.dial().await, record_len).await;
+        let report = bounded(reports.recv()).await.unwrap();
+        assert!(report.to_string().contains("records exceed 80 KiB"), "{report}");
+    }
+
+    let (near, far) = pipe();
+    let _client = send_large_hello(near, 1).await;
+    bounded(Hello::read(far)).await.unwrap();
+}

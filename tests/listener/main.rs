@@ -1,0 +1,9 @@
+//! The listener, its metrics, and connecting over TCP.
+
+mod connect_tcp;
+#[cfg(unix)]
+mod descriptors;
+mod listener;
+mod metrics;
+mod sources;
+mod storms;

@@ -1,0 +1,215 @@
+//! Thousands of clients at once, against a listener with the default settings.
+//!
+//! The clock is paused and the transports are in memory, so no result depends on the machine. The
+//! handshakes use a pre-shared key alone, which keeps them cheap.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::time::Duration;
+
+use tls13_testkit::bounded;
+use tls13_testkit::loopback::Reports;
+use tls13_testkit::memory::{self, Door};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::task::JoinSet;
+use tokio::time::{Instant, advance, sleep, sleep_until, timeout};
+use tokio_tls13::{
+    BoxError, ClientHello, HashAlgorithm, ListenerError, Psk, PskLookup, PskMode, TlsAcceptor,
+    TlsConnector, TlsListener,
+};
+
+const SECOND: Duration = Duration::from_secs(1);
+
+fn key() -> Psk {
+    Psk::new("storm", [7; 32], HashAlgorithm::Sha256).unwrap()
+}
+
+/// Counts the ClientHellos that the server has paid to answer.
+struct Answers(Arc<AtomicU32>);
+
+impl PskLookup for Answers {
+    async fn find(&self, _: &[u8], _: &ClientHello) -> Result<Option<Psk>, BoxError> {
+        self.0.fetch_add(1, Relaxed);
+        Ok(Some(key()))
+    }
+}
+
+#[derive(Clone)]
+struct Scene {
+    door: Door,
+    tls: TlsConnector,
+    answers: Arc<AtomicU32>,
+    admitted: Arc<AtomicU32>,
+}
+
+impl Scene {
+    /// Starts an echo server.
+    fn new() -> (Self, Reports) {
+        let (answers, admitted) = <(Arc<AtomicU32>, Arc<AtomicU32>)>::default();
+        let server = TlsAcceptor::builder().psk_lookup(Answers(Arc::clone(&answers)));
+        let acceptor = server.psk_modes([PskMode::DangerousWithoutKeyExchange]).build().unwrap();
+        let (mut listener, door, reports) = memory::listen(TlsListener::builder(acceptor));
+        let count = Arc::clone(&admitted);
+        tokio::spawn(async move {
+            while let Some((connection, _)) = listener.accept().await {
+                count.fetch_add(1, Relaxed);
+                let (mut reader, mut writer) = tokio::io::split(connection);
+                tokio::spawn(async move { tokio::io::copy(&mut reader, &mut writer).await });
+            }
+        });
+        let tls =
+            TlsConnector::builder().psk(key()).psk_modes([PskMode::DangerousWithoutKeyExchange]);
+        (Self { door, tls: tls.build().unwrap(), answers, admitted }, reports)
+    }
+
+    /// Arrives at `time`, and sends its Finished `round_trip` after the server has answered.
+    async fn visit(self, time: Instant, round_trip: Duration) -> io::Result<()> {
+        sleep_until(time).await;
+        let (reader, mut writer) = tokio::io::split(self.door.dial().await);
+        let (near, far) = tokio::io::duplex(4096);
+        let (mut far_reader, mut far_writer) = tokio::io::split(far);
+        let link = async {
+            let mut reader = BufReader::new(reader);
+            let downstream = async {
+                reader.fill_buf().await?;
+                sleep(round_trip).await;
+                tokio::io::copy(&mut reader, &mut far_writer).await?;
+                far_writer.shutdown().await
+            };
+            tokio::try_join!(downstream, tokio::io::copy(&mut far_reader, &mut writer))?;
+            Err(io::ErrorKind::BrokenPipe.into())
+        };
+        let client = async {
+            let mut tls = self.tls.connect("localhost", near).await?;
+            tls.write_u8(1).await?;
+            tls.read_u8().await.map(drop)
+        };
+        tokio::select! { outcome = client => outcome, failure = link => failure }
+    }
+
+    async fn first_flight(&self) -> Vec<u8> {
+        let (near, mut far) = tokio::io::duplex(4096);
+        self.tls.connect_early("localhost", near).unwrap().flush().await.unwrap();
+        tls13_testkit::loopback::until_closed(&mut far).await
+    }
+}
+
+async fn all_get_in(clients: u32, spread: Duration, round_trip: Duration) {
+    let ((scene, reports), start) = (Scene::new(), Instant::now());
+    let visit = |index| scene.clone().visit(start + spread * index / clients, round_trip);
+    let outcomes = JoinSet::from_iter((0..clients).map(visit)).join_all().await;
+    assert_eq!(outcomes.iter().filter(|outcome| outcome.is_err()).count(), 0);
+    assert_eq!([&scene.answers, &scene.admitted].map(|count| count.load(Relaxed)), [clients; 2]);
+    assert!(reports.is_empty());
+}
+
+#[tokio::test(start_paused = true)]
+async fn five_thousand_slow_clients_in_a_second_all_succeed_at_the_first_attempt() {
+    all_get_in(5000, SECOND, SECOND / 5).await;
+}
+
+#[cfg(unix)]
+#[tokio::test(start_paused = true)]
+async fn with_few_descriptors_honest_clients_queue_and_do_not_evict_each_other() {
+    crate::descriptors::with_limit(1024, all_get_in(2000, Duration::ZERO, SECOND / 2)).await;
+}
+
+#[cfg(unix)]
+#[tokio::test(start_paused = true)]
+async fn thousands_of_silent_or_stalled_clients_delay_an_ordinary_one_by_a_second_at_most() {
+    // With few descriptors, they are many times more than the listener will hold.
+    crate::descriptors::with_limit(1024, async {
+        for is_silent in [true, false] {
+            let (scene, mut reports) = Scene::new();
+            let sent = if is_silent { Vec::new() } else { scene.first_flight().await };
+            let (mut crowd, start) = (Vec::new(), Instant::now());
+            for _ in 0..2000 {
+                let mut io = scene.door.dial().await;
+                io.write_all(&sent).await.unwrap();
+                crowd.push(io);
+            }
+            bounded(scene.visit(start, Duration::ZERO)).await.unwrap();
+            assert!(start.elapsed() < SECOND + SECOND / 10, "{:?}", start.elapsed());
+            assert_eq!(reports.len(), 2001 - 512);
+            assert!(matches!(reports.recv().await, Some(ListenerError::Evicted { .. })));
+        }
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_established_connection_waits_for_a_few_handshakes_and_not_for_the_storm() {
+    let (scene, _reports) = Scene::new();
+    let mut established = scene.door.connect(&scene.tls, "localhost").await.unwrap();
+    let (hello, mut crowd) = (scene.first_flight().await, Vec::new());
+    for _ in 0..1000 {
+        crowd.push(scene.door.dial().await);
+    }
+    // All are accepted first, so that their ClientHellos become readable at the same moment.
+    sleep(SECOND / 10).await;
+    for io in &mut crowd {
+        tokio::task::unconstrained(io.write_all(&hello)).await.unwrap();
+    }
+    let mut longest_wait = 0;
+    while let before @ ..=1000 = scene.answers.load(Relaxed) {
+        established.write_u8(1).await.unwrap();
+        bounded(established.read_u8()).await.unwrap();
+        tokio::task::yield_now().await;
+        longest_wait = longest_wait.max(scene.answers.load(Relaxed) - before);
+    }
+    assert!(longest_wait <= 32, "a round trip waited for {longest_wait} handshakes");
+}
+
+#[tokio::test(start_paused = true)]
+async fn however_long_a_turn_takes_the_next_accepts_a_bounded_share() {
+    let ((scene, _reports), mut crowd) = (Scene::new(), Vec::new());
+    for _ in 0..500 {
+        crowd.push(tokio::task::unconstrained(scene.door.dial()).await);
+    }
+    let mut largest_share = 0;
+    while let before @ 1.. = scene.door.queued() {
+        advance(SECOND).await;
+        largest_share = largest_share.max(before - scene.door.queued());
+    }
+    assert!((200..=300).contains(&largest_share), "{largest_share} clients in one turn");
+}
+
+#[tokio::test(start_paused = true)]
+async fn under_overload_handshakes_complete_at_the_full_rate() {
+    overload(3).await;
+}
+
+#[cfg(unix)]
+#[tokio::test(start_paused = true)]
+async fn under_overload_that_fills_the_listener_handshakes_complete_at_the_full_rate() {
+    crate::descriptors::with_limit(1024, overload(6)).await;
+}
+
+/// Offers `factor` times what the server can answer, from clients that wait for 2 s.
+async fn overload(factor: u32) {
+    // Each answer moves the clock on by 25 ms, so the server can do 40 in a second.
+    const CAPACITY: u32 = 40;
+    let ((scene, _reports), start) = (Scene::new(), Instant::now());
+    let mut clients = JoinSet::new();
+    for index in 0..factor * CAPACITY * 12 {
+        let (scene, time) = (scene.clone(), start + SECOND * index / (factor * CAPACITY));
+        clients.spawn(async move {
+            sleep_until(time).await;
+            timeout(2 * SECOND, scene.visit(time, SECOND / 5)).await
+        });
+    }
+    let mut charged = 0;
+    let mut admitted_by = async |seconds: u32| {
+        while start.elapsed() < SECOND * seconds {
+            let answers = scene.answers.load(Relaxed);
+            advance((SECOND * (answers - charged) / CAPACITY).max(SECOND / 1000)).await;
+            charged = answers;
+        }
+        scene.admitted.load(Relaxed)
+    };
+    // By then, a queue that was served in order would hold only clients that have given up.
+    let before = admitted_by(6).await;
+    let rate = (admitted_by(12).await - before) / 6;
+    assert!((CAPACITY * 4 / 5..=CAPACITY + 2).contains(&rate), "{rate} in a second");
+}
