@@ -46,7 +46,7 @@ type Boxed<'a, T> =
 /// SHA-256 in lower-case hex, which is safe in a store's key.
 fn hex_digest(bytes: impl AsRef<[u8]>) -> String {
     let digest = aws_lc_rs::digest::digest(&aws_lc_rs::digest::SHA256, bytes.as_ref());
-    digest.as_ref().iter().map(|byte| format!("{byte:02x}")).collect()
+    base16ct::lower::encode_string(digest.as_ref())
 }
 
 fn random<const N: usize>() -> [u8; N] {

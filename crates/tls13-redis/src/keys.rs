@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use base16ct::lower::encode_string;
+
 /// A cluster's replay records are spread over this many shards. More would spread them more
 /// evenly, but each server checks each shard twice a second. It is part of the stored format.
 const CLUSTER_SHARDS: u8 = 64;
@@ -44,12 +46,12 @@ impl Keys {
 
     /// This key exists once the ClientHello's early data has been accepted.
     pub(crate) fn replay(&self, hello: &[u8; 32]) -> String {
-        with_hex(self.shard_prefix(self.shard_of(hello)) + "replay:", hello)
+        format!("{}replay:{}", self.shard_prefix(self.shard_of(hello)), encode_string(hello))
     }
 
     /// This key holds a sealed session. It is used alone, so it needs no hash tag.
     pub(crate) fn session(&self, key: &[u8]) -> String {
-        with_hex(format!("{}:v1:session:", self.namespace), key)
+        format!("{}:v1:session:{}", self.namespace, encode_string(key))
     }
 
     /// This key holds a record or a lock of `tls13-acme`. It too is used alone.
@@ -64,12 +66,6 @@ impl Keys {
             Layout::Cluster => format!("{}:v2:{{{shard}}}:", self.namespace),
         }
     }
-}
-
-fn with_hex(mut name: String, bytes: &[u8]) -> String {
-    let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 0xf]);
-    name.extend(digits.filter_map(|digit| char::from_digit(digit.into(), 16)));
-    name
 }
 
 /// The number of hash slots in a cluster.

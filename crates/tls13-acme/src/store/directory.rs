@@ -14,7 +14,6 @@ use zeroize::Zeroizing;
 
 use super::Store;
 use crate::time::{MINUTE, Time};
-use crate::{hex_digest, random};
 
 /// No record comes near this size, so a longer file is not ours.
 const MAX_FILE_LEN: u64 = 4 << 20;
@@ -146,19 +145,14 @@ fn read(file: &File) -> io::Result<Vec<u8>> {
 
 fn replace(path: &Path, value: &[u8], caller: &Weak<()>) -> io::Result<()> {
     create_directory(parent(path))?;
-    let staged = path.with_file_name(format!(".{}.tmp", hex_digest(random::<16>())));
-    let mut file = private_file().create_new(true).open(&staged)?;
-    let written = file.write_all(value).and_then(|()| file.sync_all());
-    drop(file);
+    // No key starts with a dot. On Unix, only its owner can read a temporary file.
+    let mut staged =
+        tempfile::Builder::new().prefix(".").suffix(".tmp").tempfile_in(parent(path))?;
+    staged.write_all(value)?;
+    staged.as_file().sync_all()?;
     // A caller that has given up may have lost its lock, and another may have written since.
-    let renamed = written.and_then(|()| match caller.upgrade() {
-        Some(_) => fs::rename(&staged, path),
-        None => Err(io::Error::other("the write was cancelled")),
-    });
-    if let Err(error) = renamed {
-        _ = fs::remove_file(&staged);
-        return Err(error);
-    }
+    let _waiting = caller.upgrade().ok_or_else(|| io::Error::other("the write was cancelled"))?;
+    staged.into_temp_path().persist(path)?;
     sync_directory(parent(path))
 }
 

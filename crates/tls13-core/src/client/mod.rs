@@ -112,8 +112,8 @@ impl Client {
     /// section 10.5).
     fn visible_server(&self) -> KnownServer {
         match &self.config.ech {
-            Some(list) => KnownServer::Behind(list.choice().info.clone()),
-            None => KnownServer::Named(self.name.clone()),
+            Some(list) => KnownServer::Ech(list.choice().info.clone()),
+            None => KnownServer::Named(self.name.as_str().into()),
         }
     }
 
@@ -126,7 +126,7 @@ impl Client {
     /// Notes the group that an authenticated server chose, if we would not otherwise share it.
     fn remember(&self, group: Group) {
         let unusual = (!self.always_shares(group)).then_some(group);
-        self.config.options.known_groups.set(&self.visible_server(), unusual);
+        self.config.options.known_groups.set(self.visible_server(), unusual);
     }
 
     fn chooser(&self, kind: CredentialKind) -> IdentityChooser {

@@ -1,6 +1,6 @@
 //! Opt-in logging of secrets in the SSLKEYLOGFILE format.
 
-use std::fmt::{self, Write as _};
+use std::fmt;
 use std::fs::OpenOptions;
 use std::io::{self, Write as _};
 use std::path::Path;
@@ -72,9 +72,7 @@ impl SecretLog {
         line.push_str(label);
         for field in [client_random, secret.expose()] {
             line.push(' ');
-            for byte in field {
-                let _infallible = write!(line, "{byte:02x}");
-            }
+            line.push_str(&Zeroizing::new(base16ct::lower::encode_string(field)));
         }
         line.push('\n');
         (log.0)(&line);

@@ -1,10 +1,10 @@
 //! A client's tickets, and the form in which they are saved (docs/reference/formats.md).
 
-use std::collections::hash_map::Entry;
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
+use lru::LruCache;
 use zeroize::Zeroizing;
 
 use super::{Binding, Session};
@@ -18,7 +18,7 @@ use crate::wire::{Parsed, Reader, Writer};
 const MAGIC: &[u8] = b"tls13sc";
 const VERSION: u8 = 1;
 
-/// So that one server cannot push out the others' tickets.
+/// The limit keeps one server from pushing out the others' tickets.
 const MAX_TICKETS_PER_SERVER: usize = 8;
 
 pub(crate) struct HeldTicket {
@@ -29,34 +29,30 @@ pub(crate) struct HeldTicket {
 /// A client's unused session tickets. Clones share them.
 ///
 /// Each ticket is used once, and only by a connector with the trust settings and identities that
-/// earned it. When the cache is full the oldest goes. It keeps up to eight for each server.
+/// earned it. The cache keeps up to eight for each server. When it is full, the server whose last
+/// ticket came longest ago loses its oldest.
 #[derive(Clone)]
 pub struct SessionCache(Arc<Mutex<Tickets>>);
 
 struct Tickets {
     capacity: usize,
-    arrivals: u64,
-    by_arrival: BTreeMap<u64, Binding>,
+    len: usize,
     /// No queue is empty.
-    by_server: HashMap<Binding, Queue>,
+    by_server: LruCache<Binding, Queue>,
 }
 
-/// One server's tickets by arrival.
-type Queue = VecDeque<Queued>;
-
-/// An arrival number and its ticket. Boxed, so that moving in the queue leaves no copy of a key.
-type Queued = (u64, Box<HeldTicket>);
+/// One server's tickets, oldest first. Each is boxed, so that moving it leaves no copy of its key.
+type Queue = VecDeque<Box<HeldTicket>>;
 
 impl SessionCache {
     /// Holds up to `capacity` tickets.
     pub fn new(capacity: usize) -> Self {
-        let (by_arrival, by_server) = Default::default();
-        Self(Arc::new(Mutex::new(Tickets { capacity, arrivals: 0, by_arrival, by_server })))
+        Self(Arc::new(Mutex::new(Tickets { capacity, len: 0, by_server: LruCache::unbounded() })))
     }
 
     /// How many tickets are held, expired ones included.
     pub fn len(&self) -> usize {
-        lock(&self.0).by_arrival.len()
+        lock(&self.0).len
     }
 
     /// Whether no ticket is held.
@@ -145,41 +141,37 @@ fn saved_entry<'a>(r: &mut Reader<'a>) -> Parsed<(Binding, &'a [u8], &'a [u8])> 
 
 impl Tickets {
     fn insert(&mut self, binding: Binding, held: Box<HeldTicket>) {
-        self.arrivals += 1;
-        self.by_arrival.insert(self.arrivals, binding);
-        let queue = self.by_server.entry(binding).or_default();
-        if queue.len() == MAX_TICKETS_PER_SERVER
-            && let Some((arrival, _)) = queue.pop_front()
-        {
-            self.by_arrival.remove(&arrival);
-        }
-        queue.push_back((self.arrivals, held));
-        if self.by_arrival.len() > self.capacity {
+        let queue = self.by_server.get_or_insert_mut(binding, Queue::new);
+        queue.push_back(held);
+        self.len += 1;
+        if queue.len() > MAX_TICKETS_PER_SERVER {
+            self.take(binding, VecDeque::pop_front);
+        } else if self.len > self.capacity {
             self.take_oldest();
         }
     }
 
     fn holds(&self, binding: Binding, ticket: &[u8]) -> bool {
-        self.by_server.get(&binding).into_iter().flatten().any(|(_, held)| *held.ticket == *ticket)
+        self.by_server.peek(&binding).into_iter().flatten().any(|held| *held.ticket == *ticket)
     }
 
     fn take_oldest(&mut self) -> Option<(Binding, Box<HeldTicket>)> {
-        let binding = *self.by_arrival.values().next()?;
+        let binding = *self.by_server.peek_lru()?.0;
         Some((binding, self.take(binding, VecDeque::pop_front)?))
     }
 
-    /// Takes from one end of a server's queue.
+    /// Takes a ticket from one end of a server's queue.
     fn take(
         &mut self,
         binding: Binding,
-        pop: fn(&mut Queue) -> Option<Queued>,
+        pop: fn(&mut Queue) -> Option<Box<HeldTicket>>,
     ) -> Option<Box<HeldTicket>> {
-        let Entry::Occupied(mut queue) = self.by_server.entry(binding) else { return None };
-        let (arrival, held) = pop(queue.get_mut())?;
-        if queue.get().is_empty() {
-            queue.remove();
+        let queue = self.by_server.peek_mut(&binding)?;
+        let held = pop(queue)?;
+        if queue.is_empty() {
+            self.by_server.pop(&binding);
         }
-        self.by_arrival.remove(&arrival);
+        self.len -= 1;
         Some(held)
     }
 }
