@@ -1,7 +1,8 @@
 //! Serves HTTP over TLS, with certificates that obtain and renew themselves through tls-alpn-01.
-//!
-//! The CA must reach `--listen` as port 443 of each domain. `--domain` may be repeated.
 
+mod command_line;
+
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use hyper::{Response, service::service_fn};
@@ -9,13 +10,32 @@ use tls13_acme::{Acme, DirectoryStore};
 use tls13_redis::RedisStore;
 use tokio_tls13::{BoxError, Roots, TlsAcceptor};
 
-const USAGE: &str = "usage: acme --listen ADDR --domain NAME --directory URL \
-                     [--directory-ca FILE] --store DIR|redis://HOST --agree-to-terms";
+#[derive(clap::Parser)]
+struct Flags {
+    /// The address that the CA reaches as port 443 of each domain
+    #[arg(long, value_name = "ADDR")]
+    listen: String,
+    /// A name to get a certificate for; may be repeated
+    #[arg(long = "domain", value_name = "NAME", required = true)]
+    domains: Vec<String>,
+    /// The CA's directory
+    #[arg(long, value_name = "URL")]
+    directory: String,
+    /// The roots of the CA's own HTTPS server, in place of the system's
+    #[arg(long, value_name = "FILE")]
+    directory_ca: Option<PathBuf>,
+    /// Where the account and the certificates are kept
+    #[arg(long, value_name = "DIR|redis://HOST")]
+    store: String,
+    /// Agrees to the CA's terms of service
+    #[arg(long)]
+    agree_to_terms: bool,
+}
 
 #[tokio::main]
 async fn main() -> ExitCode {
     tracing_subscriber::fmt().with_writer(std::io::stderr).init();
-    match serve().await {
+    match serve(command_line::parse()).await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("acme: {error}");
@@ -24,18 +44,14 @@ async fn main() -> ExitCode {
     }
 }
 
-async fn serve() -> Result<(), BoxError> {
-    let flags = Flags::parse()?;
-    let (Some(listen), Some(directory), Some(store)) = (flags.listen, flags.directory, flags.store)
-    else {
-        return Err(USAGE.into());
-    };
+async fn serve(flags: Flags) -> Result<(), BoxError> {
     if !flags.agree_to_terms {
         return Err("read the CA's terms of service, and then give --agree-to-terms".into());
     }
     // A port that cannot be bound is found out before the CA is asked for anything.
-    let tcp = tokio::net::TcpListener::bind(listen).await?;
+    let tcp = tokio::net::TcpListener::bind(flags.listen).await?;
 
+    let Flags { directory, store, .. } = flags;
     let mut builder = if store.contains("://") {
         Acme::builder(directory, RedisStore::builder(store).connect().await?)
     } else {
@@ -54,33 +70,4 @@ async fn serve() -> Result<(), BoxError> {
     let hello = service_fn(|_| async { Response::builder().body("hello\n".to_owned()) });
     hyper_tls13::Server::new().serve(listener, hello).await;
     Ok(())
-}
-
-#[derive(Default)]
-struct Flags {
-    listen: Option<String>,
-    domains: Vec<String>,
-    directory: Option<String>,
-    directory_ca: Option<String>,
-    store: Option<String>,
-    agree_to_terms: bool,
-}
-
-impl Flags {
-    fn parse() -> Result<Self, BoxError> {
-        let (mut flags, mut args) = (Self::default(), std::env::args().skip(1));
-        while let Some(flag) = args.next() {
-            let mut value = || args.next().ok_or(format!("{flag} needs a value"));
-            match flag.as_str() {
-                "--listen" => flags.listen = Some(value()?),
-                "--domain" => flags.domains.push(value()?),
-                "--directory" => flags.directory = Some(value()?),
-                "--directory-ca" => flags.directory_ca = Some(value()?),
-                "--store" => flags.store = Some(value()?),
-                "--agree-to-terms" => flags.agree_to_terms = true,
-                _ => return Err(USAGE.into()),
-            }
-        }
-        Ok(flags)
-    }
 }

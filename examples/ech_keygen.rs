@@ -2,28 +2,27 @@
 //!
 //! The base64 in its ECHCONFIG block is the `ech` value for the DNS HTTPS record.
 
+mod command_line;
+
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use tokio_tls13::{BoxError, EchKey};
 
-const USAGE: &str = "usage: ech_keygen PUBLIC_NAME";
+#[derive(clap::Parser)]
+struct Flags {
+    /// The name that clients show in place of the one that they hide
+    public_name: String,
+}
 
 fn main() -> ExitCode {
-    let Err(error) = run() else { return ExitCode::SUCCESS };
+    let Err(error) = run(command_line::parse()) else { return ExitCode::SUCCESS };
     eprintln!("ech_keygen: {error}");
     ExitCode::FAILURE
 }
 
-fn run() -> Result<(), BoxError> {
-    let args: Vec<_> = std::env::args_os().skip(1).collect();
+fn run(flags: Flags) -> Result<(), BoxError> {
     let mut stdout = io::stdout();
-    match &args[..] {
-        [flag] if flag == "--help" || flag == "-h" => writeln!(stdout, "{USAGE}")?,
-        [name] => {
-            stdout.write_all(EchKey::generate(name.to_string_lossy())?.to_pem().as_bytes())?
-        }
-        _ => return Err(format!("expected one name\n{USAGE}").into()),
-    }
+    stdout.write_all(EchKey::generate(flags.public_name)?.to_pem().as_bytes())?;
     Ok(stdout.flush()?)
 }

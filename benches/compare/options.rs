@@ -1,83 +1,53 @@
 //! The command line.
 
-use std::error::Error;
 use std::path::PathBuf;
 
 use crate::clock::Clock;
 use crate::library::Library;
 
-pub const USAGE: &str = "\
-cargo bench [--features bench-openssl,bench-s2n] -- [OPTIONS] [FILTER...]
-
-Runs the rows whose names contain any FILTER, or all of them.
-
-  --list            Names the rows
-  --exact           A FILTER must be a whole name
-  --quick           Fewer and shorter rounds
-  --cpu-time        Times one-thread rows by that thread's CPU time, for a busy machine
-  --out DIR         Writes performance.md and performance.svg there
-  --only LIBRARY    Runs one library on one row, once, for a profiler:
-                    ours, rustls, openssl, s2n or floor
-  --count N         How many MiB, round trips, connections or requests --only runs (1000)
-  --fresh LIBRARY   Times building a client on the system's roots, and with --port N its first
-                    handshakes on loopback. The rows for a fresh process run this.
-";
-
-#[derive(Clone, Copy)]
-pub enum Mode {
-    Help,
-    List,
-    Compare,
-    Single { library: Library, count: usize },
-    Fresh { library: Library, port: Option<u16> },
-}
-
+/// Runs the rows whose names contain any FILTER, or all of them.
+#[derive(clap::Parser)]
+#[command(
+    override_usage = "cargo bench [--features bench-openssl,bench-s2n] -- [OPTIONS] [FILTER]..."
+)]
 pub struct Options {
-    pub mode: Mode,
-    pub quick: bool,
-    pub clock: Clock,
-    pub out: Option<PathBuf>,
+    #[arg(value_name = "FILTER")]
     filters: Vec<String>,
+    /// Names the rows
+    #[arg(long)]
+    pub list: bool,
+    /// A FILTER must be a whole name
+    #[arg(long)]
     exact: bool,
+    /// Fewer and shorter rounds
+    #[arg(long)]
+    pub quick: bool,
+    /// Times one-thread rows by that thread's CPU time, for a busy machine
+    #[arg(long)]
+    cpu_time: bool,
+    /// Writes performance.md and performance.svg there
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Runs one library on one row, once, for a profiler: ours, rustls, openssl, s2n or floor
+    #[arg(long, value_name = "LIBRARY")]
+    pub only: Option<Library>,
+    /// How many MiB, round trips, connections or requests --only runs
+    #[arg(long, value_name = "N", default_value_t = 1000)]
+    pub count: usize,
+    /// Times building a client on the system's roots, as the rows for a fresh process do
+    #[arg(long, value_name = "LIBRARY")]
+    pub fresh: Option<Library>,
+    /// Has --fresh also time its first handshakes with this port on loopback
+    #[arg(long, value_name = "N")]
+    pub port: Option<u16>,
+    /// `cargo test --all-targets` also runs the benchmark, but only `cargo bench` passes this flag.
+    #[arg(long, hide = true)]
+    pub bench: bool,
 }
 
 impl Options {
-    pub fn parse(mut args: impl Iterator<Item = String>) -> Result<Self, Box<dyn Error>> {
-        let mut options = Self {
-            // `cargo test --all-targets` runs this too, but only `cargo bench` passes `--bench`.
-            mode: Mode::Help,
-            quick: false,
-            clock: Clock::Wall,
-            out: None,
-            filters: Vec::new(),
-            exact: false,
-        };
-        let (mut asked, mut only, mut count) = (None, None, 1000);
-        let (mut fresh, mut port) = (None, None);
-        while let Some(arg) = args.next() {
-            let mut value = || args.next().ok_or_else(|| format!("{arg} needs a value"));
-            match arg.as_str() {
-                "--bench" => options.mode = Mode::Compare,
-                "--help" | "-h" => asked = Some(Mode::Help),
-                "--list" => asked = Some(Mode::List),
-                "--exact" => options.exact = true,
-                "--quick" => options.quick = true,
-                "--cpu-time" => options.clock = Clock::ThreadCpu,
-                "--out" => options.out = Some(value()?.into()),
-                "--only" => only = Some(value()?.parse()?),
-                "--fresh" => fresh = Some(value()?.parse()?),
-                "--port" => port = Some(value()?.parse()?),
-                "--count" => count = value()?.parse()?,
-                _ if arg.starts_with('-') => {
-                    return Err(format!("no option {arg}\n\n{USAGE}").into());
-                }
-                _ => options.filters.push(arg),
-            }
-        }
-        let single = only.map(|library| Mode::Single { library, count });
-        let fresh = fresh.map(|library| Mode::Fresh { library, port });
-        options.mode = asked.or(single).or(fresh).unwrap_or(options.mode);
-        Ok(options)
+    pub fn clock(&self) -> Clock {
+        if self.cpu_time { Clock::ThreadCpu } else { Clock::Wall }
     }
 
     pub fn selects(&self, name: &str) -> bool {

@@ -66,7 +66,7 @@ pub fn compare<'a>(row: &'a Row, options: &Options) -> Outcome<'a> {
     for ends in &ends {
         let mut run: Runner<'_> = match row.work.is_memory() {
             true => Box::new(|_| in_child(row, ends.library)),
-            false => row.work.prepare(ends, options.clock),
+            false => row.work.prepare(ends, options.clock()),
         };
         let count = if row.work.is_rate() { calibrate(&mut run, seconds) } else { 1 };
         entrants.push((ends.library, run, count, Vec::new()));

@@ -1,8 +1,11 @@
 //! One server of a fleet: it resumes the others' tickets and, with Redis, takes early data.
 
-use std::collections::HashMap;
+#[path = "../command_line/mod.rs"]
+mod command_line;
+
 use std::convert::Infallible;
 use std::error::Error;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -12,40 +15,48 @@ use hyper::{Request, Response};
 use tls13_redis::RedisStore;
 use tokio_tls13::{FileWatcher, Identity, Info, TicketKeys, TlsAcceptor, TlsListener};
 
-const USAGE: &str = "usage: fleet --listen ADDR --cert FILE --key FILE --ticket-keys FILE \
-                     [--redis URL [--redis-timeout MILLISECONDS]]";
+#[derive(clap::Parser)]
+struct Flags {
+    /// The address to listen on
+    #[arg(long, value_name = "ADDR")]
+    listen: String,
+    /// The certificate chain
+    #[arg(long, value_name = "FILE")]
+    cert: PathBuf,
+    /// The chain's private key
+    #[arg(long, value_name = "FILE")]
+    key: PathBuf,
+    /// The fleet's ticket keys, which are reloaded when the file changes
+    #[arg(long, value_name = "FILE")]
+    ticket_keys: PathBuf,
+    /// The replay store, which turns early data on
+    #[arg(long, value_name = "URL")]
+    redis: Option<String>,
+    /// How long a handshake waits for Redis
+    #[arg(long, value_name = "MILLISECONDS")]
+    redis_timeout: Option<u64>,
+}
 
 #[tokio::main]
 async fn main() -> ExitCode {
     tracing_subscriber::fmt().with_writer(std::io::stderr).init();
-    let Err(error) = run().await else { return ExitCode::SUCCESS };
+    let Err(error) = run(command_line::parse()).await else { return ExitCode::SUCCESS };
     eprintln!("fleet: {error}");
     ExitCode::FAILURE
 }
 
-async fn run() -> Result<(), Box<dyn Error>> {
-    let mut flags = HashMap::new();
-    let mut args = std::env::args().skip(1);
-    while let Some(flag) = args.next() {
-        flags.insert(flag, args.next().ok_or(USAGE)?);
-    }
-    let required = ["--listen", "--cert", "--key", "--ticket-keys"].map(|flag| flags.remove(flag));
-    let [Some(listen), Some(cert), Some(key), Some(ticket_keys)] = required else { Err(USAGE)? };
-    let (redis_url, redis_timeout) = (flags.remove("--redis"), flags.remove("--redis-timeout"));
-    if !flags.is_empty() {
-        Err(USAGE)?;
-    }
-
+async fn run(flags: Flags) -> Result<(), Box<dyn Error>> {
+    let Flags { listen, cert, key, ticket_keys, .. } = flags;
     let mut builder = TlsAcceptor::builder()
         .identity(Identity::from_files(cert, key)?)
         .alpn(["http/1.1"])
         .ticket_keys(
             FileWatcher::new([&ticket_keys]).start(move || TicketKeys::from_file(&ticket_keys))?,
         );
-    if let Some(url) = redis_url {
+    if let Some(url) = flags.redis {
         let mut redis = RedisStore::builder(url);
-        if let Some(millis) = redis_timeout {
-            redis = redis.timeout(Duration::from_millis(millis.parse().or(Err(USAGE))?));
+        if let Some(millis) = flags.redis_timeout {
+            redis = redis.timeout(Duration::from_millis(millis));
         }
         builder = builder.early_data(16 * 1024).replay_store(redis.connect().await?);
     }

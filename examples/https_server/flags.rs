@@ -1,82 +1,60 @@
 //! The command line.
 
-use std::ffi::OsString;
 use std::path::PathBuf;
 
-pub const USAGE: &str = "usage: https_server [--listen ADDR|unix:PATH] [--cert FILE --key FILE] \
-                         [--password TEXT] [--client-ca FILE] [--full-x509] [--all-algorithms] \
-                         [--proxy-protocol] [--max-connections N] [--early-data] [--metrics ADDR] \
-                         [--ech-key FILE]...";
-
-#[derive(Default)]
+#[derive(clap::Parser)]
 pub struct Flags {
+    /// The address to listen on
+    // Where `localhost` also means ::1, clients fall back to 127.0.0.1.
+    #[arg(long, value_name = "ADDR|unix:PATH", default_value = "127.0.0.1:8443")]
     pub listen: String,
-    pub cert_and_key: Option<(PathBuf, PathBuf)>,
+    /// The certificate chain, in place of a development certificate
+    #[arg(long, value_name = "FILE", requires = "key")]
+    pub cert: Option<PathBuf>,
+    /// The chain's private key, which may be in the same file
+    #[arg(long, value_name = "FILE", requires = "cert")]
+    pub key: Option<PathBuf>,
+    /// The password of an encrypted key
+    #[arg(long, value_name = "TEXT", requires = "key")]
     pub password: Option<String>,
+    /// Requires a client certificate from one of these roots
+    #[arg(long, value_name = "FILE")]
     pub client_ca: Option<PathBuf>,
+    /// Validates clients' chains with tls13-x509
+    #[arg(long)]
     pub full_x509: bool,
+    /// Allows every cipher suite, group, signature scheme and certificate compression
+    #[arg(long)]
     pub all_algorithms: bool,
+    /// Expects a PROXY header from peers on this machine
+    #[arg(long)]
     pub proxy_protocol: bool,
+    /// The most connections that may be open at once
+    #[arg(long, value_name = "N")]
     pub max_connections: Option<usize>,
+    /// Takes early data for safe methods
+    #[arg(long)]
     pub early_data: bool,
+    /// Serves Prometheus metrics over plain HTTP
+    #[arg(long, value_name = "ADDR")]
     pub metrics: Option<String>,
-    /// The first is the current key.
+    /// A key for Encrypted Client Hello; may be repeated, with the current key first
+    #[arg(long = "ech-key", value_name = "FILE")]
     pub ech_keys: Vec<PathBuf>,
 }
 
 impl Flags {
-    /// `None` asks for help.
-    pub fn from_command_line() -> Result<Option<Self>, String> {
-        Self::parse(std::env::args_os().skip(1)).map_err(|problem| format!("{problem}\n{USAGE}"))
-    }
-
     pub fn unix_path(&self) -> Option<&str> {
         self.listen.strip_prefix("unix:")
     }
 
-    fn parse(mut args: impl Iterator<Item = OsString>) -> Result<Option<Self>, String> {
-        // Where `localhost` also means ::1, clients fall back to this.
-        let mut flags = Self { listen: "127.0.0.1:8443".to_owned(), ..Self::default() };
-        let (mut cert, mut key) = (None, None);
-        while let Some(flag) = args.next() {
-            let flag = flag.to_string_lossy();
-            let mut value = || args.next().ok_or_else(|| format!("{flag} needs a value"));
-            let text = |value: OsString| value.into_string().or(Err(format!("{flag} needs UTF-8")));
-            match &*flag {
-                "--listen" => flags.listen = text(value()?)?,
-                "--cert" => cert = Some(value()?.into()),
-                "--key" => key = Some(value()?.into()),
-                "--password" => flags.password = Some(text(value()?)?),
-                "--client-ca" => flags.client_ca = Some(value()?.into()),
-                "--full-x509" => flags.full_x509 = true,
-                "--all-algorithms" => flags.all_algorithms = true,
-                "--proxy-protocol" => flags.proxy_protocol = true,
-                "--max-connections" => {
-                    let max = text(value()?)?.parse().or(Err(format!("{flag} needs a number")))?;
-                    flags.max_connections = Some(max);
-                }
-                "--early-data" => flags.early_data = true,
-                "--metrics" => flags.metrics = Some(text(value()?)?),
-                "--ech-key" => flags.ech_keys.push(value()?.into()),
-                "--help" | "-h" => return Ok(None),
-                // What follows an `=` may be a password.
-                _ => match flag.split_once('=') {
-                    Some((name, _)) => return Err(format!("put a space after {name:?}, not `=`")),
-                    None => return Err(format!("unknown argument {flag:?}")),
-                },
-            }
-        }
-        let problem = if cert.is_some() != key.is_some() {
-            "--cert and --key go together; give one file to both if it holds both"
-        } else if flags.password.is_some() && key.is_none() {
-            "--password needs --cert and --key"
-        } else if flags.all_algorithms && !cfg!(feature = "all-algorithms") {
-            "--all-algorithms needs a build with `--features all-algorithms`"
-        } else if flags.full_x509 && !cfg!(feature = "full-x509") {
-            "--full-x509 needs a build with `--features full-x509`"
+    pub fn check_features(&self) -> Result<(), &'static str> {
+        if self.all_algorithms && !cfg!(feature = "all-algorithms") {
+            Err("--all-algorithms needs a build with `--features all-algorithms`")
+        } else if self.full_x509 && !cfg!(feature = "full-x509") {
+            Err("--full-x509 needs a build with `--features full-x509`")
         } else {
-            return Ok(Some(Self { cert_and_key: cert.zip(key), ..flags }));
-        };
-        Err(problem.to_owned())
+            Ok(())
+        }
     }
 }

@@ -1,6 +1,8 @@
 //! Serves HTTP/1.1 and HTTP/2 over TLS 1.3. With no flags it makes a development certificate, and
 //! prints a curl command that trusts it.
 
+#[path = "../command_line/mod.rs"]
+mod command_line;
 mod development;
 mod flags;
 mod listen;
@@ -21,23 +23,20 @@ use crate::flags::Flags;
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let Err(error) = run().await else { return ExitCode::SUCCESS };
+    let Err(error) = run(command_line::parse()).await else { return ExitCode::SUCCESS };
     eprintln!("https_server: {error}");
     ExitCode::FAILURE
 }
 
-async fn run() -> Result<(), BoxError> {
-    let Some(flags) = Flags::from_command_line()? else {
-        println!("{}", flags::USAGE);
-        return Ok(());
-    };
+async fn run(flags: Flags) -> Result<(), BoxError> {
+    flags.check_features()?;
     if let Some(address) = &flags.metrics {
         let failed = |error| format!("cannot serve metrics on {address:?}: {error}");
         let bound = metrics::serve(address).await.map_err(failed)?;
         println!("metrics at http://{bound}/metrics");
     }
     let ech_keys = flags.ech_keys.iter().map(EchKey::from_file).collect::<Result<Vec<_>, _>>()?;
-    let (identity, ca_file) = match (&flags.cert_and_key, &flags.password) {
+    let (identity, ca_file) = match (flags.cert.as_ref().zip(flags.key.as_ref()), &flags.password) {
         (Some((cert, key)), None) => (Identity::from_files(cert, key)?, None),
         (Some((cert, key)), Some(password)) => {
             (Identity::from_files_with_password(cert, key, password)?, None)

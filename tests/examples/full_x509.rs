@@ -37,7 +37,7 @@ async fn the_client_takes_a_critical_policy_only_with_the_flag() {
     for (flags, cause) in [
         (&["--ca", &root][..], "tls13-x509"),
         (&["--ca", &other, "--full-x509"], "unknown issuer"),
-        (&["--full-x509"], "needs --ca"),
+        (&["--full-x509"], "--ca <FILE>"),
     ] {
         let output = run(&client, [&[url.as_str()], flags].concat()).await;
         assert!(!output.status.success() && output.stderr.contains(cause), "{}", output.text());

@@ -63,6 +63,10 @@ fn machine(options: &Options) -> String {
         std::thread::available_parallelism().map_or(1, usize::from),
         std::env::consts::OS,
         if options.quick { "Quick" } else { "Full" },
-        if options.clock == Clock::Wall { "wall time" } else { "CPU time where one thread works" },
+        if options.clock() == Clock::Wall {
+            "wall time"
+        } else {
+            "CPU time where one thread works"
+        },
     )
 }

@@ -92,7 +92,7 @@ async fn the_client_fails_with_the_cause() {
     assert_fails_with(&fetch(&url.replace("https", "http"), &right).await, "only https://");
     assert_fails_with(&fetch(&url, &dir.file("absent.pem")).await, "absent.pem");
     assert_fails_with(&fetch(&url.replace("https://", ""), &right).await, "start with https://");
-    assert_fails_with(&run(example("https_client"), NO_ARGS).await, "usage:");
+    assert_fails_with(&run(example("https_client"), NO_ARGS).await, "Usage:");
 }
 
 #[tokio::test]
@@ -227,13 +227,13 @@ async fn the_servers_flags_work_together() {
 #[tokio::test]
 async fn the_server_explains_bad_flags() {
     let flags: [(&[&str], _); 10] = [
-        (&["--max-connections", "many"], "--max-connections needs a number"),
+        (&["--max-connections", "many"], "invalid value 'many' for '--max-connections"),
         (&["--max-connections", "0"], "at least 1"),
         (&["--metrics", "9090"], "cannot serve metrics on \"9090\""),
-        (&["--port"], "unknown argument \"--port\"\nusage:"),
-        (&["--cert"], "--cert needs a value"),
-        (&["--key", "key.pem"], "--cert and --key go together"),
-        (&["--password", "x"], "--password needs --cert"),
+        (&["--port"], "unexpected argument '--port'"),
+        (&["--cert"], "a value is required for '--cert"),
+        (&["--key", "key.pem"], "not provided:\n  --cert"),
+        (&["--password", "-x"], "not provided:\n  --"),
         (&["--cert", "absent.pem", "--key", "absent.pem"], "absent.pem"),
         (&["--client-ca", "Cargo.toml"], "Cargo.toml"),
         (&["--listen", "8443"], "cannot listen on \"8443\""),
