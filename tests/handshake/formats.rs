@@ -20,9 +20,10 @@ fn issued() -> SystemTime {
     UNIX_EPOCH + Duration::from_secs(1_790_000_000)
 }
 
-/// Each case, in each version of its sealed value.
+/// Each case in each version of its sealed value, and a ticket that was padded for ECH.
 fn cases() -> impl Iterator<Item = (u8, &'static str)> {
-    VERSIONS.into_iter().flat_map(|version| CASES.map(|case| (version, case)))
+    let unpadded = VERSIONS.into_iter().flat_map(|version| CASES.map(|case| (version, case)));
+    unpadded.chain([(2, "padded-mutual")])
 }
 
 fn stored(version: u8, name: &str) -> Vec<u8> {

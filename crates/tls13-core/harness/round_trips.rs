@@ -213,6 +213,7 @@ fn messages_survive_any_record_size_and_padding() {
         let (key, iv) = (random.bytes(suite.key_len(), suite.key_len()), random.bytes(12, 12));
         let multiple = RecordPadding::Multiple(random.below(100) as u16);
         let shape = RecordShape {
+            ech_slack: random.pick(&[None, Some(0), Some(262)]),
             limit: RecordLimit::from_size_limit(64 + random.below(300) as u16).unwrap(),
             padding: random.pick(&[RecordPadding::None, multiple, RecordPadding::Full]),
         };
@@ -287,7 +288,12 @@ fn sessions_round_trip_within_their_stated_length() {
         let text = written(|w| session.write(w));
         assert!(text.len() <= session.max_encoded_len());
         assert_eq!(describe(&Session::parse(&text).unwrap()), describe(&session));
-        assert_only_whole(&text, |text| Session::parse(text).is_ok());
+        assert_eq!((0..text.len()).find(|&len| Session::parse(&text[..len]).is_ok()), None);
+
+        let mut padded = session.encode_padded().unwrap();
+        assert_eq!(describe(&Session::parse(&padded).unwrap()), describe(&session));
+        padded.push(1);
+        assert!(Session::parse(&padded).is_err());
     });
 }
 

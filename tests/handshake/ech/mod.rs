@@ -2,6 +2,7 @@
 
 mod cookies;
 mod files;
+mod lengths;
 mod rejection;
 mod rules;
 

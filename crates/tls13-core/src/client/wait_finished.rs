@@ -50,9 +50,6 @@ impl State for WaitFinished {
         Step::after(reply, channel, |reply, channel| {
             let ClientReply { messages, transcript, withheld } = reply?;
             channel.flight.extend_from_slice(&messages);
-            if negotiation.facts.ech == EchStatus::Accepted {
-                channel.flush_padded()?;
-            }
             negotiation.transcript = transcript;
             negotiation.finish(verified, secrets, withheld, channel)
         })
@@ -83,6 +80,9 @@ impl Negotiation {
         }
         let chooser = client.chooser(our_kind);
         let Client { config, name, binding, .. } = client;
+        if facts.ech == EchStatus::Accepted {
+            channel.pad_for_ech(0);
+        }
         write_finished(&our_finished, &mut transcript, &mut channel.flight)?;
         channel.write_at(WriteLevel::Application(secrets.sending.record_key()?))?;
         if facts.ech == EchStatus::Rejected {

@@ -20,9 +20,6 @@ use crate::wire::{TLS_1_0, TLS_1_2, Writer};
 /// this much stays within every suite's limit.
 const MAX_EARLY_ANSWER: usize = 1 << 21;
 
-/// Certificates for different names mostly differ by less than this.
-const FLIGHT_PADDING: RecordPadding = RecordPadding::Multiple(512);
-
 /// What protects the records that we send next.
 pub(crate) enum WriteLevel<'a> {
     Plaintext,
@@ -62,7 +59,7 @@ impl Channel {
             inbound: Inbound::new(role),
             out: Vec::new(),
             writer: None,
-            shape: RecordShape { limit: RecordLimit::FULL, padding },
+            shape: RecordShape { limit: RecordLimit::FULL, padding, ech_slack: None },
             owes_change_cipher_spec: false,
         }
     }
@@ -148,7 +145,7 @@ impl Channel {
         }
     }
 
-    pub(super) fn flush(&mut self) -> Result<()> {
+    pub(crate) fn flush(&mut self) -> Result<()> {
         if self.flight.is_empty() {
             return Ok(());
         }
@@ -156,16 +153,10 @@ impl Channel {
         self.write(ContentType::Handshake, &flight)
     }
 
-    /// Sends what is queued with padding, even if none is configured, so that its length says less
-    /// about a hidden name (RFC 9849 section 6.1.3).
-    pub(crate) fn flush_padded(&mut self) -> Result<()> {
-        let configured = self.shape.padding;
-        if configured == RecordPadding::None {
-            self.shape.padding = FLIGHT_PADDING;
-        }
-        let outcome = self.flush();
-        self.shape.padding = configured;
-        outcome
+    /// Pads the handshake messages that are sent from now on, so that their length shows nothing
+    /// that ECH hides. They count as `slack` bytes longer than they are.
+    pub(crate) fn pad_for_ech(&mut self, slack: u16) {
+        self.shape.ech_slack = Some(slack);
     }
 
     /// Padding counts against the allowance, as a server that rejects early data cannot tell it

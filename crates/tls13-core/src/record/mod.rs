@@ -12,4 +12,4 @@ pub(crate) use frame::{ContentType, HEADER_LEN, Header, MAX_CONTENT_LEN, write_p
 pub(crate) use protection::{Inner, OpeningKey, RecordReader, RecordWriter, SealingKey};
 pub(crate) use reassembly::Reassembler;
 pub use shape::RecordPadding;
-pub(crate) use shape::{RecordLimit, RecordShape};
+pub(crate) use shape::{RecordLimit, RecordShape, alpn_slack, ech_padded_len};

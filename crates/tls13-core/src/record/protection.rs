@@ -2,7 +2,7 @@
 
 use zeroize::Zeroizing;
 
-use super::{ContentType, HEADER_LEN, RecordLimit, RecordShape};
+use super::{ContentType, HEADER_LEN, RecordLimit, RecordPadding, RecordShape, ech_padded_len};
 use crate::crypto::{AeadKey, CipherSuite, CryptoError, NONCE_LEN};
 use crate::error::Violation;
 use crate::wire::TLS_1_2;
@@ -88,13 +88,27 @@ impl RecordWriter {
     pub(crate) fn seal_all(
         &mut self,
         kind: ContentType,
-        content: &[u8],
+        mut content: &[u8],
         shape: RecordShape,
         out: &mut Vec<u8>,
     ) -> Result<(), CryptoError> {
-        content
-            .chunks(shape.limit.content_len())
-            .try_for_each(|part| self.seal(kind, part, shape, out))
+        let limit = shape.limit.content_len();
+        let Some(slack) = shape.ech_slack.filter(|_| kind == ContentType::Handshake) else {
+            return content.chunks(limit).try_for_each(|part| self.seal(kind, part, shape, out));
+        };
+        // The number of records and their sizes follow from the padded length alone.
+        let mut left = ech_padded_len(content.len() + usize::from(slack));
+        while !content.is_empty() {
+            let size = left.min(limit);
+            left -= size;
+            // Each later record needs one byte, as a handshake record may not be empty (section 5.1).
+            let len = content.len().saturating_sub(left.div_ceil(limit)).clamp(1, size);
+            let record = shape.within(size + shape.padding_after(size));
+            let (part, rest) = content.split_at(len);
+            self.seal(kind, part, RecordShape { padding: RecordPadding::Full, ..record }, out)?;
+            content = rest;
+        }
+        Ok(())
     }
 
     /// Appends one record, encrypting straight from `content`.

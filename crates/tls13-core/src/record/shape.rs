@@ -44,11 +44,26 @@ impl RecordLimit {
     }
 }
 
+/// The length to which ECH pads what is encrypted or sealed. Certificates for different names or
+/// clients mostly differ by less than one step.
+pub(crate) fn ech_padded_len(len: usize) -> usize {
+    len.next_multiple_of(1024)
+}
+
+/// How much shorter `alpn` is than the longest protocol. Counting that before rounding a length up
+/// keeps the protocol from showing when the length is near a step.
+pub(crate) fn alpn_slack(alpn: Option<&[u8]>) -> u16 {
+    255 - alpn.map_or(0, <[u8]>::len) as u16
+}
+
 /// How we cut and pad the records that we send.
 #[derive(Clone, Copy)]
 pub(crate) struct RecordShape {
     pub(crate) limit: RecordLimit,
     pub(crate) padding: RecordPadding,
+    /// Under ECH, handshake messages count as this much longer, and are padded to
+    /// [`ech_padded_len`] before `padding` applies (RFC 9849 section 6.1.3).
+    pub(crate) ech_slack: Option<u16>,
 }
 
 impl RecordShape {

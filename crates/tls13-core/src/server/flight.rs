@@ -16,10 +16,13 @@ use crate::info::{EarlyData, Facts, HandshakeMode, Info};
 use crate::keys::{HandshakeSecret, Receiving, SecretLog, Transcript};
 use crate::limits::MAX_SESSION_LIFETIME;
 use crate::pki::CredentialKind;
-use crate::record::RecordLimit;
+use crate::record::{RecordLimit, alpn_slack};
 use crate::role::Role;
 use crate::time::Timestamp;
 use crate::wire::{EncryptedExtensions, Extension, ServerHelloFields};
+
+/// What the extension for ALPN takes besides the protocol.
+const ALPN_FRAMING_LEN: u16 = 7;
 
 /// Everything that has been chosen, and the transcript as it grows.
 pub(super) struct Flight {
@@ -64,7 +67,10 @@ impl Flight {
                 &self.log,
             )?;
             if self.request.hello.ech.is_some() {
-                channel.flush_padded()?;
+                let alpn = self.info.alpn();
+                channel.pad_for_ech(alpn_slack(alpn) + alpn.map_or(ALPN_FRAMING_LEN, |_| 0));
+                channel.flush()?;
+                channel.pad_for_ech(0);
             }
             channel.write_at(WriteLevel::Application(secrets.sending.record_key()?))?;
             tracing::debug!(info = ?self.info, "sent our flight");

@@ -14,6 +14,9 @@ const NONCE_START: usize = 2 + KEY_ID_LEN;
 const HEADER_LEN: usize = NONCE_START + NONCE_LEN;
 const TAG_LEN: usize = 16;
 
+/// What sealing adds to a plaintext.
+pub(super) const OVERHEAD: usize = HEADER_LEN + TAG_LEN;
+
 /// What is sealed for one purpose never opens for another.
 #[derive(Clone, Copy)]
 pub(crate) enum Purpose {
@@ -31,7 +34,7 @@ pub(super) fn seal(
 ) -> Result<Vec<u8>, CryptoError> {
     let nonce: [u8; NONCE_LEN] = provider.random()?;
     // The buffer must not grow, which would leave the plaintext in freed memory.
-    let mut sealed = Vec::with_capacity(HEADER_LEN + plaintext.len() + TAG_LEN);
+    let mut sealed = Vec::with_capacity(OVERHEAD + plaintext.len());
     for part in [&[VERSION, purpose as u8][..], &key.id, &nonce, plaintext] {
         sealed.extend_from_slice(part);
     }

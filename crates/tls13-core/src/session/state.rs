@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use super::EarlyTerms;
-use crate::crypto::{CipherSuite, Secret, SignatureScheme};
+use super::envelope::OVERHEAD;
+use crate::crypto::{CipherSuite, Secret, SecretVec, SignatureScheme};
+use crate::error::Result;
 use crate::error::Violation::Malformed;
 use crate::info::Peer;
 use crate::pki::{CredentialKind, PeerCertificates};
-use crate::record::RecordLimit;
+use crate::record::{RecordLimit, alpn_slack, ech_padded_len};
 use crate::time::Timestamp;
 use crate::wire::{Parsed, Reader, Writer};
 
@@ -39,6 +41,23 @@ impl Session {
                 .sum()
         });
         128 + self.terms.alpn.as_deref().map_or(0, <[u8]>::len) + peer_len
+    }
+
+    /// The plaintext of a ticket or of a stored session.
+    pub(crate) fn encode(&self) -> Result<SecretVec> {
+        let mut text = SecretVec::new(Vec::with_capacity(self.max_encoded_len()));
+        Writer::append(&mut text, |w| self.write(w))?;
+        Ok(text)
+    }
+
+    /// The plaintext of a ticket under ECH. It ends in zeros, so that the ticket's length, which the
+    /// client's next hello repeats, shows neither the protocol nor the client's certificate.
+    pub(crate) fn encode_padded(&self) -> Result<SecretVec> {
+        let (text, slack) = (self.encode()?, alpn_slack(self.terms.alpn.as_deref()));
+        let ticket_len = ech_padded_len(OVERHEAD + text.len() + usize::from(slack));
+        let mut padded = SecretVec::new(vec![0; ticket_len - OVERHEAD]);
+        padded[..text.len()].copy_from_slice(&text);
+        Ok(padded)
     }
 
     /// This layout is part of every version of tickets, stored sessions and saved sessions.
@@ -74,7 +93,9 @@ impl Session {
             let record_limit = RecordLimit::from_size_limit(r.u16()?)?;
             let terms =
                 EarlyTerms { limit, suite, record_limit, alpn: filled(r.vec8()?).map(Arc::from) };
-            Ok(Self { psk, issued, expires, trusted_until, age_add, terms, peer: read_peer(r)? })
+            let peer = read_peer(r)?;
+            Malformed.unless(r.rest().iter().all(|&padding| padding == 0))?;
+            Ok(Self { psk, issued, expires, trusted_until, age_add, terms, peer })
         })
     }
 }

@@ -7,10 +7,9 @@ use std::task::{Context, Poll};
 use std::time::{Duration, SystemTime};
 
 use crate::config::ServerConfig;
-use crate::crypto::SecretVec;
 use crate::error::Result;
 use crate::hook::Awaited;
-use crate::info::{Info, Peer};
+use crate::info::{EchStatus, Info, Peer};
 use crate::keys::ResumptionSecret;
 use crate::limits::{MAX_SESSION_LIFETIME, MAX_TICKET_LEN};
 use crate::record::RecordLimit;
@@ -119,8 +118,10 @@ impl TicketIssuer {
                 terms: terms(info, options.early_data_limit, self.record_limit),
                 peer: peer.cloned(),
             };
-            let mut text = SecretVec::new(Vec::with_capacity(session.max_encoded_len()));
-            Writer::append(&mut text, |w| session.write(w))?;
+            let text = match (&options.store, info.ech()) {
+                (None, EchStatus::Accepted) => session.encode_padded()?,
+                _ => session.encode()?,
+            };
             let ticket = match &options.store {
                 None => {
                     options.sealer.seal(Purpose::Ticket, &self.binding, &text, now, provider)?

@@ -134,9 +134,9 @@ fn as_inner(hello: Hello<'_>) -> Hello<'_> {
 
 /// Makes an extension that looks as if it hid `hello` (RFC 9849 section 6.2.1).
 fn grease(hello: Hello<'_>) -> Result<Vec<u8>> {
-    let (provider, name) = (&*hello.config.settings.provider, hello.server_name);
-    let encoded = compress_inner(&as_inner(hello).encode(None)?.bytes, SHARED)?;
-    let mut payload = vec![0; padded_len(encoded.len(), name, MAX_NAME_LEN) + TAG_LEN];
+    let (provider, hello) = (&*hello.config.settings.provider, as_inner(hello));
+    let encoded = compress_inner(&hello.encode(None)?.bytes, SHARED)?;
+    let mut payload = vec![0; padded_len(encoded.len(), &hello, MAX_NAME_LEN) + TAG_LEN];
     provider.fill_random(&mut payload)?;
     let [config_id, pick] = provider.random()?;
     outer::extension_body(OuterEch {

@@ -4,9 +4,10 @@ use crate::client::hello::{Binder, EncodedHello, Hello, PskIdentity};
 use crate::client::offer::Offer;
 use crate::crypto::hpke::{Sealer, TAG_LEN};
 use crate::crypto::{HashAlgorithm, MAX_HASH_LEN, Provider};
-use crate::ech::EchConfigList;
+use crate::ech::{EchConfigList, MAX_NAME_LEN};
 use crate::error::Result;
 use crate::pki::{CredentialKind, ServerName};
+use crate::record::ech_padded_len;
 use crate::wire::{Extension, ExtensionSet, MESSAGE_HEADER_LEN, OuterEch, Writer, compress_inner};
 
 /// These are the same in both hellos and next to each other, so the inner one refers to them.
@@ -18,6 +19,9 @@ pub(super) const SHARED: &[Extension] = &[
     Extension::PskKeyExchangeModes,
     Extension::EarlyData,
 ];
+
+/// A hello has no room for the longest ticket twice.
+const MAX_DECOYS_LEN: usize = 4096;
 
 pub(in crate::client) struct Outer {
     list: EchConfigList,
@@ -31,7 +35,8 @@ pub(in crate::client) struct Outer {
     extension: Vec<u8>,
 }
 
-/// Random bytes in the shape of a key that the inner hello offers (RFC 9849 section 6.1.2).
+/// Random bytes in the shape of a key that the inner hello offers (RFC 9849 section 6.1.2). The
+/// decoys share the padded length of the true identities, whose own lengths would show otherwise.
 struct Decoy {
     identity: Vec<u8>,
     age: u32,
@@ -48,9 +53,11 @@ impl Outer {
         let choice = list.choice();
         let (enc, sealer) =
             Sealer::new(choice.kem, choice.aead, &choice.public_key, &choice.info, provider)?;
-        let mut decoys = Vec::new();
+        let identities_len = offer.psks.iter().map(|psk| psk.source.identity().len()).sum();
+        let (mut decoys, decoys_len) =
+            (Vec::new(), ech_padded_len(identities_len).min(MAX_DECOYS_LEN));
         for psk in &offer.psks {
-            let mut identity = vec![0; psk.source.identity().len()];
+            let mut identity = vec![0; decoys_len / offer.psks.len()];
             provider.fill_random(&mut identity)?;
             let (age, hash) = (u32::from_ne_bytes(provider.random()?), psk.source.hash());
             decoys.push(Decoy { identity, age, hash, binder: [0; MAX_HASH_LEN] });
@@ -79,7 +86,7 @@ impl Outer {
         self.renew_binders(inner)?;
         let (choice, enc) = (self.list.choice(), std::mem::take(&mut self.enc));
         let mut encoded = compress_inner(message, SHARED)?;
-        encoded.resize(padded_len(encoded.len(), inner.server_name, choice.max_name_len), 0);
+        encoded.resize(padded_len(encoded.len(), inner, choice.max_name_len), 0);
 
         let payload = &vec![0; encoded.len() + TAG_LEN];
         let blank =
@@ -138,11 +145,23 @@ pub(super) fn extension_body(extension: OuterEch<'_>) -> Result<Vec<u8>> {
     Ok(body)
 }
 
-/// The length to which an encoded hello for `name` is padded (RFC 9849 section 6.1.3).
-pub(super) fn padded_len(len: usize, name: Option<&str>, max_name_len: u8) -> usize {
-    let for_name = match name {
-        Some(name) => usize::from(max_name_len).saturating_sub(name.len()),
-        None => usize::from(max_name_len) + 9,
+/// The length to which `hello` is padded, if it is `len` bytes when encoded (RFC 9849 section 6.1.3).
+///
+/// Each hidden field is rounded up by itself, so that none shows when the total is near a step.
+pub(super) fn padded_len(len: usize, hello: &Hello<'_>, max_name_len: u8) -> usize {
+    // OpenSSL and others publish a `maximum_name_length` of zero.
+    let max_name_len = usize::from(max_name_len.max(MAX_NAME_LEN));
+    let for_name = match hello.server_name {
+        Some(name) => max_name_len.saturating_sub(name.len()),
+        None => max_name_len + 9,
     };
-    (len + for_name).next_multiple_of(32)
+    let alpn_len = match hello.alpn {
+        [] => 0,
+        protocols => 6 + protocols.iter().map(|protocol| 1 + protocol.len()).sum::<usize>(),
+    };
+    let for_alpn = alpn_len.max(1).next_multiple_of(64) - alpn_len;
+    // Other servers' tickets vary with the name and with the client's certificate.
+    let identities_len = hello.psks.iter().map(|psk| psk.identity.len()).sum();
+    let for_identities = ech_padded_len(identities_len) - identities_len;
+    (len + for_name + for_alpn + for_identities).next_multiple_of(32)
 }
