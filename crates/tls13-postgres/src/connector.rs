@@ -1,83 +1,41 @@
 //! tokio-postgres's two traits for starting TLS.
 
 use std::convert::Infallible;
-use std::io;
 use std::pin::Pin;
+use std::{fmt, io};
 
-use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_postgres::tls::{MakeTlsConnect, TlsConnect};
-use tokio_tls13::{
-    BoxError, Builder, ClientConfig, ClientOptions, Reloadable, Roots, TlsConnector, Verifier,
-    VerifyRequest,
-};
+use tokio_tls13::{Error, TlsConnector};
 
 use crate::stream::PostgresStream;
 
-/// PostgreSQL demands this under direct negotiation, and accepts it otherwise.
-const ALPN: &[u8] = b"postgresql";
+/// PostgreSQL demands this protocol under direct negotiation, and accepts it otherwise.
+pub(crate) const ALPN: &[u8] = b"postgresql";
 
-/// Builds a [`PostgresConnector`]. Its methods are those of [`Builder`], such as
-/// [`identity`](Builder::identity) for a client certificate. ALPN is already set.
-pub type PostgresConnectorBuilder = Builder<ClientOptions, PostgresConnector>;
+/// The SSLRequest message: its length, and the code 80877103.
+const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
 
-/// The TLS argument of `tokio_postgres::connect`, or of a pool's manager. It is cheap to clone.
+/// The TLS argument of `Config::connect`, or of a pool's manager, for the `Config` that
+/// [`configure`](Self::configure) gave with it. It is cheap to clone.
 #[derive(Debug, Clone)]
 pub struct PostgresConnector {
-    tls: TlsConnector,
-    requires_alpn: bool,
+    /// Settings that ask for no TLS have no connector, so they need no roots.
+    pub(crate) tls: Option<(TlsConnector, Negotiation)>,
+    pub(crate) is_verify_full: bool,
 }
 
-impl PostgresConnector {
-    /// Checks that the server's chain leads to `roots`, and that its certificate names the `host`.
-    /// This is libpq's `verify-full`, except that the name must be in subjectAltName.
-    ///
-    /// No name is checked if `roots` has [`Roots::dangerous_skip_name_check`].
-    pub fn verify_chain_and_name(roots: impl Into<Reloadable<Roots>>) -> PostgresConnectorBuilder {
-        builder().roots(roots)
-    }
-
-    /// Checks that the server's chain leads to `roots`, whatever it names. This is libpq's
-    /// `verify-ca`. Anyone with a certificate from those authorities can pose as the server.
-    pub fn dangerous_verify_chain_only(roots: Roots) -> PostgresConnectorBuilder {
-        builder().roots(roots.dangerous_skip_name_check())
-    }
-
-    /// Encrypts, and trusts any certificate. This is libpq's `require` without a root file. Anyone
-    /// on the path can pose as the server, unless `channel_binding=require` is set and the password
-    /// is too strong to guess.
-    pub fn dangerous_verify_nothing() -> PostgresConnectorBuilder {
-        builder().dangerous_verifier_only(AnyServer)
-    }
-
-    /// Fails a connection on which the server did not choose the protocol `postgresql`, as servers
-    /// before version 17 do not.
-    ///
-    /// Set this with `sslnegotiation=direct`, where nothing else shows that the peer is PostgreSQL
-    /// and not another service with the same certificate. tokio-postgres does not tell a connector
-    /// which negotiation is in use.
-    #[must_use]
-    pub fn require_alpn(self) -> Self {
-        Self { requires_alpn: true, ..self }
-    }
-}
-
-fn builder() -> PostgresConnectorBuilder {
-    PostgresConnectorBuilder::default().alpn([ALPN])
-}
-
-struct AnyServer;
-
-impl Verifier for AnyServer {
-    async fn verify(&self, _: &VerifyRequest) -> Result<(), BoxError> {
-        Ok(())
-    }
-}
-
-/// The configuration is taken as it is, so direct negotiation needs its ALPN to be `postgresql`.
-impl From<ClientConfig> for PostgresConnector {
-    fn from(config: ClientConfig) -> Self {
-        Self { tls: config.into(), requires_alpn: false }
-    }
+/// How the server is asked to start TLS.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Negotiation {
+    /// The connector sends the SSLRequest in tokio-postgres's place. A refusal can then say how to
+    /// ask for less, and pairing the connector with a `Config` that allows plaintext fails against
+    /// an honest server, where it would otherwise work until someone declined TLS.
+    Request,
+    /// tokio-postgres has sent the SSLRequest, because only it can go on in plaintext.
+    Done,
+    /// The handshake starts at once, and only ALPN shows that the peer is PostgreSQL.
+    Direct,
 }
 
 impl<S: AsyncRead + AsyncWrite + Unpin + Send + 'static> MakeTlsConnect<S> for PostgresConnector {
@@ -103,15 +61,69 @@ impl<S: AsyncRead + AsyncWrite + Unpin + Send + 'static> TlsConnect<S> for Postg
     type Error = io::Error;
     type Future = Pin<Box<dyn Future<Output = io::Result<PostgresStream<S>>> + Send>>;
 
-    fn connect(self, io: S) -> Self::Future {
+    fn connect(self, mut io: S) -> Self::Future {
         Box::pin(async move {
-            let stream = self.connector.tls.connect(self.host, io).await?;
-            if self.connector.requires_alpn && stream.info().alpn() != Some(ALPN) {
-                let problem = "the server did not choose the ALPN protocol \"postgresql\", \
-                               so it is not PostgreSQL 17 or later";
-                return Err(io::Error::new(io::ErrorKind::Unsupported, problem));
+            let PostgresConnector { tls, is_verify_full } = self.connector;
+            let (tls, negotiation) = tls.ok_or_else(|| {
+                unsupported("the connector was made for settings that have no TLS")
+            })?;
+            if negotiation == Negotiation::Request {
+                request_tls(&mut io).await?;
+            }
+            let stream =
+                tls.connect(self.host, io).await.map_err(|error| match Error::find(&error) {
+                    Some(Error::Certificate(_)) if is_verify_full => {
+                        io::Error::new(error.kind(), Unverified(error))
+                    }
+                    _ => error,
+                })?;
+            if negotiation == Negotiation::Direct && stream.info().alpn() != Some(ALPN) {
+                return Err(unsupported(
+                    "the server did not choose the ALPN protocol \"postgresql\", so it is not \
+                     PostgreSQL 17 or later",
+                ));
             }
             Ok(PostgresStream(stream))
         })
+    }
+}
+
+/// Reads only the answer's one byte, so any plaintext that follows it fails the handshake.
+async fn request_tls(io: &mut (impl AsyncRead + AsyncWrite + Unpin)) -> io::Result<()> {
+    io.write_all(&SSL_REQUEST).await?;
+    io.flush().await?;
+    match io.read_u8().await {
+        Ok(b'S') => Ok(()),
+        Ok(b'N') => Err(unsupported(
+            "the server does not support TLS; to connect in plaintext, set sslmode=disable",
+        )),
+        _ => Err(unsupported(
+            "the server did not answer the request for TLS: it is overloaded or not PostgreSQL, \
+             or the `Config` is not the one that came with this connector",
+        )),
+    }
+}
+
+fn unsupported(problem: &str) -> io::Error {
+    io::Error::new(io::ErrorKind::Unsupported, problem)
+}
+
+/// A certificate's refusal under `verify-full`, with the settings that would admit it.
+#[derive(Debug)]
+struct Unverified(io::Error);
+
+impl fmt::Display for Unverified {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(
+            "the server fails sslmode=verify-full (name its CA with sslrootcert=FILE, or ask for \
+             less: sslmode=verify-ca checks no name, and sslmode=require with no root file checks \
+             nothing)",
+        )
+    }
+}
+
+impl std::error::Error for Unverified {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(&self.0)
     }
 }

@@ -2,11 +2,14 @@
 //!
 //! ## Where to look
 //!
-//! Start at [`PostgresConnector`]. Its options are on [`tokio_tls13::Builder`].
+//! [`PostgresConnector::configure`] describes each setting.
 #![forbid(unsafe_code)]
 
+mod configure;
 mod connector;
+mod settings;
 mod stream;
 
-pub use connector::{PostgresConnect, PostgresConnector, PostgresConnectorBuilder};
+pub use connector::{PostgresConnect, PostgresConnector};
+pub use settings::Settings;
 pub use stream::PostgresStream;

@@ -3,7 +3,7 @@
 use std::fs::{self, Permissions};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::os::unix::process::CommandExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tls13_testkit::pki::{Ca, Credential, TempDir};
 use tls13_testkit::process::{Command, Process, free_port};
@@ -14,8 +14,12 @@ const NOBODY: u32 = 65534;
 const RULES: &str = "\
 local all all trust
 hostssl all alice 127.0.0.1/32 cert
-hostssl all all 127.0.0.1/32 scram-sha-256
+host all all 127.0.0.1/32 scram-sha-256
 ";
+
+pub fn program(name: &str) -> PathBuf {
+    Path::new(&std::env::var_os("POSTGRES_BIN").unwrap_or_default()).join(name)
+}
 
 pub struct Postgres {
     pub port: u16,
@@ -39,8 +43,9 @@ impl Postgres {
         initdb.args(["-U", "postgres", "--pwfile=password", "--no-sync", "--no-locale", "data"]);
         Process::start(&mut Command::from(initdb)).finish().await.success();
 
+        this.write("data/postgresql.auto.conf", "ssl = on");
         let mut postgres = this.command("postgres");
-        postgres.args(["-D", "data", "-h", "127.0.0.1", "-p", &this.port.to_string(), "-l", "-F"]);
+        postgres.args(["-D", "data", "-h", "127.0.0.1", "-p", &this.port.to_string(), "-F"]);
         postgres.args(["-k", this.socket_directory()]);
         for (setting, file) in [
             ("hba_file", "hba.conf"),
@@ -62,6 +67,15 @@ impl Postgres {
     /// Has later connections see `credential`.
     pub async fn present(&mut self, credential: &Credential) {
         self.write("both.pem", &(credential.chain_pem() + &credential.key_pem()));
+        self.reload().await;
+    }
+
+    pub async fn turn_tls_off(&mut self) {
+        self.write("data/postgresql.auto.conf", "ssl = off");
+        self.reload().await;
+    }
+
+    async fn reload(&mut self) {
         assert!(self.control(&["reload"]));
         self.process.as_mut().unwrap().wait_for("received SIGHUP").await;
     }
@@ -77,9 +91,8 @@ impl Postgres {
         (directory.uid(), directory.gid())
     }
 
-    fn command(&self, program: &str) -> std::process::Command {
-        let programs = std::env::var_os("POSTGRES_BIN").unwrap_or_default();
-        let mut command = std::process::Command::new(Path::new(&programs).join(program));
+    fn command(&self, name: &str) -> std::process::Command {
+        let mut command = std::process::Command::new(program(name));
         command.current_dir(self.dir.path()).uid(self.owner().0).gid(self.owner().1);
         command
     }
