@@ -1,15 +1,13 @@
 //! A CA and a certificate that last for one run. Their keys never leave memory.
 
-use std::fs::{self, File};
-use std::hash::{BuildHasher, RandomState};
-use std::io::Write;
+use std::io::{self, Write};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::path::PathBuf;
 
 use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DnType, ExtendedKeyUsagePurpose, IsCa,
     KeyPair, KeyUsagePurpose, PKCS_ECDSA_P256_SHA256,
 };
+use tempfile::NamedTempFile;
 use tokio_tls13::{BoxError, EchKey, Identity};
 
 use crate::flags::Flags;
@@ -35,25 +33,21 @@ pub fn identity(ech_keys: &[EchKey]) -> Result<(Identity, CaFile), BoxError> {
 }
 
 /// The CA's certificate on disk, until this is dropped.
-pub struct CaFile(PathBuf);
+pub struct CaFile(NamedTempFile);
 
 impl CaFile {
-    fn write(pem: &str) -> Result<Self, String> {
-        // Another user can neither guess the name nor have it followed as a link.
-        let name = format!("tokio-tls13-ca-{:016x}.pem", RandomState::new().hash_one(()));
-        let path = std::env::temp_dir().join(name);
-        let mut options = File::options();
+    fn write(pem: &str) -> io::Result<Self> {
+        let mut builder = tempfile::Builder::new();
+        // The certificate is public, and curl may run as another user.
         #[cfg(unix)]
-        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o644);
-        let file = options.write(true).create_new(true).open(&path);
-        match file.and_then(|mut file| file.write_all(pem.as_bytes())) {
-            Ok(()) => Ok(Self(path)),
-            Err(error) => Err(format!("cannot write {}: {error}", path.display())),
-        }
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644));
+        let mut file = builder.prefix("tokio-tls13-ca-").suffix(".pem").tempfile()?;
+        file.write_all(pem.as_bytes())?;
+        Ok(Self(file))
     }
 
     pub fn curl_command(&self, flags: &Flags, server: SocketAddr) -> String {
-        let (ca, port) = (quoted(&self.0.to_string_lossy()), server.port());
+        let (ca, port) = (quoted(&self.0.path().to_string_lossy()), server.port());
         let proxy = if flags.proxy_protocol { " --haproxy-protocol" } else { "" };
         if let Some(path) = flags.unix_path().map(quoted) {
             return format!("curl --cacert {ca}{proxy} --unix-socket {path} https://localhost/");
@@ -65,12 +59,6 @@ impl CaFile {
         };
         let reroute = reroute.map_or(String::new(), |to| format!(" --connect-to {}", quoted(&to)));
         format!("curl --cacert {ca}{proxy}{reroute} https://localhost:{port}/")
-    }
-}
-
-impl Drop for CaFile {
-    fn drop(&mut self) {
-        _ = fs::remove_file(&self.0);
     }
 }
 

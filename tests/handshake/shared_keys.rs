@@ -36,7 +36,6 @@ async fn a_key_file_means_the_same_however_it_was_saved() {
 
     let (one, two) = (key_line(1), key_line(2));
     let windows = format!("{one}\r\n{two}\r\n");
-    let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
     let files: [Vec<u8>; _] = [
         format!("{one}\n{two}").into(),
         windows.clone().into(),
@@ -50,13 +49,30 @@ async fn a_key_file_means_the_same_however_it_was_saved() {
         utf16(&format!("\u{feff}{windows}"), u16::to_le_bytes),
         utf16(&format!("\u{feff}# ---- keys ----\n{windows}"), u16::to_le_bytes),
         utf16(&format!("\u{feff}# ---- keys ----\n{windows}"), u16::to_be_bytes),
-        utf16(&windows, u16::to_le_bytes),
     ];
     for (index, file) in files.iter().enumerate() {
         let keys = TicketKeys::from_file(dir.write("keys", file));
         let acceptor = server(keys.unwrap_or_else(|error| panic!("file {index}: {error}")));
         assert!(honours(&only_first, &ticket_from(&acceptor).await).await, "file {index}");
         assert!(honours(&acceptor, &under_second).await, "file {index}");
+    }
+}
+
+fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(unit).collect()
+}
+
+#[test]
+fn a_key_file_that_could_be_read_only_in_part_is_refused_with_the_cause() {
+    let (first, second) =
+        (format!("\u{feff}{} # old ", key_line(1)), format!("\n{}\n", key_line(2)));
+    for (file, cause) in [
+        (utf16(&second, u16::to_le_bytes), "without a byte-order mark"),
+        ([utf16(&first, u16::to_le_bytes), second.clone().into()].concat(), "two encodings"),
+        ([first.into(), utf16(&second, u16::to_be_bytes)].concat(), "two encodings"),
+    ] {
+        let error = TicketKeys::from_text(file).unwrap_err();
+        assert!(error.to_string().contains(cause), "{error}");
     }
 }
 

@@ -7,7 +7,7 @@ use base64ct::{Base64, Base64Unpadded, Encoding};
 
 use crate::crypto::AwsLc;
 use crate::crypto::hpke::{Aead, Kem, Sealer};
-use crate::pki::{LoadError, LoadErrorKind, ServerName};
+use crate::pki::{LoadError, LoadErrorKind, ServerName, decode_text};
 use crate::wire::EchConfig;
 
 /// A server's public keys for Encrypted Client Hello: the `ech` value of its DNS HTTPS record.
@@ -58,7 +58,7 @@ impl EchConfigList {
     /// # Errors
     /// If it is not base64, and as for [`from_bytes`](Self::from_bytes).
     pub fn from_base64(text: impl AsRef<[u8]>) -> Result<Self, LoadError> {
-        let mut text = text.as_ref().to_vec();
+        let mut text = decode_text(text.as_ref())?.as_bytes().to_vec();
         text.retain(|&byte| !byte.is_ascii_whitespace() && byte != b'"');
         let digits = text.len() - text.iter().rev().take_while(|&&byte| byte == b'=').count();
         let bytes = Base64Unpadded::decode_in_place(&mut text[..digits]).map_err(|_| {

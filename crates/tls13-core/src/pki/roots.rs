@@ -61,7 +61,7 @@ impl Roots {
     /// Each call reads the store, and blocks while it does. Unusable entries are skipped; finding
     /// no usable one is an error.
     pub fn system() -> Result<Self, LoadError> {
-        let found = system::certificates();
+        let found = system::certificates()?;
         let roots = Self::from_der(found.certs).map_err(|_| {
             let cause = found.errors.first().map(|error| format!(" ({error})")).unwrap_or_default();
             let detail = format!(

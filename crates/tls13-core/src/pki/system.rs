@@ -5,23 +5,24 @@ use std::path::Path;
 
 use rustls_native_certs::{CertificateResult, load_native_certs};
 
-use super::files;
+use super::{LoadError, files};
 
-pub(super) fn certificates() -> CertificateResult {
-    let Some(bundle) = env::var_os("SSL_CERT_FILE") else { return load_native_certs() };
+pub(super) fn certificates() -> Result<CertificateResult, LoadError> {
+    let Some(bundle) = env::var_os("SSL_CERT_FILE") else { return Ok(load_native_certs()) };
     #[cfg(unix)]
     if bundle.is_empty() && env::var_os("SSL_CERT_DIR").is_none_or(|dirs| dirs.is_empty()) {
-        return in_usual_places();
+        return Ok(in_usual_places());
     }
     let mut found = load_native_certs();
-    // That crate reads only tidy PEM. A pipe could not be read a second time.
+    // rustls-native-certs reads only tidy PEM, and passes over the rest without a word. A pipe could
+    // not be read a second time.
     let bundle = Path::new(&bundle);
     if bundle.is_file()
-        && let Ok(certificates) = files::read(bundle).and_then(|bytes| files::parse_roots(&bytes))
+        && let Ok(bytes) = files::read(bundle)
     {
-        found.certs.extend(certificates);
+        found.certs.extend(files::parse_roots(&bytes).map_err(|error| error.in_file(bundle))?);
     }
-    found
+    Ok(found)
 }
 
 /// rustls-native-certs takes an empty `SSL_CERT_FILE` for a file's name, and then looks nowhere

@@ -62,7 +62,7 @@ impl TicketKeys {
     /// # Errors
     /// If it holds no key, or has a line that is not a key.
     pub fn from_text(text: impl AsRef<[u8]>) -> Result<Self, LoadError> {
-        let text = decode_text(text.as_ref());
+        let text = decode_text(text.as_ref())?;
         let count = key_lines(&text).count();
         if count > MAX_KEYS {
             let detail = format!("there are more than {MAX_KEYS} ticket keys");
@@ -89,22 +89,15 @@ impl TicketKeys {
 }
 
 /// The lines that hold more than a comment, with their numbers. Line ends may be mixed.
-fn key_lines(text: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
-    let lines = text
-        .split(|&byte| byte == b'\n')
-        .flat_map(|line| line.strip_suffix(b"\r").unwrap_or(line).split(|&byte| byte == b'\r'))
-        .map(|line| line.split(|&byte| byte == b'#').next().unwrap_or_default().trim_ascii());
+fn key_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    let lines = text.lines().flat_map(|line| line.split('\r'));
+    let lines = lines.map(|line| line.split('#').next().unwrap_or_default().trim());
     (1..).zip(lines).filter(|(_, line)| !line.is_empty())
 }
 
-fn parse_key(line: &[u8]) -> Option<TicketKey> {
-    let digits: &[u8; 2 * SECRET_LEN] = line.try_into().ok()?;
-    let mut secret = Zeroizing::new([0; SECRET_LEN]);
-    let value = |digit: u8| char::from(digit).to_digit(16);
-    for (byte, &[high, low]) in secret.iter_mut().zip(digits.as_chunks().0) {
-        *byte = (value(high)? << 4 | value(low)?) as u8;
-    }
-    TicketKey::new(&secret).ok()
+fn parse_key(line: &str) -> Option<TicketKey> {
+    let mut buffer = Zeroizing::new([0; SECRET_LEN]);
+    TicketKey::new(base16ct::mixed::decode(line, &mut *buffer).ok()?.try_into().ok()?).ok()
 }
 
 impl fmt::Debug for TicketKeys {

@@ -129,24 +129,22 @@ impl Loader<'_> {
                  -importkeystore -srckeystore FILE -destkeystore new.p12 -deststoretype PKCS12`",
             ));
         }
-        let mut text = decode_text(bytes);
-        // UTF-32, C strings and padded files leave zeros. A hole in a block still fails as DER.
-        text.retain(|&byte| byte != 0);
-        if text::find(&text, b"-----BEGIN").is_none() && text::find(&text, b"-----END").is_none() {
+        let text = decode_text(bytes)?;
+        if !text.contains("-----BEGIN") && !text.contains("-----END") {
             return self.add_unmarked_text(&text);
         }
         #[cfg(feature = "pem")]
-        return pem::load(&text, self);
+        return pem::load(text.as_bytes(), self);
         #[cfg(not(feature = "pem"))]
         Err(LoadError::unsupported(
             "reading PEM needs the `pem` feature; turn it on, or convert the file to DER",
         ))
     }
 
-    fn add_unmarked_text(&mut self, text: &[u8]) -> Result<(), LoadError> {
-        match text.trim_ascii() {
-            [] => Ok(()),
-            text if text.starts_with(b"PuTTY-User-Key-File") => self.refuse_key(
+    fn add_unmarked_text(&mut self, text: &str) -> Result<(), LoadError> {
+        match text.trim() {
+            "" => Ok(()),
+            text if text.starts_with("PuTTY-User-Key-File") => self.refuse_key(
                 "this is a PuTTY key; convert it with `puttygen FILE -O private-openssh -o new.pem`",
             ),
             _ => Err(LoadError::malformed(
@@ -201,7 +199,7 @@ pub(crate) fn pem_block(
     label: &str,
 ) -> Result<Option<Zeroizing<Vec<u8>>>, LoadError> {
     #[cfg(feature = "pem")]
-    return pem::first_block(&decode_text(bytes), label);
+    return pem::first_block(decode_text(bytes)?.as_bytes(), label);
     #[cfg(not(feature = "pem"))]
     Err(LoadError::unsupported("reading PEM needs the `pem` feature"))
 }

@@ -157,9 +157,9 @@ fn without_filler(mut text: &[u8]) -> Zeroizing<Vec<u8>> {
             [] => return kept,
             [b'\\', b'n' | b'r' | b't', after @ ..]
             | [b'\t'..=b'\r' | b' ' | b'"' | b'\'' | b'\\', after @ ..]
-            // Next-line and no-break space, in UTF-8 and Latin-1.
+            // Next-line and no-break space, and U+FFFD, which either becomes if it was in Latin-1.
             | [0xc2, 0x85 | 0xa0, after @ ..]
-            | [0x85 | 0xa0, after @ ..]
+            | [0xef, 0xbf, 0xbd, after @ ..]
             // Unicode's other spaces, and its line and paragraph separators.
             | [0xe2, 0x80, 0x80..=0x8b | 0xa8 | 0xa9 | 0xaf, after @ ..] => after,
             [byte, after @ ..] => {

@@ -1,51 +1,46 @@
 //! Text as editors and shells save it.
 
+use encoding_rs::UTF_8;
 use zeroize::Zeroizing;
 
-#[derive(Clone, Copy, PartialEq)]
-enum Encoding {
-    /// ASCII, or any encoding that extends it.
-    Narrow,
-    Utf16Le,
-    Utf16Be,
+use super::LoadError;
+
+/// The shortest text that matters, a ticket key, reads as 32 code units if it is taken for UTF-16.
+const MIN_MISREAD_UNITS: usize = 24;
+
+/// Decodes UTF-8, or UTF-16 that starts with a byte-order mark.
+///
+/// Bytes that are not UTF-8 become U+FFFD, so that a comment in a legacy code page does no harm.
+/// Text that would be read only in part is refused.
+pub(crate) fn decode_text(bytes: &[u8]) -> Result<Zeroizing<String>, LoadError> {
+    let mut decoder = UTF_8.new_decoder();
+    // The buffer holds the longest result, so it never grows and leaves a copy of a key behind.
+    let capacity = decoder.max_utf8_buffer_length(bytes.len()).ok_or_else(super::too_large)?;
+    let mut text = Zeroizing::new(String::with_capacity(capacity));
+    let (_, _, has_errors) = decoder.decode_to_string(bytes, &mut text, true);
+
+    // Joined files each bring a mark, and a C string ends in a zero.
+    text.retain(|character| character != '\u{feff}');
+    let len = text.trim_end_matches('\0').len();
+    text.truncate(len);
+    let cause = if text.contains('\0') {
+        "the text has zero bytes: it is UTF-16 without a byte-order mark, UTF-32, two encodings \
+         joined, or not text"
+    } else if decoder.encoding() != UTF_8 && (has_errors || has_misread_ascii(&text)) {
+        "the text starts as UTF-16 and goes on otherwise: it is two encodings joined, or cut short"
+    } else {
+        return Ok(text);
+    };
+    Err(LoadError::malformed(format!("{cause}; save it as UTF-8")))
 }
 
-/// Drops byte-order marks and turns UTF-16 into UTF-8. Other bytes pass unchanged.
-///
-/// Joined files may differ in encoding, so it changes at each mark and at each run of dashes, which
-/// opens a PEM block. A character beyond 16 bits becomes two U+FFFD.
-pub(crate) fn decode_text(bytes: &[u8]) -> Zeroizing<Vec<u8>> {
-    use Encoding::{Narrow, Utf16Be, Utf16Le};
-
-    // Two bytes give at most three, so the buffer never moves and leaves a copy behind.
-    let mut text = Zeroizing::new(Vec::with_capacity(bytes.len() + bytes.len() / 2));
-    let mut encoding = match bytes {
-        [1..=0x7f, 0, ..] => Utf16Le,
-        [0, 1..=0x7f, ..] => Utf16Be,
-        _ => Narrow,
+/// Whether UTF-16 `text` has a run of what is really ASCII, in single bytes or the other byte order.
+fn has_misread_ascii(text: &str) -> bool {
+    let is_misread = |character| {
+        matches!(u32::from(character).to_be_bytes(), [0, 0, b'\n' | b'\r' | b' '..=b'~', 0..0x80])
     };
-    let mut rest = bytes;
-    loop {
-        (encoding, rest) = match (encoding, rest) {
-            (_, []) => return text,
-            (_, [0xef, 0xbb, 0xbf, after @ ..]) => (Narrow, after),
-            (_, [0xff, 0xfe, after @ ..]) => (Utf16Le, after),
-            (_, [0xfe, 0xff, after @ ..]) => (Utf16Be, after),
-            (Narrow | Utf16Be, [b'-', 0, b'-', 0, b'-', 0, ..]) => (Utf16Le, rest),
-            (Narrow | Utf16Le, [0, b'-', 0, b'-', 0, b'-', ..]) => (Utf16Be, rest),
-            (Utf16Le | Utf16Be, [_] | [_, b'-', b'-', b'-', b'-', ..]) => (Narrow, rest),
-            (Utf16Le, [low, high, after @ ..]) | (Utf16Be, [high, low, after @ ..]) => {
-                let unit = u16::from_le_bytes([*low, *high]);
-                let character = char::from_u32(unit.into()).unwrap_or(char::REPLACEMENT_CHARACTER);
-                text.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
-                (encoding, after)
-            }
-            (Narrow, [byte, after @ ..]) => {
-                text.push(*byte);
-                (Narrow, after)
-            }
-        };
-    }
+    text.split(|character| !is_misread(character))
+        .any(|run| run.chars().count() >= MIN_MISREAD_UNITS)
 }
 
 /// The offset of the first `needle`, which is short and not empty.

@@ -55,13 +55,19 @@ fn spellings(text: &str) -> Vec<(&'static str, String)> {
     all
 }
 
-/// UTF-8, UTF-16LE and UTF-16BE, each without and with a mark.
+/// UTF-8, UTF-16LE and UTF-16BE.
+fn encode(text: &str) -> [Vec<u8>; 3] {
+    let wide = |order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
+    [text.into(), wide(u16::to_le_bytes), wide(u16::to_be_bytes)]
+}
+
+fn with_mark(text: &str) -> [Vec<u8>; 3] {
+    encode(&format!("\u{feff}{text}"))
+}
+
+/// UTF-8 without a mark, and each encoding with one.
 fn encodings(text: &str) -> Vec<Vec<u8>> {
-    let encode = |text: String| {
-        let wide = |order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
-        [text.clone().into_bytes(), wide(u16::to_le_bytes), wide(u16::to_be_bytes)]
-    };
-    [text.to_owned(), format!("\u{feff}{text}")].into_iter().flat_map(encode).collect()
+    [&[text.into()][..], &with_mark(text)].concat()
 }
 
 /// Every spelling of these fixtures in every encoding.
@@ -81,14 +87,41 @@ fn every_spelling_in_every_encoding_gives_the_same_contents() {
 }
 
 #[test]
-fn files_in_different_encodings_can_be_joined() {
+fn joined_files_are_read_whole_in_one_encoding_and_refused_in_two() {
     let expected = contents_of(&["ec-cert.der", "ca.der"]);
     let (leaf, ca) = (text(&["ec-cert.pem"]), text(&["ca.pem"]));
-    for first in [encodings(&leaf), encodings(leaf.trim_end())].concat() {
-        for second in [encodings(&ca), encodings(&format!("odd{ca}"))].concat() {
-            assert_eq!(parse(&[&first[..], &second].concat(), Keys::Skip).unwrap(), expected);
+    let numbered = |all: &[[Vec<u8>; 3]]| -> Vec<_> {
+        all.iter().flat_map(|encoded| encoded.clone().into_iter().enumerate()).collect()
+    };
+    for (one, first) in numbered(&[with_mark(&leaf), with_mark(leaf.trim_end())]) {
+        for (other, second) in numbered(&[with_mark(&ca), encode(&ca), encode(&format!("odd{ca}"))])
+        {
+            let bytes = [&first[..], &second].concat();
+            if one == other {
+                assert_eq!(parse(&bytes, Keys::Skip).unwrap(), expected);
+            } else {
+                assert_refused(&bytes, Keys::Skip, Malformed, "two encodings joined");
+                assert!(parse_roots(&bytes).is_err());
+            }
         }
     }
+    for first in &with_mark(&leaf)[1..] {
+        let bytes = [&first[..], &fixture("ca.der")].concat();
+        assert!(parse(&bytes, Keys::Skip).is_err());
+    }
+}
+
+#[test]
+fn utf16_without_a_mark_is_refused_with_that_cause() {
+    for bytes in &encode(&text(&["ca.pem"]))[1..] {
+        assert_refused(bytes, Keys::Skip, Malformed, "UTF-16 without a byte-order mark");
+    }
+}
+
+#[test]
+fn a_c_string_is_read_to_its_end() {
+    let bytes = [&fixture("ca.pem")[..], &[0]].concat();
+    assert_eq!(parse(&bytes, Keys::Skip).unwrap(), contents_of(&["ca.der"]));
 }
 
 #[test]

@@ -48,10 +48,8 @@ fn text_is_decoded_to_utf8_without_marks() {
         (&b"\xef\xbb\xbfa\n\xef\xbb\xbfb"[..], "a\nb"),
         (b"\xff\xfe\x0a\x4ea\0\xff\xfeb\0", "上ab"),
         (b"\xfe\xff\x4e\x0a\0a", "上a"),
-        (b"a\0\xe9\0", "aé"),
-        (b"\0a\0\xe9", "aé"),
         ("é 上".as_bytes(), "é 上"),
     ] {
-        assert_eq!(*decode_text(saved), text.as_bytes());
+        assert_eq!(*decode_text(saved).unwrap(), text);
     }
 }

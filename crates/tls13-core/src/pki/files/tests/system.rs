@@ -47,6 +47,19 @@ fn a_named_bundle_may_be_in_any_format_of_the_loader() {
 }
 
 #[test]
+fn a_named_bundle_in_two_encodings_is_not_half_read() {
+    if env::var_os(IN_CHILD).is_some() {
+        let error = Roots::system().unwrap_err();
+        return assert!(error.to_string().contains("two encodings joined"), "{error}");
+    }
+    let wide = fixture("ec-cert.pem").into_iter().flat_map(|byte| [byte, 0]);
+    let bundle = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&bundle, [fixture("ca.pem"), vec![0xff, 0xfe], wide.collect()].concat())
+        .unwrap();
+    run_again_with(&[("SSL_CERT_FILE", bundle.path().into())]);
+}
+
+#[test]
 fn a_named_directory_gives_its_certificates_and_its_other_files_are_skipped() {
     with_store("SSL_CERT_DIR", "", |loaded| {
         let ours = Roots::from_der([fixture("ca.der").into()]).unwrap();
