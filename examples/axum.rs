@@ -2,18 +2,22 @@
 
 mod demo;
 
-use axum::Router;
 use axum::extract::ConnectInfo;
 use axum::routing::get;
+use axum::{Extension, Router};
 use http_body_util::BodyExt;
-use hyper_tls13::{ALPN, HttpsConnector, Server, TlsConnectInfo};
+use hyper_tls13::{ALPN, HttpsConnector, Server};
 use hyper_util::client::legacy::Client;
 use hyper_util::rt::TokioExecutor;
-use tokio_tls13::{BoxError, Identity, Roots, TlsAcceptor, TlsConnector, TlsListener};
+use std::net::SocketAddr;
+use tokio_tls13::{BoxError, Identity, Info, Roots, TlsAcceptor, TlsConnector, TlsListener};
 use tokio_util::sync::CancellationToken;
 
-async fn hello(ConnectInfo(tls): ConnectInfo<TlsConnectInfo>) -> String {
-    format!("hello, {}, over {}", tls.peer_addr().ip(), tls.info().cipher_suite())
+async fn hello(
+    ConnectInfo(peer): ConnectInfo<SocketAddr>,
+    Extension(tls): Extension<Info>,
+) -> String {
+    format!("hello, {}, over {}", peer.ip(), tls.cipher_suite())
 }
 
 #[tokio::main]

@@ -4,7 +4,7 @@ use std::error::Error;
 use std::io;
 
 use tokio::net::TcpStream;
-use tokio_tls13::{Identity, TlsAcceptor, TlsListener, TlsStream};
+use tokio_tls13::{Connection, Identity, TlsAcceptor, TlsListener};
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn Error>> {
@@ -26,7 +26,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     Ok(())
 }
 
-async fn carry(mut tls: TlsStream<TcpStream>, backend: &str) -> io::Result<()> {
+async fn carry(mut tls: Connection, backend: &str) -> io::Result<()> {
     let mut plain = TcpStream::connect(backend).await?;
     plain.set_nodelay(true)?;
     let carried = tokio::io::copy_bidirectional(&mut tls, &mut plain).await;

@@ -46,11 +46,11 @@ async fn take_over(
     legacy: tokio_rustls::TlsAcceptor,
     port: u16,
 ) -> io::Result<Option<Connection>> {
-    let peer = client.peer_addr();
+    let info = client.info().clone();
     if client.client_hello().is_some() {
         let tls = legacy.accept(client).await?;
         let alpn = tls.get_ref().1.alpn_protocol().map(Vec::from);
-        return Ok(Some(Connection::foreign(tls, peer, alpn)));
+        return Ok(Some(Connection::foreign(tls, info, alpn)));
     }
     let redirect = service_fn(move |_| async move {
         Response::builder()
@@ -59,7 +59,8 @@ async fn take_over(
             .header(CONNECTION, "close")
             .body(String::new())
     });
-    let plain = Connection::foreign(client, peer, None);
+    // A redirect is safe for any host, so this connection needs only the address and no route.
+    let plain = Connection::foreign(client, info.peer_addr(), None);
     let server = Server::new().http1(|http1| _ = http1.title_case_headers(true));
     server.serve_connection(plain, redirect, std::future::pending()).await;
     Ok(None)

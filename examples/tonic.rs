@@ -2,9 +2,11 @@
 
 mod demo;
 
+use hyper_tls13::Server;
 use hyper_tls13::tonic::connector;
-use hyper_tls13::{Server, TlsConnectInfo};
-use tokio_tls13::{BoxError, ClientAuth, Identity, Roots, TlsAcceptor, TlsConnector, TlsListener};
+use tokio_tls13::{
+    BoxError, ClientAuth, ConnectionInfo, Identity, Roots, TlsAcceptor, TlsConnector, TlsListener,
+};
 use tokio_util::sync::CancellationToken;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::Endpoint;
@@ -13,8 +15,8 @@ use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_client::HealthClient;
 
 fn log_caller(request: Request<()>) -> Result<Request<()>, Status> {
-    let tls = request.extensions().get::<TlsConnectInfo>();
-    let name = tls.and_then(|tls| tls.info().peer_certificates()?.leaf()?.common_name());
+    let tls = request.extensions().get::<ConnectionInfo>();
+    let name = tls.and_then(|tls| tls.peer_certificates()?.leaf()?.common_name());
     println!("a call from {:?}", name.ok_or_else(|| Status::unauthenticated("no name"))?);
     Ok(request)
 }

@@ -6,8 +6,7 @@
 //! ```
 
 use futures_util::{SinkExt, StreamExt};
-use tokio::net::TcpStream;
-use tokio_tls13::{BoxError, Identity, Roots, TlsAcceptor, TlsConnector, TlsListener, TlsStream};
+use tokio_tls13::{BoxError, Connection, Identity, Roots, TlsAcceptor, TlsConnector, TlsListener};
 use tokio_tungstenite::tungstenite::client::IntoClientRequest;
 use tokio_tungstenite::{accept_async, client_async};
 
@@ -31,7 +30,7 @@ async fn server(address: &str, cert: &str, key: &str) -> Result<(), BoxError> {
     Ok(())
 }
 
-async fn echo(tls: TlsStream<TcpStream>) -> Result<(), BoxError> {
+async fn echo(tls: Connection) -> Result<(), BoxError> {
     let mut socket = accept_async(tls).await?;
     while let Some(message) = socket.next().await.transpose()? {
         if message.is_text() || message.is_binary() {

@@ -2,11 +2,11 @@
 
 use std::io;
 
-use tokio_tls13::{Connection, ListenerBuilder, TlsAcceptor, TlsListener};
+use tokio_tls13::{ListenerBuilder, TlsAcceptor, TlsListener};
 
 use crate::flags::Flags;
 
-pub async fn listen(acceptor: TlsAcceptor, flags: &Flags) -> io::Result<TlsListener<Connection>> {
+pub async fn listen(acceptor: TlsAcceptor, flags: &Flags) -> io::Result<TlsListener> {
     // The acceptor allows early data only with `--early-data`.
     let mut builder = TlsListener::builder(acceptor)
         .early_data()
@@ -26,10 +26,7 @@ pub async fn listen(acceptor: TlsAcceptor, flags: &Flags) -> io::Result<TlsListe
 }
 
 #[cfg(unix)]
-async fn bind_unix(
-    builder: ListenerBuilder<Connection>,
-    path: &str,
-) -> io::Result<TlsListener<Connection>> {
+async fn bind_unix(builder: ListenerBuilder, path: &str) -> io::Result<TlsListener> {
     use std::os::unix::fs::FileTypeExt;
     use tokio::net::{UnixListener, UnixStream};
 
@@ -44,7 +41,7 @@ async fn bind_unix(
 }
 
 #[cfg(not(unix))]
-async fn bind_unix(_: ListenerBuilder<Connection>, _: &str) -> io::Result<TlsListener<Connection>> {
+async fn bind_unix(_: ListenerBuilder, _: &str) -> io::Result<TlsListener> {
     Err(io::ErrorKind::Unsupported.into())
 }
 

@@ -10,8 +10,7 @@ use http_body_util::{BodyExt, BodyStream, Full, StreamBody};
 use hyper::body::{Frame, Incoming};
 use hyper::header::{ALLOW, CONTENT_LENGTH, CONTENT_TYPE, HeaderValue, X_CONTENT_TYPE_OPTIONS};
 use hyper::{Method, Request, Response, StatusCode};
-use hyper_tls13::TlsConnectInfo;
-use tokio_tls13::EchStatus;
+use tokio_tls13::{ConnectionInfo, EchStatus};
 
 type Body = UnsyncBoxBody<Bytes, hyper::Error>;
 
@@ -40,10 +39,11 @@ pub async fn respond(request: Request<Incoming>) -> Result<Response<Body>, Infal
 }
 
 fn negotiated(request: &Request<Incoming>) -> Response<Body> {
-    let Some(tls) = request.extensions().get::<TlsConnectInfo>() else {
+    let connection = request.extensions().get::<ConnectionInfo>();
+    let Some((connection, info)) = connection.zip(connection.and_then(ConnectionInfo::tls)) else {
         return refusal(StatusCode::INTERNAL_SERVER_ERROR, "no TLS");
     };
-    let (info, version) = (tls.info(), request.version());
+    let version = request.version();
     let client = info.peer_certificates().and_then(|peer| peer.leaf()?.subject());
     let ech = match info.ech() {
         EchStatus::Accepted => Some("accepted"),
@@ -60,7 +60,7 @@ fn negotiated(request: &Request<Incoming>) -> Response<Body> {
         ("resumed", Some(info.resumed().to_string())),
         ("early data", Some(request.headers().contains_key("early-data").to_string())),
         ("client subject", client),
-        ("client address", Some(tls.peer_addr().to_string())),
+        ("client address", Some(connection.peer_addr().to_string())),
     ];
     let mut page = "<!doctype html>\n<title>TLS 1.3</title>\n<pre>\n".to_owned();
     for (name, value) in facts {

@@ -27,7 +27,7 @@ async fn gives_a_rustls_client_with_its_address_and_nodelay() {
 
     let (mut server, peer) = bounded(listener.accept()).await.unwrap();
     assert_eq!(peer, address);
-    assert!(server.get_ref().nodelay().unwrap());
+    assert!(server.get_ref().unwrap().tcp().unwrap().nodelay().unwrap());
     ours::round_trip(&mut client, &mut server, 100_000).await;
 }
 

@@ -9,10 +9,9 @@ use tls13_testkit::loopback::{ANY_PORT, connect, patient_listener};
 use tls13_testkit::memory::{self, address};
 use tls13_testkit::pki::Ca;
 use tls13_testkit::{bounded, ours, poll_once};
-use tokio::io::DuplexStream;
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep, timeout};
-use tokio_tls13::{ListenerError, Source, TlsListener};
+use tokio_tls13::{ListenerError, Source, TlsListener, Transport};
 
 #[cfg(unix)]
 #[tokio::test]
@@ -31,9 +30,9 @@ async fn one_listener_takes_a_unix_socket_and_several_addresses() {
         let mut client = connect(&ours::client(&ca).build().unwrap(), bound).await.unwrap();
         let (server, peer) = bounded(listener.accept()).await.unwrap();
         assert_eq!(peer, client.get_ref().local_addr().unwrap());
-        let server = server.into_stream::<UnixStream>().unwrap_err();
-        let mut server = server.into_stream::<TcpStream>().unwrap();
-        assert_eq!(server.get_ref().local_addr().unwrap(), bound);
+        assert_eq!(server.info().local_addr(), Some(bound));
+        let mut server = server.into_stream().unwrap();
+        assert_eq!(server.get_ref().tcp().unwrap().local_addr().unwrap(), bound);
         ours::round_trip(&mut client, &mut server, 100).await;
     }
 
@@ -42,7 +41,7 @@ async fn one_listener_takes_a_unix_socket_and_several_addresses() {
     let mut client = bounded(client).await.unwrap();
     let (mut server, peer) = bounded(listener.accept()).await.unwrap();
     assert_eq!(peer, address("0.0.0.0:0"));
-    assert!(server.get_ref::<UnixStream>().unwrap().peer_cred().is_ok());
+    assert!(server.get_ref().unwrap().unix().unwrap().peer_cred().is_ok());
     ours::round_trip(&mut client, &mut server, 100_000).await;
 }
 
@@ -78,12 +77,10 @@ async fn the_listener_ends_after_its_last_source_and_its_last_handshake() {
 struct Broken;
 
 impl Source for Broken {
-    type Io = DuplexStream;
-
     fn poll_transport(
         &mut self,
         _: &mut Context<'_>,
-    ) -> Poll<io::Result<Option<(DuplexStream, SocketAddr)>>> {
+    ) -> Poll<io::Result<Option<(Transport, SocketAddr)>>> {
         Poll::Ready(Err(io::Error::other("broken")))
     }
 }
@@ -178,7 +175,8 @@ async fn a_tcp_stream_counts_until_its_last_half_is_dropped() {
     let mut listener = patient_listener(&ca).max_connections(1).bind(ANY_PORT).await.unwrap();
     let (tls, bound) = (ours::client(&ca).build().unwrap(), listener.local_addr());
     let _first = connect(&tls, bound).await.unwrap();
-    let (reader, writer) = bounded(listener.accept()).await.unwrap().0.into_split();
+    let (reader, writer) =
+        bounded(listener.accept()).await.unwrap().0.into_stream().unwrap().into_split();
     let _control = reader.control().clone();
 
     drop(reader);

@@ -7,14 +7,15 @@
 
 #[cfg(feature = "axum")]
 pub mod axum;
+mod checks;
 mod client;
-mod connect_info;
+#[cfg(any(feature = "axum", feature = "tonic"))]
+mod framework;
 mod server;
 #[cfg(feature = "tonic")]
 pub mod tonic;
 
 pub use client::{Connecting, HttpsConnector, HttpsStream};
-pub use connect_info::TlsConnectInfo;
 pub use server::{Server, StreamExecutor};
 
 /// HTTP/2 and then HTTP/1.1, for the `alpn` of an acceptor's or a connector's builder.

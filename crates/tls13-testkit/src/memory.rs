@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, DuplexStream};
 use tokio::sync::mpsc::{Sender, channel, unbounded_channel};
-use tokio_tls13::{Connection, ListenerBuilder, TlsConnector, TlsListener, TlsStream};
+use tokio_tls13::{ListenerBuilder, TlsConnector, TlsListener, TlsStream};
 
 use crate::bounded;
 use crate::loopback::Reports;
@@ -24,7 +24,7 @@ pub fn address(text: &str) -> SocketAddr {
 pub struct Door(pub Sender<(DuplexStream, SocketAddr)>);
 
 /// Starts a listener, and gives its queue and its errors.
-pub fn listen<C>(builder: ListenerBuilder<C>) -> (TlsListener<Connection>, Door, Reports) {
+pub fn listen(builder: ListenerBuilder) -> (TlsListener, Door, Reports) {
     let ((door, source), (report, reports)) = (channel(BACKLOG), unbounded_channel());
     let builder = builder.source(source).on_error(move |error| _ = report.send(error));
     (builder.start().unwrap(), Door(door), reports)

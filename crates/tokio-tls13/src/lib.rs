@@ -37,7 +37,7 @@ mod timeouts;
 mod watch;
 
 pub use acceptor::{AcceptorBuilder, TlsAcceptor};
-pub use connection::{Connection, ConnectionInfo};
+pub use connection::{Connection, ConnectionInfo, Transport};
 pub use connector::{ConnectorBuilder, TlsConnector};
 pub use handshake::{
     Accept, AcceptEarly, Accepted, Connect, EarlyAccepted, EarlyConnect, Fallible, HandshakeError,

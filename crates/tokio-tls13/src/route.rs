@@ -2,6 +2,8 @@
 
 use std::net::SocketAddr;
 use std::pin::Pin;
+use std::sync::Arc;
+use std::time::Duration;
 
 use tls13_core::{Alert, BoxError, ClientHello};
 
@@ -13,15 +15,17 @@ use crate::incoming::Incoming;
 #[non_exhaustive]
 pub enum Route {
     /// Leaves the choice to the next hook. After the last, the listener's own acceptor serves the
-    /// client, or one that offers no TLS 1.3 is [handed over](crate::ListenerBuilder::hand_over).
+    /// client, unless it offers no TLS 1.3 and may be
+    /// [handed over](crate::ListenerBuilder::hand_over).
     Default,
     /// Runs the handshake with this acceptor, which refuses a client that offers no TLS 1.3.
     Accept(TlsAcceptor),
     /// Runs the handshake with this acceptor and then closes, so that the application never sees
     /// the connection. ACME's `acme-tls/1` challenge needs this.
     AcceptAndClose(TlsAcceptor),
-    /// [Hands the client over](crate::ListenerBuilder::hand_over), whatever it offers. If its hello
-    /// was encrypted, the hooks are asked about the outer one too, and must hand that over as well.
+    /// [Hands the client over](crate::ListenerBuilder::hand_over), whatever it offers, so that no
+    /// acceptor's policy applies to it. If its ClientHello was encrypted, the hooks are asked about
+    /// the outer ClientHello too, and the client is refused unless they hand that over as well.
     HandOver,
     /// Sends this alert, such as `UNRECOGNIZED_NAME` or `ACCESS_DENIED`, and closes.
     Refuse(Alert),
@@ -49,8 +53,15 @@ impl Routes {
         !self.hooks.is_empty()
     }
 
-    /// Gives the hello that will be served, and its route. Whoever is handed a client reads its outer
-    /// hello, so a hidden name must not carry that one past the hooks (RFC 9849 section 7.1).
+    /// Whether a client that no hook has routed may be handed over. It may not if that would let it
+    /// escape what the listener's own acceptor requires.
+    pub(crate) fn hands_over_by_default(&self) -> bool {
+        !self.default.config().restricts_clients()
+    }
+
+    /// Gives the ClientHello that will be served, and its route. The library that is handed a client
+    /// reads the outer ClientHello, so a hidden name must not carry an outer name past the hooks
+    /// (RFC 9849 section 7.1).
     pub(crate) async fn choose_for<IO>(
         &self,
         incoming: &mut Incoming<IO>,
@@ -71,25 +82,56 @@ impl Routes {
         }
     }
 
-    /// Gives [`Route::Default`] only for a client that offers no TLS 1.3.
-    pub(crate) async fn choose(
-        &self,
-        hello: &ClientHello,
-        peer: SocketAddr,
-    ) -> Result<Route, BoxError> {
+    /// Gives [`Route::Default`] only for a client that offers no TLS 1.3 and may be handed over.
+    async fn choose(&self, hello: &ClientHello, peer: SocketAddr) -> Result<Route, BoxError> {
         for hook in &self.hooks {
             match hook(hello.clone(), peer).await? {
                 Route::Default => {}
                 route => return Ok(route),
             }
         }
-        Ok(if hello.offers_tls13() { Route::Accept(self.default.clone()) } else { Route::Default })
+        if !hello.offers_tls13() && self.hands_over_by_default() {
+            return Ok(Route::Default);
+        }
+        Ok(Route::Accept(self.default.clone()))
+    }
+}
+
+/// How a listener with route hooks came to admit a connection.
+pub(crate) enum Routing {
+    Chosen {
+        routes: Arc<Routes>,
+        hello: ClientHello,
+        route: Route,
+    },
+    /// The client sent no ClientHello, so the hooks cannot be asked about it.
+    Bypassed,
+}
+
+impl Routing {
+    /// Whether the hooks give the same route when the ClientHello names `host`.
+    pub(crate) async fn serves_host(&self, host: &str, peer: SocketAddr) -> bool {
+        let Self::Chosen { routes, hello, route } = self else { return false };
+        if hello.server_name() == Some(host) {
+            return true;
+        }
+        let Some(renamed) = hello.with_server_name(host) else { return false };
+        if renamed.server_name() == hello.server_name() {
+            return true;
+        }
+        let limit = routes.default.handshake_timeout().unwrap_or(Duration::MAX);
+        match tokio::time::timeout(limit, routes.choose(&renamed, peer)).await {
+            Ok(Ok(other)) => return other.is_same_as(route),
+            Ok(Err(error)) => tracing::debug!(%error, "a route hook failed for a request's host"),
+            Err(_) => tracing::debug!("a route hook timed out for a request's host"),
+        }
+        false
     }
 }
 
 impl Route {
-    /// Whether both lead to the application under one policy.
-    pub(crate) fn is_same_as(&self, other: &Self) -> bool {
+    /// Whether both routes lead to the application under one policy.
+    fn is_same_as(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Accept(one), Self::Accept(other)) => one.is_clone_of(other),
             (Self::Default, Self::Default) | (Self::HandOver, Self::HandOver) => true,

@@ -11,7 +11,6 @@ use hyper::server::conn::{http1, http2};
 use hyper::service::Service;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep_until};
 use tokio_tls13::{BoxError, Connection, ConnectionInfo};
 use tokio_util::sync::CancellationToken;
@@ -20,7 +19,7 @@ use tracing::Instrument;
 
 use super::activity::Activity;
 use super::close::{self, Close};
-use super::requests::screened;
+use super::requests::checked;
 use super::watched::Watched;
 use super::{DEFAULT_SEND_TIMEOUT, Server};
 
@@ -48,7 +47,7 @@ pub(super) async fn serve<S, B>(
 {
     let (info, activity) = (connection.info().clone(), Arc::<Activity>::default());
     let span = tracing::debug_span!("http", peer = %info.peer_addr());
-    let service = screened(service, &connection, Arc::clone(&activity));
+    let service = checked(service, info.clone(), Arc::clone(&activity));
     let session = Session { server, info, activity, shutdown, opened: Instant::now() };
     // The futures are boxed, so that a connection holds the memory of one version only.
     let serving: Pin<Box<dyn Future<Output = ()> + Send>> = if session.info.alpn() == Some(b"h2") {
@@ -57,11 +56,7 @@ pub(super) async fn serve<S, B>(
         let watched = Watched::wrap(connection, Arc::clone(&session.activity));
         Box::pin(session.http1(watched, service))
     } else {
-        // A handler can downcast an upgraded TCP connection to `TokioIo<TlsStream<TcpStream>>`.
-        match connection.into_stream::<TcpStream>() {
-            Ok(tls) => Box::pin(session.http1(tls, service)),
-            Err(connection) => Box::pin(session.http1(connection, service)),
-        }
+        Box::pin(session.http1(connection, service))
     };
     serving.instrument(span).await;
 }

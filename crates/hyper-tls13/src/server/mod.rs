@@ -31,10 +31,11 @@ type Tuning<Builder> = Arc<dyn Fn(&mut Builder) + Send + Sync>;
 /// Serves a hyper service on a [`TlsListener`]: over HTTP/2 where ALPN chose `h2`, and otherwise
 /// over HTTP/1.1, with upgrades.
 ///
-/// Each request's extensions hold its connection's [`Info`](tokio_tls13::Info), its
-/// [`Control`](tokio_tls13::Control), the client's [`SocketAddr`](std::net::SocketAddr), and a
-/// [`TlsConnectInfo`](crate::TlsConnectInfo). The features `axum` and `tonic` add those frameworks'
-/// own types. A [foreign](Connection::foreign) connection has only the address.
+/// Each request's extensions hold its [`ConnectionInfo`](tokio_tls13::ConnectionInfo) and the
+/// client's [`SocketAddr`](std::net::SocketAddr). Unless the connection is
+/// [foreign](Connection::foreign), they also hold its [`Info`](tokio_tls13::Info) and its
+/// [`Control`](tokio_tls13::Control). The feature `axum` adds `ConnectInfo<SocketAddr>`, and `tonic`
+/// adds what `remote_addr` and `local_addr` read.
 ///
 /// A request that came in early data has the header `Early-Data: 1` (RFC 8470). The server answers
 /// three kinds of request itself:
@@ -124,7 +125,7 @@ impl Server {
     /// handler, and is not waited for.
     ///
     /// A connection's failure is a `tracing` event. Dropping this future drops every connection.
-    pub async fn serve<S, B>(self, listener: impl Into<TlsListener<Connection>>, service: S)
+    pub async fn serve<S, B>(self, mut listener: TlsListener, service: S)
     where
         S: Service<Request<Incoming>, Response = Response<B>> + Clone + Send + 'static,
         S::Future: Send + 'static,
@@ -134,7 +135,7 @@ impl Server {
         B::Error: Into<BoxError>,
     {
         let (server, shutdown) = (Arc::new(self), CancellationToken::new());
-        let (mut listener, mut connections) = (listener.into(), JoinSet::new());
+        let mut connections = JoinSet::new();
         loop {
             tokio::select! {
                 Some(_) = connections.join_next() => {}
@@ -157,7 +158,7 @@ impl Server {
 
     /// Like [`serve`](Self::serve), for a tower service, such as an axum `Router`, or a tonic
     /// service or its `Routes`.
-    pub async fn serve_tower<S, B>(self, listener: impl Into<TlsListener<Connection>>, service: S)
+    pub async fn serve_tower<S, B>(self, listener: TlsListener, service: S)
     where
         S: tower_service::Service<Request<Incoming>, Response = Response<B>>
             + Clone

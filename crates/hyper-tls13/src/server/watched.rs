@@ -20,8 +20,8 @@ pub(super) struct Watched {
 impl Watched {
     /// The result is a `Connection` again, so that a handler can downcast an upgraded one.
     pub(super) fn wrap(io: Connection, activity: Arc<Activity>) -> Connection {
-        let (peer, alpn) = (io.info().peer_addr(), io.info().alpn().map(Vec::from));
-        Connection::foreign(Self { io, activity, waiting: None }, peer, alpn)
+        let (info, alpn) = (io.info().clone(), io.info().alpn().map(Vec::from));
+        Connection::foreign(Self { io, activity, waiting: None }, info, alpn)
     }
 
     fn note<T>(&mut self, outcome: Poll<T>) -> Poll<T> {

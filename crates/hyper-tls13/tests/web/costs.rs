@@ -17,6 +17,7 @@ async fn a_response_takes_one_read_one_write_and_as_few_records_as_hold_it() {
         let ((connector, acceptor), body) = (ours::defaults(), Bytes::from(vec![b'x'; body_len]));
         let (near, far) = tokio::io::duplex(1 << 20);
         let ((near, _), (far, wire)) = (tap(near), tap(far));
+        let far = tokio_tls13::Transport::new(far);
         let (mut client, mut server) = ours::connect_over(&connector, &acceptor, (near, far)).await;
         ours::round_trip(&mut client, &mut server, 1).await;
         let (before, records_before) = (wire.counts(), wire.records(Direction::Write).len());

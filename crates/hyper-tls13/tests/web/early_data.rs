@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
+use axum::Extension;
 use axum::Router;
-use axum::extract::ConnectInfo;
 use axum::http::HeaderMap;
 use hyper::Request;
-use hyper_tls13::{ALPN, Server, TlsConnectInfo};
+use hyper_tls13::{ALPN, Server};
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use tls13_testkit::memory::{self, Door, ask, status};
 use tls13_testkit::pki::Ca;
@@ -16,7 +16,7 @@ use tls13_testkit::{assert_pattern, bounded, ours, pattern};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 use tokio::time::sleep;
-use tokio_tls13::{EarlyData, Error, ListenerBuilder, TlsListener};
+use tokio_tls13::{Control, EarlyData, Error, ListenerBuilder, TlsListener};
 
 type Rustls = tokio_rustls::client::TlsStream<Tapped<DuplexStream>>;
 
@@ -53,10 +53,10 @@ async fn send_early(mut tls: Rustls, bytes: &[u8]) -> tokio::task::JoinHandle<Ru
 }
 
 /// Serves a handler that logs each request, and says whether it was early and can export.
-fn serve<C>(builder: ListenerBuilder<C>) -> (Door, UnboundedReceiver<String>) {
+fn serve(builder: ListenerBuilder) -> (Door, UnboundedReceiver<String>) {
     let ((listener, door, _), (log, served)) = (memory::listen(builder), unbounded_channel());
-    let handler = async move |ConnectInfo(tls): ConnectInfo<TlsConnectInfo>, headers: HeaderMap| {
-        let export = tls.control().export_keying_material(b"label", b"", &mut [0; 8]);
+    let handler = async move |Extension(tls): Extension<Control>, headers: HeaderMap| {
+        let export = tls.export_keying_material(b"label", b"", &mut [0; 8]);
         let mark = headers.get("early-data");
         let facts = format!("{:?} {mark:?} {}", tls.info().early_data(), export.is_ok());
         log.send(facts.clone()).unwrap();
@@ -96,6 +96,27 @@ async fn an_unsafe_request_or_an_upgrade_gets_425_and_then_succeeds_on_the_same_
         assert_eq!(status(&responses), "425", "{request}");
         assert_eq!(served.try_recv().unwrap(), "Accepted None true");
         assert!(served.is_empty());
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_servers_of_axum_and_tonic_answer_425_too() {
+    let ca = Ca::new();
+    for is_axum in [true, false] {
+        let (listener, door, _) = memory::listen(builder(&ca).early_data());
+        let app = Router::new().fallback(async || "served");
+        if is_axum {
+            tokio::spawn(hyper_tls13::axum::serve(listener, app));
+        } else {
+            let server = tonic::transport::Server::builder().accept_http1(true);
+            tokio::spawn(hyper_tls13::tonic::serve(server, listener, app));
+        }
+        let (tls, tap) = resume(&door, &rustls(&ca, "http/1.1")).await;
+        let finishing = send_early(tls, b"DELETE / HTTP/1.1\r\n\r\n").await;
+        tap.resume(Direction::Read);
+        let responses = ask(finishing.await.unwrap(), "DELETE / HTTP/1.1").await;
+        assert_eq!(status(&responses), "425");
+        assert_eq!(responses.matches("served").count(), 1, "{responses}");
     }
 }
 

@@ -1,20 +1,19 @@
 //! axum and tonic.
 
-use std::io::IoSlice;
 use std::net::SocketAddr;
 
 use axum::extract::ConnectInfo;
-use axum::serve::{Listener as _, ListenerExt};
 use axum::{Extension, Router};
-use futures_util::StreamExt;
 use http_body_util::BodyExt;
-use hyper_tls13::tonic::{Incoming, connector};
-use hyper_tls13::{ALPN, TlsConnectInfo};
-use tls13_testkit::loopback::{ANY_PORT, connect};
+use hyper_tls13::ALPN;
+use hyper_tls13::tonic::{connector, serve};
+use tls13_testkit::loopback::ANY_PORT;
 use tls13_testkit::pki::Ca;
 use tls13_testkit::{bounded, ours};
-use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use tokio_tls13::{AcceptorBuilder, ConnectorBuilder, Control, Error, Info, TlsListener};
+use tokio_tls13::{
+    AcceptorBuilder, Connection, ConnectionInfo, ConnectorBuilder, Control, Error, Info,
+    TlsListener,
+};
 use tonic::codegen::{InterceptedService, Service};
 use tonic::transport::{Channel, Endpoint, Server};
 use tonic_health::pb::HealthCheckRequest;
@@ -34,11 +33,10 @@ async fn bind(tls: AcceptorBuilder) -> (TlsListener, SocketAddr) {
 async fn axum_extracts_the_tls_facts_on_both_versions() {
     let ca = Ca::new();
     let (listener, address) = bind(ours::server(&ca).alpn(ALPN)).await;
-    let app = Router::new().fallback(async |ConnectInfo(tls): ConnectInfo<TlsConnectInfo>| {
-        format!("{} {}", tls.peer_addr(), tls.info().alpn().unwrap().escape_ascii())
+    let app = Router::new().fallback(async |Extension(tls): Extension<ConnectionInfo>| {
+        format!("{} {}", tls.peer_addr(), tls.alpn().unwrap().escape_ascii())
     });
-    let app = app.into_make_service_with_connect_info::<TlsConnectInfo>();
-    tokio::spawn(axum::serve(hyper_tls13::axum::Listener::new(listener), app).into_future());
+    tokio::spawn(hyper_tls13::axum::serve(listener, app));
     for alpn in ALPN {
         let url = format!("https://{address}/").parse().unwrap();
         let response = get(&client(ours::client(&ca).alpn([alpn])), url).await;
@@ -47,27 +45,13 @@ async fn axum_extracts_the_tls_facts_on_both_versions() {
     }
 }
 
-#[tokio::test]
-async fn axum_extracts_a_bare_address_through_tap_io() {
-    let ca = Ca::new();
-    let (listener, address) = bind(ours::server(&ca)).await;
-    let listener = hyper_tls13::axum::Listener::new(listener).tap_io(|_| {});
-    let app = Router::new()
-        .fallback(async |ConnectInfo(peer): ConnectInfo<SocketAddr>| peer.ip().to_string());
-    let app = app.into_make_service_with_connect_info::<SocketAddr>();
-    tokio::spawn(axum::serve(listener, app).into_future());
-    let url = format!("https://{address}/").parse().unwrap();
-    assert_eq!(get(&client(ours::client(&ca)), url).await.body(), "127.0.0.1");
-}
-
 fn every_extractor() -> Router {
     Router::new().fallback(
-        async |ConnectInfo(tls): ConnectInfo<TlsConnectInfo>,
+        async |Extension(tls): Extension<ConnectionInfo>,
                ConnectInfo(peer): ConnectInfo<SocketAddr>,
                Extension(address): Extension<SocketAddr>,
                Extension(info): Extension<Info>,
-               _: Extension<Control>,
-               _: Extension<TlsConnectInfo>| {
+               _: Extension<Control>| {
             assert_eq!([peer, address], [tls.peer_addr(); 2]);
             format!("{} {}", peer.ip(), info.server_name().unwrap())
         },
@@ -80,8 +64,7 @@ async fn one_axum_handler_works_under_server_and_under_axum_serve() {
     let (listener, ours) = bind(ours::server(&ca).alpn(ALPN)).await;
     tokio::spawn(hyper_tls13::Server::new().serve_tower(listener, every_extractor()));
     let (listener, axums) = bind(ours::server(&ca).alpn(ALPN)).await;
-    let app = hyper_tls13::axum::WithConnectInfo::new(every_extractor());
-    tokio::spawn(axum::serve(hyper_tls13::axum::Listener::new(listener), app).into_future());
+    tokio::spawn(hyper_tls13::axum::serve(listener, every_extractor()));
     for address in [ours, axums] {
         for alpn in ALPN {
             let tls = ours::client(&ca).alpn([alpn]).build().unwrap();
@@ -96,15 +79,22 @@ async fn one_axum_handler_works_under_server_and_under_axum_serve() {
 async fn a_handler_can_be_tested_with_facts_that_the_test_makes() {
     let (connector, acceptor) = ours::defaults();
     let (_client, server) = ours::connect(&connector, &acceptor).await;
-    let facts = TlsConnectInfo::new(server.control().clone(), "192.0.2.9:1".parse().unwrap());
-    let mut request = hyper::Request::new(String::new());
-    facts.insert_into(request.extensions_mut());
-    let body = every_extractor().call(request).await.unwrap().into_body();
+    let connection = Connection::new(server, "192.0.2.9:1".parse().unwrap());
+    let request = hyper::Request::builder().extension(connection.info().clone());
+    let mut app = Router::new().fallback(async |Extension(tls): Extension<ConnectionInfo>| {
+        format!("{} {}", tls.peer_addr().ip(), tls.server_name().unwrap())
+    });
+    let body = app.call(request.body(String::new()).unwrap()).await.unwrap().into_body();
     assert_eq!(body.collect().await.unwrap().to_bytes(), "192.0.2.9 localhost");
 }
 
 #[tokio::test]
-async fn under_server_a_tonic_service_has_its_addresses_and_shuts_down() {
+async fn under_either_server_a_tonic_service_has_its_addresses_and_shuts_down() {
+    assert_tonic_has_addresses_and_shuts_down(true).await;
+    assert_tonic_has_addresses_and_shuts_down(false).await;
+}
+
+async fn assert_tonic_has_addresses_and_shuts_down(is_tonics_own: bool) {
     let (ca, token) = (Ca::new(), tokio_util::sync::CancellationToken::new());
     let builder = TlsListener::builder(ours::server(&ca).alpn(["h2"]).build().unwrap());
     let listener =
@@ -118,7 +108,12 @@ async fn under_server_a_tonic_service_has_its_addresses_and_shuts_down() {
         Ok(request)
     });
     let routes = tonic::service::Routes::new(health);
-    let server = tokio::spawn(hyper_tls13::Server::new().serve_tower(listener, routes));
+    let server = tokio::spawn(async move {
+        match is_tonics_own {
+            true => serve(Server::builder(), listener, routes).await.unwrap(),
+            false => hyper_tls13::Server::new().serve_tower(listener, routes).await,
+        }
+    });
 
     let channel = channel(ours::client(&ca).alpn(["h2"]), format!("https://{address}"));
     let mut health = HealthClient::new(channel.await.unwrap());
@@ -128,33 +123,9 @@ async fn under_server_a_tonic_service_has_its_addresses_and_shuts_down() {
     bounded(server).await.unwrap();
 }
 
-#[tokio::test]
-async fn the_streams_of_both_frameworks_take_vectored_writes() {
-    async fn write_slices(mut stream: impl AsyncWrite + Unpin) {
-        assert!(stream.is_write_vectored());
-        let slices = [IoSlice::new(b"one "), IoSlice::new(b"two")];
-        assert_eq!(stream.write_vectored(&slices).await.unwrap(), 7);
-        stream.shutdown().await.unwrap();
-    }
-    let ca = Ca::new();
-    for is_axum in [true, false] {
-        let (listener, address) = bind(ours::server(&ca)).await;
-        let mut client = connect(&ours::client(&ca).build().unwrap(), address).await.unwrap();
-        if is_axum {
-            write_slices(bounded(hyper_tls13::axum::Listener::new(listener).accept()).await.0)
-                .await;
-        } else {
-            write_slices(bounded(Incoming::new(listener).next()).await.unwrap().unwrap()).await;
-        }
-        let mut text = String::new();
-        bounded(client.read_to_string(&mut text)).await.unwrap();
-        assert_eq!(text, "one two");
-    }
-}
-
 async fn grpc_server(tls: AcceptorBuilder) -> (HealthReporter, SocketAddr) {
     let ((listener, address), (reporter, health)) = (bind(tls).await, health_reporter());
-    tokio::spawn(Server::builder().serve_with_incoming(health, Incoming::new(listener)));
+    tokio::spawn(serve(Server::builder(), listener, health));
     (reporter, address)
 }
 
@@ -207,7 +178,7 @@ async fn tonic_names_alpn_when_either_end_lacks_h2() {
 }
 
 #[tokio::test]
-async fn tonics_incoming_ends_with_the_listener() {
+async fn axums_server_ends_with_the_listener() {
     let listener = TlsListener::builder(ours::defaults().1).shutdown_on(async {}).bind(ANY_PORT);
-    assert!(bounded(Incoming::new(listener.await.unwrap()).next()).await.is_none());
+    bounded(hyper_tls13::axum::serve(listener.await.unwrap(), Router::new())).await.unwrap();
 }

@@ -8,6 +8,7 @@ mod early_data;
 mod ech;
 mod examples;
 mod frameworks;
+mod policies;
 mod proxy_protocol;
 mod recipes;
 mod refused_certificate;

@@ -21,16 +21,16 @@ use tokio_tls13::{
     Route, TlsAcceptor, TlsListener,
 };
 
-fn certificate(ca: &Ca) -> Credential {
+pub fn certificate(ca: &Ca) -> Credential {
     ca.issue(Spec::server(&["www.test", "blog.test", "admin.test", "127.0.0.1"]))
 }
 
-fn site(ca: &Ca) -> AcceptorBuilder {
+pub fn site(ca: &Ca) -> AcceptorBuilder {
     TlsAcceptor::builder().identity(ours::identity(&certificate(ca))).alpn(ALPN)
 }
 
 /// Only `admin.test` asks for a client certificate.
-fn with_admin_site(ca: &Ca) -> ListenerBuilder {
+pub fn with_admin_site(ca: &Ca) -> ListenerBuilder {
     let public = site(ca).build().unwrap();
     let admin = site(ca).roots(ours::roots(ca)).client_auth(ClientAuth::Required).build().unwrap();
     TlsListener::builder(public.clone()).route(move |hello, _| {
@@ -49,11 +49,11 @@ fn with_admin_site(ca: &Ca) -> ListenerBuilder {
     })
 }
 
-fn with_tls12(builder: ListenerBuilder, ca: &Ca) -> ListenerBuilder<Connection> {
+pub fn with_tls12(builder: ListenerBuilder, ca: &Ca) -> ListenerBuilder {
     let options = Options::new().versions(&[&rustls::version::TLS12]).alpn(ALPN);
     let legacy = options.acceptor(&certificate(ca));
     builder.hand_over(move |client| {
-        let (legacy, peer) = (legacy.clone(), client.peer_addr());
+        let (legacy, peer) = (legacy.clone(), client.info().peer_addr());
         async move {
             if client.client_hello().is_none() {
                 return Ok(Some(Connection::foreign(client, peer, None)));
@@ -73,13 +73,13 @@ async fn who(request: Request<Incoming>) -> Result<Response<String>, Infallible>
     Ok(Response::new(name.unwrap_or("anonymous".to_owned())))
 }
 
-fn serve<C>(builder: ListenerBuilder<C>) -> (Door, tls13_testkit::loopback::Reports) {
+fn serve(builder: ListenerBuilder) -> (Door, tls13_testkit::loopback::Reports) {
     let (listener, door, reports) = memory::listen(builder);
     tokio::spawn(Server::new().serve(listener, service_fn(who)));
     (door, reports)
 }
 
-async fn over_http2(
+pub async fn over_http2(
     tls: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     requests: &[(&str, Option<&str>)],
 ) -> Vec<u16> {
@@ -155,13 +155,12 @@ async fn a_request_without_a_host_needs_the_route_of_a_client_without_a_name() {
             _ => Route::Default,
         }))
     });
-    let (door, _reports) = serve(with_tls12(builder, &ca));
+    let (door, _reports) = serve(builder);
     let known = Options::new().identity(&ca.client("root")).connector(&ca);
     for (sni, expected) in [("www.test", "421"), ("admin.test", "200"), ("127.0.0.1", "200")] {
         let tls = known.connect(name(sni), door.dial().await).await.unwrap();
         assert_eq!(status(&ask(tls, "GET / HTTP/1.0").await), expected, "{sni}");
     }
-    assert_eq!(status(&ask(door.dial().await, "GET / HTTP/1.0").await), "421");
 }
 
 #[tokio::test(start_paused = true)]
@@ -251,6 +250,7 @@ async fn tls12_clients_get_the_same_service_but_not_a_routed_host() {
     let error = dial(old(), "admin.test").await.unwrap_err();
     assert!(error.to_string().contains("ProtocolVersion"), "{error}");
     assert_eq!(status(&ask(door.dial().await, "GET / HTTP/1.1\r\nHost: admin.test").await), "421");
+    assert_eq!(status(&ask(door.dial().await, "GET / HTTP/1.0").await), "421");
 }
 
 #[tokio::test(start_paused = true)]
@@ -282,7 +282,7 @@ async fn a_client_that_is_handed_over_has_its_bytes_its_address_and_its_slot() {
     plain.write_all(&[header, &b"GET / HTTP/1.1\r\n"[..]].concat()).await.unwrap();
     drop(plain);
     let mut first = bounded(handed.recv()).await.unwrap();
-    assert_eq!(first.peer_addr(), address("198.51.100.7:4321"));
+    assert_eq!(first.info().peer_addr(), address("198.51.100.7:4321"));
     assert!(first.client_hello().is_none());
     assert_eq!(until_closed(&mut first).await, b"GET / HTTP/1.1\r\n");
 

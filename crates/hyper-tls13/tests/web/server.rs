@@ -108,7 +108,7 @@ async fn an_upgraded_tcp_connection_downcasts_to_its_stream() {
     let site = Site::new(&ca, |request| async {
         tokio::spawn(async {
             let upgraded = hyper::upgrade::on(request).await.unwrap();
-            let parts = upgraded.downcast::<TokioIo<tokio_tls13::TlsStream<TcpStream>>>().unwrap();
+            let parts = upgraded.downcast::<TokioIo<tokio_tls13::Connection>>().unwrap();
             parts.io.into_inner().write_all(b"downcast").await
         });
         Response::builder().status(StatusCode::SWITCHING_PROTOCOLS).body(Full::default()).unwrap()

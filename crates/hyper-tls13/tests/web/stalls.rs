@@ -145,7 +145,7 @@ async fn a_stalled_hand_over_gives_up_its_slot_and_waits_for_one_when_it_complet
     let ca = Ca::new();
     let legacy = tls12().acceptor(&ca.server());
     let builder = patient_listener(&ca).max_connections(1).hand_over(move |client| {
-        let (legacy, peer) = (legacy.clone(), client.peer_addr());
+        let (legacy, peer) = (legacy.clone(), client.info().clone());
         async move { Ok(Some(Connection::foreign(legacy.accept(client).await?, peer, None))) }
     });
     let (mut listener, door, _reports) = memory::listen(builder);

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::{Builder, IdentityResolver, PskLookup, Settings, Trust};
-use crate::crypto::sha256;
+use crate::crypto::{CipherSuite, Group, SignatureScheme, sha256};
 use crate::ech::EchKey;
 use crate::error::Result;
 use crate::hello::ClientHello;
@@ -85,6 +85,23 @@ impl ServerConfig {
     /// The identities that it has now, apart from any that a resolver finds.
     pub fn identities(&self) -> Arc<Vec<Identity>> {
         self.settings.identities.get()
+    }
+
+    /// Whether this configuration asks more of clients than the defaults do: a certificate, a
+    /// pre-shared key, a name, or algorithms from a narrower list. A client that another library
+    /// serves in its place would escape that.
+    pub fn restricts_clients(&self) -> bool {
+        fn lacks_any<T: PartialEq>(chosen: &[T], defaults: &[T]) -> bool {
+            defaults.iter().any(|default| !chosen.contains(default))
+        }
+        let Self { settings, options } = self;
+        let has_only_psks = self.identities().is_empty() && options.resolver.is_none();
+        options.client_auth.is_some()
+            || has_only_psks
+            || options.require_server_name
+            || lacks_any(&settings.suites, CipherSuite::DEFAULT)
+            || lacks_any(&settings.groups, Group::DEFAULT)
+            || lacks_any(&settings.schemes, SignatureScheme::DEFAULT)
     }
 
     /// What a ticket must have been issued under. Stored tickets depend on this digest.

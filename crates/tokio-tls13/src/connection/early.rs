@@ -7,7 +7,7 @@ use std::task::{Context, Poll, Wake, Waker, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use super::{ConnectionInfo, Transport};
+use super::{ConnectionInfo, Io};
 use crate::handshake::EarlyAccepted;
 use crate::sticky::StickyError;
 use crate::stream::TlsStream;
@@ -67,7 +67,7 @@ impl<IO> EarlyStream<IO> {
     }
 }
 
-impl<IO: Transport> EarlyStream<IO> {
+impl<IO: Io> EarlyStream<IO> {
     /// Completes the handshake first, if need be.
     fn poll_stream(
         &mut self,
@@ -103,7 +103,7 @@ impl<IO: Transport> EarlyStream<IO> {
     }
 }
 
-impl<IO: Transport> AsyncRead for EarlyStream<IO> {
+impl<IO: Io> AsyncRead for EarlyStream<IO> {
     fn poll_read(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -129,7 +129,7 @@ impl<IO: Transport> AsyncRead for EarlyStream<IO> {
     }
 }
 
-impl<IO: Transport> AsyncWrite for EarlyStream<IO> {
+impl<IO: Io> AsyncWrite for EarlyStream<IO> {
     fn poll_write(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,

@@ -2,13 +2,14 @@
 
 use std::fmt;
 use std::net::SocketAddr;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
 
-use tls13_core::ClientHello;
+use tls13_core::{Info, PeerCertificates};
+use tokio_util::sync::CancellationToken;
 
-use crate::route::{Route, Routes};
+use super::Transport;
+use crate::route::Routing;
 use crate::stream::Control;
 
 /// The facts of a [`Connection`](super::Connection). It is cheap to clone, and stays up to date
@@ -19,7 +20,7 @@ pub struct ConnectionInfo(Arc<Facts>);
 struct Facts {
     peer: SocketAddr,
     protocol: Protocol,
-    routing: OnceLock<Box<Routing>>,
+    origin: Arc<Origin>,
 }
 
 pub(super) enum Protocol {
@@ -28,20 +29,30 @@ pub(super) enum Protocol {
     Foreign { alpn: Option<Box<[u8]>> },
 }
 
-/// How a listener with route hooks came to admit the connection.
-pub(crate) enum Routing {
-    Chosen {
-        routes: Arc<Routes>,
-        hello: ClientHello,
-        route: Route,
-    },
-    /// The client sent no ClientHello, so the hooks cannot be asked about it.
-    Bypassed,
+/// The facts that belong to a client's transport, and so hold whichever TLS runs over it.
+#[derive(Default)]
+pub(super) struct Origin {
+    pub(super) local_addr: Option<SocketAddr>,
+    #[cfg(unix)]
+    pub(super) socket: std::sync::Mutex<Option<std::os::fd::RawFd>>,
+    pub(super) bytes_written: AtomicU64,
+    /// Only a listener that has route hooks sets this.
+    pub(super) routing: OnceLock<Arc<Routing>>,
+    pub(super) shutdown: OnceLock<CancellationToken>,
 }
 
 impl ConnectionInfo {
-    pub(super) fn new(peer: SocketAddr, protocol: Protocol) -> Self {
-        Self(Arc::new(Facts { peer, protocol, routing: OnceLock::new() }))
+    pub(super) fn new(peer: SocketAddr, protocol: Protocol, origin: &Arc<Origin>) -> Self {
+        Self(Arc::new(Facts { peer, protocol, origin: Arc::clone(origin) }))
+    }
+
+    /// Describes a client with which this library runs no handshake.
+    pub(crate) fn without_tls(peer: SocketAddr, transport: &Transport) -> Self {
+        Self::new(peer, Protocol::Foreign { alpn: None }, &transport.origin)
+    }
+
+    pub(super) fn to_foreign(&self, alpn: Option<Box<[u8]>>) -> Self {
+        Self::new(self.0.peer, Protocol::Foreign { alpn }, &self.0.origin)
     }
 
     /// The client's address.
@@ -49,24 +60,45 @@ impl ConnectionInfo {
         self.0.peer
     }
 
-    /// The handle whose [`info`](Control::info) says what was negotiated. A
-    /// [foreign](super::Connection::foreign) connection has none.
-    ///
-    /// One that is taken before the client's Finished has only that `info`: its other calls fail
-    /// with `WrongStage` or do nothing.
-    pub fn control(&self) -> Option<&Control> {
-        match &self.0.protocol {
-            Protocol::Established(control) => Some(control),
-            Protocol::Early { before, after, .. } => Some(after.get().unwrap_or(before)),
-            Protocol::Foreign { .. } => None,
-        }
+    /// The address of the server's end, if the transport is TCP.
+    pub fn local_addr(&self) -> Option<SocketAddr> {
+        self.0.origin.local_addr
+    }
+
+    /// All that the handshake negotiated. A [foreign](super::Connection::foreign) connection has
+    /// none.
+    pub fn tls(&self) -> Option<&Info> {
+        self.control().map(Control::info)
+    }
+
+    /// The client's verified certificates, if it has presented any to this library.
+    pub fn peer_certificates(&self) -> Option<&PeerCertificates> {
+        self.tls()?.peer_certificates()
+    }
+
+    /// The name that the client asked this library for.
+    pub fn server_name(&self) -> Option<&str> {
+        self.tls()?.server_name()
     }
 
     /// The application protocol, if one was agreed.
     pub fn alpn(&self) -> Option<&[u8]> {
         match &self.0.protocol {
             Protocol::Foreign { alpn } => alpn.as_deref(),
-            Protocol::Established(_) | Protocol::Early { .. } => self.control()?.info().alpn(),
+            Protocol::Established(_) | Protocol::Early { .. } => self.tls()?.alpn(),
+        }
+    }
+
+    /// The handle for exporters, key updates and post-handshake authentication. A
+    /// [foreign](super::Connection::foreign) connection has none.
+    ///
+    /// A handle that is taken before the client's Finished has only its `info`: its other calls
+    /// fail with `WrongStage` or do nothing.
+    pub fn control(&self) -> Option<&Control> {
+        match &self.0.protocol {
+            Protocol::Established(control) => Some(control),
+            Protocol::Early { before, after, .. } => Some(after.get().unwrap_or(before)),
+            Protocol::Foreign { .. } => None,
         }
     }
 
@@ -79,37 +111,58 @@ impl ConnectionInfo {
         }
     }
 
-    /// Whether it came from a listener that has [route](crate::ListenerBuilder::route) hooks.
+    /// Whether the connection came from a listener that has
+    /// [route](crate::ListenerBuilder::route) hooks.
     pub fn is_routed(&self) -> bool {
-        self.0.routing.get().is_some()
+        self.0.origin.routing.get().is_some()
     }
 
     /// Whether the client would have taken the same [route](crate::ListenerBuilder::route), had its
     /// ClientHello named `host`. If not, a request for `host` would evade that host's policy.
+    /// hyper-tls13's servers ask this about every request.
     ///
-    /// Without route hooks it is always true. With them it is false if `host` is neither a DNS name
-    /// nor an IP address, if a hook fails or times out, or if the client sent no ClientHello.
+    /// Without route hooks the answer is true. With them it is false if `host` is neither a DNS
+    /// name nor an IP address, if a hook fails or times out, or if the client sent no ClientHello.
     pub async fn serves_host(&self, host: &str) -> bool {
-        let (routes, hello, route) = match self.0.routing.get().map(Box::as_ref) {
-            None => return true,
-            Some(Routing::Bypassed) => return false,
-            Some(Routing::Chosen { routes, hello, route }) => (routes, hello, route),
-        };
-        let Some(renamed) = hello.with_server_name(host) else { return false };
-        if renamed.server_name() == hello.server_name() {
-            return true;
-        }
-        let limit = routes.default.handshake_timeout().unwrap_or(Duration::MAX);
-        match tokio::time::timeout(limit, routes.choose(&renamed, self.0.peer)).await {
-            Ok(Ok(other)) => return other.is_same_as(route),
-            Ok(Err(error)) => tracing::debug!(%error, "a route hook failed for a request's host"),
-            Err(_) => tracing::debug!("a route hook timed out for a request's host"),
-        }
-        false
+        let Some(routing) = self.0.origin.routing.get() else { return true };
+        routing.serves_host(host, self.0.peer).await
     }
 
-    pub(crate) fn set_routing(&self, routing: Routing) {
-        self.0.routing.get_or_init(|| Box::new(routing));
+    /// Completes once the application should finish with this connection: when its listener has
+    /// [shut down](crate::ListenerBuilder::shutdown_on), or after
+    /// [`request_shutdown`](Self::request_shutdown). The connection itself stays open.
+    pub fn shutdown_requested(&self) -> impl Future<Output = ()> + Send + Sync + use<> {
+        self.shutdown().clone().cancelled_owned()
+    }
+
+    /// Completes [`shutdown_requested`](Self::shutdown_requested) for this connection alone.
+    pub fn request_shutdown(&self) {
+        self.shutdown().cancel();
+    }
+
+    fn shutdown(&self) -> &CancellationToken {
+        self.0.origin.shutdown.get_or_init(CancellationToken::new)
+    }
+
+    /// How many bytes the [`Transport`] has taken, with TLS's own. Together with the socket's send
+    /// queue, this tells a client that reads slowly from one that has stopped.
+    pub fn bytes_written(&self) -> u64 {
+        self.0.origin.bytes_written.load(Ordering::Relaxed)
+    }
+
+    /// The descriptor of the client's socket while that is open, even under another library's TLS.
+    #[cfg(unix)]
+    pub fn raw_fd(&self) -> Option<std::os::fd::RawFd> {
+        *self.0.origin.socket.lock().ok()?
+    }
+
+    /// Ties the connection to the listener that admitted it. A second call changes nothing.
+    pub(crate) fn attach(&self, routing: Option<&Arc<Routing>>, listener: &CancellationToken) {
+        if let Some(routing) = routing {
+            self.0.origin.routing.get_or_init(|| Arc::clone(routing));
+        }
+        // With a token of its own, a connection that is polled shares no lock with the others.
+        self.0.origin.shutdown.get_or_init(|| listener.child_token());
     }
 
     pub(super) fn set_established(&self, control: &Control) {
@@ -125,11 +178,18 @@ impl ConnectionInfo {
     }
 }
 
+/// Describes a client at this address that came through no listener, and so has no route.
+impl From<SocketAddr> for ConnectionInfo {
+    fn from(peer: SocketAddr) -> Self {
+        Self::new(peer, Protocol::Foreign { alpn: None }, &Arc::default())
+    }
+}
+
 impl fmt::Debug for ConnectionInfo {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("ConnectionInfo")
             .field("peer_addr", &self.peer_addr())
-            .field("tls", &self.control().map(Control::info))
+            .field("tls", &self.tls())
             .field("is_early", &self.is_early())
             .finish_non_exhaustive()
     }

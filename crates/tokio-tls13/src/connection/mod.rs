@@ -2,8 +2,8 @@
 
 mod early;
 mod info;
+mod transport;
 
-use std::any::Any;
 use std::fmt;
 use std::io::{self, IoSlice};
 use std::net::SocketAddr;
@@ -13,89 +13,92 @@ use std::sync::atomic::AtomicBool;
 use std::task::{Context, Poll};
 
 pub use info::ConnectionInfo;
-pub(crate) use info::Routing;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::sync::OwnedSemaphorePermit;
+pub(crate) use transport::Io;
+pub use transport::Transport;
 
 use self::early::EarlyStream;
 use self::info::Protocol;
 use crate::handshake::Accepted;
 use crate::stream::{Control, TlsStream};
 
-/// Any stream that can be given to a task.
-pub(crate) trait Transport: AsyncRead + AsyncWrite + Unpin + Send + Any {}
-
-impl<IO: AsyncRead + AsyncWrite + Unpin + Send + Any> Transport for IO {}
-
-/// A client's connection over any transport: a [`TlsStream`], a handshake that has taken early
-/// data, or another library's stream. It reads and writes the application's bytes.
+/// A client's connection, as a [`TlsListener`](crate::TlsListener) gives it. It reads and writes the
+/// application's bytes as a [`TlsStream`] does, and knows the route by which the client came.
 pub struct Connection {
-    stream: Box<dyn Transport>,
+    stream: Stream,
     info: ConnectionInfo,
-    /// Its place under the listener's `max_connections`.
+    /// The connection's place under the listener's `max_connections`.
     slot: Option<OwnedSemaphorePermit>,
+}
+
+enum Stream {
+    Established(Box<TlsStream<Transport>>),
+    Early(Box<EarlyStream<Transport>>),
+    Foreign(Box<dyn Io>),
 }
 
 impl Connection {
     /// Wraps the outcome of an [`accept`](crate::TlsAcceptor::accept) or an
     /// [`accept_early`](crate::TlsAcceptor::accept_early). Early data is read first, and
     /// [`ConnectionInfo::is_early`] tells it from the rest.
-    pub fn new<IO>(accepted: impl Into<Accepted<IO>>, peer: SocketAddr) -> Self
-    where
-        IO: AsyncRead + AsyncWrite + Unpin + Send + 'static,
-    {
+    pub fn new<IO: Into<Transport>>(accepted: impl Into<Accepted<IO>>, peer: SocketAddr) -> Self {
         match accepted.into() {
             Accepted::Established(tls) => {
-                let info = ConnectionInfo::new(peer, Protocol::Established(tls.control().clone()));
-                Self { stream: Box::new(tls), info, slot: None }
+                let tls = Box::new(tls.map_transport(IO::into));
+                let protocol = Protocol::Established(tls.control().clone());
+                let info = ConnectionInfo::new(peer, protocol, &tls.get_ref().origin);
+                Self { stream: Stream::Established(tls), info, slot: None }
             }
             Accepted::Early(early) => {
+                let early = early.map_transport(IO::into);
                 let protocol = Protocol::Early {
                     before: Control::before_finished(early.info().clone()),
                     after: OnceLock::new(),
                     is_early: AtomicBool::new(true),
                 };
-                let info = ConnectionInfo::new(peer, protocol);
-                Self { stream: Box::new(EarlyStream::new(early, info.clone())), info, slot: None }
+                let info = ConnectionInfo::new(peer, protocol, &early.get_ref().origin);
+                let stream = Stream::Early(Box::new(EarlyStream::new(early, info.clone())));
+                Self { stream, info, slot: None }
             }
         }
     }
 
     /// Wraps a stream that this library does not protect, such as a TLS 1.2 stream of rustls, with
     /// the application protocol that it agreed.
+    ///
+    /// `client` is the [`info`](crate::HandedOver::info) of a client that was handed over, which
+    /// has its route, or else the client's address.
     pub fn foreign(
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-        peer: SocketAddr,
+        client: impl Into<ConnectionInfo>,
         alpn: Option<Vec<u8>>,
     ) -> Self {
-        let info = ConnectionInfo::new(peer, Protocol::Foreign { alpn: alpn.map(Box::from) });
-        Self { stream: Box::new(stream), info, slot: None }
+        let info = client.into().to_foreign(alpn.map(Box::from));
+        Self { stream: Stream::Foreign(Box::new(stream)), info, slot: None }
     }
 
-    /// The client's address, and what was negotiated.
+    /// The client's address and route, and what was negotiated.
     pub fn info(&self) -> &ConnectionInfo {
         &self.info
     }
 
-    /// The transport under this library's TLS, if it is an `IO`.
-    pub fn get_ref<IO: 'static>(&self) -> Option<&IO> {
-        let stream: &dyn Any = &*self.stream;
-        match stream.downcast_ref::<TlsStream<IO>>() {
-            Some(tls) => Some(tls.get_ref()),
-            None => stream.downcast_ref::<EarlyStream<IO>>()?.get_ref(),
+    /// The transport under this library's TLS. A foreign connection has none.
+    pub fn get_ref(&self) -> Option<&Transport> {
+        match &self.stream {
+            Stream::Established(tls) => Some(tls.get_ref()),
+            Stream::Early(early) => early.get_ref(),
+            Stream::Foreign(_) => None,
         }
     }
 
-    /// Gives the stream itself, which still counts towards the listener's `max_connections`.
+    /// Gives the stream itself, as for [`into_split`](TlsStream::into_split). The stream still
+    /// counts towards the listener's `max_connections`, and [`new`](Self::new) finds its route again.
     ///
     /// # Errors
-    /// Gives the connection back if it is foreign, took early data, or does not run over an `IO`.
-    pub fn into_stream<IO: 'static>(self) -> Result<TlsStream<IO>, Self> {
-        if !(&*self.stream as &dyn Any).is::<TlsStream<IO>>() {
-            return Err(self);
-        }
-        let stream: Box<dyn Any> = self.stream;
-        let mut tls = stream.downcast::<TlsStream<IO>>().expect("the type was just checked");
+    /// Gives the connection back if it is foreign or took early data.
+    pub fn into_stream(self) -> Result<TlsStream<Transport>, Self> {
+        let Stream::Established(mut tls) = self.stream else { return Err(self) };
         if let Some(slot) = self.slot {
             tls.hold(slot);
         }
@@ -104,6 +107,14 @@ impl Connection {
 
     pub(crate) fn holding(self, slot: OwnedSemaphorePermit) -> Self {
         Self { slot: Some(slot), ..self }
+    }
+
+    fn io(&mut self) -> Pin<&mut dyn Io> {
+        Pin::new(match &mut self.stream {
+            Stream::Established(tls) => &mut **tls,
+            Stream::Early(early) => &mut **early,
+            Stream::Foreign(foreign) => &mut **foreign,
+        })
     }
 }
 
@@ -119,7 +130,7 @@ impl AsyncRead for Connection {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_read(cx, buf)
+        self.io().poll_read(cx, buf)
     }
 }
 
@@ -129,7 +140,7 @@ impl AsyncWrite for Connection {
         cx: &mut Context<'_>,
         buf: &[u8],
     ) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.stream).poll_write(cx, buf)
+        self.io().poll_write(cx, buf)
     }
 
     fn poll_write_vectored(
@@ -137,19 +148,19 @@ impl AsyncWrite for Connection {
         cx: &mut Context<'_>,
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.stream).poll_write_vectored(cx, bufs)
+        self.io().poll_write_vectored(cx, bufs)
     }
 
     fn is_write_vectored(&self) -> bool {
-        self.stream.is_write_vectored()
+        if let Stream::Foreign(foreign) = &self.stream { foreign.is_write_vectored() } else { true }
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_flush(cx)
+        self.io().poll_flush(cx)
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_shutdown(cx)
+        self.io().poll_shutdown(cx)
     }
 }
 

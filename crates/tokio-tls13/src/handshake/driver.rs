@@ -54,6 +54,13 @@ enum Health {
     Failed(StickyError),
 }
 
+impl<IO> Driver<IO> {
+    pub(super) fn map_transport<T>(self, convert: impl FnOnce(IO) -> T) -> Driver<T> {
+        let Self { io, handshake, input, output, span, deadline, health, started, meter } = self;
+        Driver { io: convert(io), handshake, input, output, span, deadline, health, started, meter }
+    }
+}
+
 impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
     pub(crate) fn server(
         io: IO,

@@ -70,6 +70,10 @@ impl<IO> EarlyAccepted<IO> {
         &self.info
     }
 
+    pub(crate) fn map_transport<T>(self, convert: impl FnOnce(IO) -> T) -> EarlyAccepted<T> {
+        EarlyAccepted { driver: self.driver.map_transport(convert), info: self.info }
+    }
+
     /// The transport.
     pub fn get_ref(&self) -> &IO {
         &self.driver.io

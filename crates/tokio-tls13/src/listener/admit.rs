@@ -9,18 +9,19 @@ use std::time::Duration;
 
 use tls13_core::{Alert, ClientHello, Error, ServerConfig};
 use tokio::io::AsyncWriteExt;
-use tokio::sync::OwnedSemaphorePermit;
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio::time::{Instant, timeout};
+use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
 use super::HandedOver;
 use super::gate::{Gate, Pass};
 use super::slots::Slots;
 use crate::acceptor::TlsAcceptor;
-use crate::connection::{Connection, Routing, Transport};
+use crate::connection::{Connection, ConnectionInfo, Transport};
 use crate::handshake::{AcceptEarly, HandshakeError};
 use crate::incoming::{Incoming, ProxyHeader, ReadHello, Rewound};
-use crate::route::{Route, Routes};
+use crate::route::{Route, Routes, Routing};
 use crate::telemetry::{HandshakeMeter, Role};
 
 /// The largest ClientHello fits in records of 32 bytes. Thousands of strangers may each hold this.
@@ -45,6 +46,8 @@ pub(super) struct Admission {
     pub(super) early_data: EarlyDataMode,
     pub(super) slots: Slots,
     pub(super) gate: Gate,
+    /// The listener cancels this token once it has given its last connection.
+    pub(super) ended: CancellationToken,
 }
 
 /// How a client's task ends, unless it fails.
@@ -74,7 +77,7 @@ pub(super) struct Newcomer {
 }
 
 impl Newcomer {
-    pub(super) fn new(admission: Arc<Admission>, io: impl Transport, direct: SocketAddr) -> Self {
+    pub(super) fn new(admission: Arc<Admission>, io: Transport, direct: SocketAddr) -> Self {
         let peer = Arc::new(Peer { direct, proxied: OnceLock::new() });
         let limit = admission.routes.default.handshake_timeout();
         let (started, meter) = (Instant::now(), HandshakeMeter::start(Role::Server));
@@ -93,7 +96,7 @@ struct Client {
 }
 
 impl Client {
-    async fn admit(mut self, io: impl Transport) -> io::Result<Verdict> {
+    async fn admit(mut self, io: Transport) -> io::Result<Verdict> {
         let outcome = self.read_proxy_header(io).await;
         // This counts nothing if a step has already counted the handshake, or handed the meter on.
         match &outcome {
@@ -104,7 +107,7 @@ impl Client {
         outcome
     }
 
-    async fn read_proxy_header(&mut self, io: impl Transport) -> io::Result<Verdict> {
+    async fn read_proxy_header(&mut self, io: Transport) -> io::Result<Verdict> {
         let mut reading =
             Incoming::read(io).timeout(None).decrypt_with(&self.admission.routes.default);
         reading.limit_to(MAX_HELLO_RECORDS);
@@ -126,7 +129,7 @@ impl Client {
         self.admission.proxies.as_ref().is_some_and(|is_trusted| is_trusted(address))
     }
 
-    async fn read_hello(&mut self, reading: ReadHello<impl Transport>) -> io::Result<Verdict> {
+    async fn read_hello(&mut self, reading: ReadHello<Transport>) -> io::Result<Verdict> {
         match self.in_time(reading).await? {
             Ok(incoming) => self.route(incoming).await,
             Err(failure) => self.without_hello(failure).await,
@@ -135,7 +138,7 @@ impl Client {
 
     async fn without_hello(
         &mut self,
-        failure: HandshakeError<Rewound<impl Transport>>,
+        failure: HandshakeError<Rewound<Transport>>,
     ) -> io::Result<Verdict> {
         let (error, io) = failure.into_parts();
         let has_left =
@@ -145,9 +148,11 @@ impl Client {
             return Ok(Verdict::Done);
         }
         let cause = Error::find(&error);
-        if matches!(cause, Some(Error::PlainHttp)) && self.admission.hand_over.is_some() {
-            let verdict = self.hand_over(io, None).await?;
-            return Ok(self.note_routing(verdict, Routing::Bypassed));
+        if matches!(cause, Some(Error::PlainHttp))
+            && self.admission.hand_over.is_some()
+            && self.admission.routes.hands_over_by_default()
+        {
+            return self.hand_over(io, None, Routing::Bypassed).await;
         }
         if let Some(alert) = cause.and_then(Error::alert) {
             self.send_alert(io, alert).await;
@@ -155,7 +160,7 @@ impl Client {
         Err(error)
     }
 
-    async fn route(&mut self, mut incoming: Incoming<impl Transport>) -> io::Result<Verdict> {
+    async fn route(&mut self, mut incoming: Incoming<Transport>) -> io::Result<Verdict> {
         let routes = Arc::clone(&self.admission.routes);
         let (hello, route) =
             match self.in_time(routes.choose_for(&mut incoming, self.peer.address())).await? {
@@ -166,9 +171,14 @@ impl Client {
                     return Err(io::Error::other(error));
                 }
             };
-        let verdict = match &route {
+        let routing =
+            |hello| Routing::Chosen { routes: Arc::clone(&routes), hello, route: route.clone() };
+        Ok(match &route {
             Route::Accept(acceptor) => {
-                Verdict::Admitted(self.accept(incoming, acceptor, self.admission.early_data).await?)
+                let connection = self.accept(incoming, acceptor, self.admission.early_data).await?;
+                let routing = routes.has_hooks().then(|| Arc::new(routing(hello)));
+                connection.info().attach(routing.as_ref(), &self.admission.ended);
+                Verdict::Admitted(connection)
             }
             Route::AcceptAndClose(acceptor) => {
                 let mut connection = self.accept(incoming, acceptor, EarlyDataMode::Reject).await?;
@@ -180,19 +190,18 @@ impl Client {
                 self.accept(incoming, &routes.default, EarlyDataMode::Reject).await?,
             ),
             Route::Default | Route::HandOver => {
-                self.hand_over(incoming.into_rewound(), Some(hello.clone())).await?
+                self.hand_over(incoming.into_rewound(), Some(hello.clone()), routing(hello)).await?
             }
             Route::Refuse(alert) => {
                 self.send_alert(incoming.into_rewound(), *alert).await;
                 Verdict::Refused
             }
-        };
-        Ok(self.note_routing(verdict, Routing::Chosen { routes, hello, route }))
+        })
     }
 
     async fn accept(
         &mut self,
-        incoming: Incoming<impl Transport>,
+        incoming: Incoming<Transport>,
         acceptor: &TlsAcceptor,
         early_data: EarlyDataMode,
     ) -> io::Result<Connection> {
@@ -212,8 +221,9 @@ impl Client {
 
     async fn hand_over(
         &mut self,
-        io: impl Transport,
+        io: Rewound<Transport>,
         hello: Option<ClientHello>,
+        routing: Routing,
     ) -> io::Result<Verdict> {
         let admission = Arc::clone(&self.admission);
         let Some(hook) = &admission.hand_over else {
@@ -223,17 +233,22 @@ impl Client {
             ));
         };
         let (slot, pass) = self.wait_for_turn().await?;
-        let peer = self.peer.address();
         self.meter.hand_over();
-        let kept = Arc::new(OnceLock::new());
-        let client = HandedOver { stream: Box::new(io), peer, hello, _slot: Arc::clone(&kept) };
+        let routing = admission.routes.has_hooks().then(|| Arc::new(routing));
+        let info = ConnectionInfo::without_tls(self.peer.address(), io.get_ref());
+        info.attach(routing.as_ref(), &admission.ended);
+        let (kept, _slot) = oneshot::channel();
+        let client = HandedOver { stream: io, info, hello, _slot };
         let handshake = async { self.in_time(pass.spend_on(hook(client))).await? };
         let (connection, reservation) = admission.slots.run_reserved(slot, handshake).await?;
         // A client that the hook has dropped needs no slot.
-        if Arc::strong_count(&kept) > 1 {
-            _ = kept.set(admission.slots.confirm(reservation).await);
+        if !kept.is_closed() {
+            _ = kept.send(admission.slots.confirm(reservation).await);
         }
-        Ok(connection.map_or(Verdict::Done, Verdict::Admitted))
+        let Some(connection) = connection else { return Ok(Verdict::Done) };
+        // The hook may have made the connection from the client's address alone.
+        connection.info().attach(routing.as_ref(), &admission.ended);
+        Ok(Verdict::Admitted(connection))
     }
 
     async fn wait_for_turn(&mut self) -> io::Result<(OwnedSemaphorePermit, Pass)> {
@@ -242,15 +257,6 @@ impl Client {
         let slot = self.admission.slots.take().await;
         self.started += waiting_since.elapsed();
         Ok((slot, self.in_time(self.admission.gate.pass()).await?))
-    }
-
-    fn note_routing(&self, verdict: Verdict, routing: Routing) -> Verdict {
-        if let Verdict::Admitted(connection) = &verdict
-            && self.admission.routes.has_hooks()
-        {
-            connection.info().set_routing(routing);
-        }
-        verdict
     }
 
     fn time_left(&self) -> Option<Duration> {
@@ -265,7 +271,7 @@ impl Client {
     }
 
     /// Sends a fatal alert in a plaintext record (sections 5.1 and 6), if the client takes it.
-    async fn send_alert(&self, mut io: impl Transport, alert: Alert) {
+    async fn send_alert(&self, mut io: Rewound<Transport>, alert: Alert) {
         let sending = async {
             io.write_all(&[21, 3, 3, 0, 2, 2, alert.code()]).await?;
             io.flush().await

@@ -8,41 +8,33 @@ use std::time::Duration;
 use std::{fmt, io};
 
 use tls13_core::{BoxError, ClientHello};
-use tokio::net::{TcpListener, TcpStream, ToSocketAddrs, lookup_host};
+use tokio::net::{TcpListener, ToSocketAddrs, lookup_host};
 use tokio::sync::mpsc;
+use tokio_util::sync::CancellationToken;
 
 use super::admit::{Admission, EarlyDataMode, HandOverHook, TrustedProxies};
 use super::crowd::Crowd;
 use super::error::Reporter;
 use super::gate::Gate;
-use super::intake::{AnySource, Intake};
+use super::intake::Intake;
 use super::slots::Slots;
 use super::source::bind_tcp;
 use super::worker::Worker;
-use super::{Claim, HandedOver, ListenerError, Queue, Source, TlsListener};
+use super::{HandedOver, ListenerError, Source, TlsListener};
 use crate::acceptor::TlsAcceptor;
 use crate::connection::Connection;
 use crate::route::{Route, Routes};
-use crate::stream::TlsStream;
 
 /// This is several round trips anywhere, yet a silent client holds up no restart.
 const DEFAULT_SHUTDOWN_GRACE: Duration = Duration::from_secs(1);
 
 const MAX_UNCLAIMED: usize = 64;
 
-/// Builds a [`TlsListener`] that gives `C`.
-///
-/// That is a `TlsStream<TcpStream>` until [`source`](Self::source),
-/// [`early_data`](Self::early_data) or [`hand_over`](Self::hand_over) makes it a [`Connection`].
+/// Builds a [`TlsListener`].
 #[must_use]
-pub struct ListenerBuilder<C = TlsStream<TcpStream>> {
-    options: Options,
-    claim: Claim<C>,
-}
-
-struct Options {
+pub struct ListenerBuilder {
     routes: Routes,
-    sources: Vec<Box<dyn AnySource>>,
+    sources: Vec<Box<dyn Source>>,
     proxies: Option<TrustedProxies>,
     hand_over: Option<HandOverHook>,
     early_data: EarlyDataMode,
@@ -55,7 +47,7 @@ struct Options {
 
 impl ListenerBuilder {
     pub(super) fn new(acceptor: TlsAcceptor) -> Self {
-        let options = Options {
+        Self {
             routes: Routes::new(acceptor),
             sources: Vec::new(),
             proxies: None,
@@ -66,19 +58,16 @@ impl ListenerBuilder {
             reporter: Reporter::new(|_| {}),
             shutdown: Box::pin(pending()),
             shutdown_grace: DEFAULT_SHUTDOWN_GRACE,
-        };
-        Self { options, claim: |connection| connection.into_stream().ok() }
+        }
     }
-}
 
-impl<C> ListenerBuilder<C> {
     /// Sets how many handshakes may be unfinished. One more client evicts the oldest, so silent
     /// clients cannot keep others out.
     ///
     /// By default the limit is half of the descriptors that connections leave free, from 512 to
     /// 8,192, and newcomers wait for a handshake that is under a second old, unless most stall.
     pub fn max_pending(mut self, max_pending: usize) -> Self {
-        self.options.max_pending = Some(max_pending);
+        self.max_pending = Some(max_pending);
         self
     }
 
@@ -88,7 +77,7 @@ impl<C> ListenerBuilder<C> {
     /// A connection counts until it is dropped. Silent clients do not count, and one that stalls in
     /// its handshake counts for a second at most.
     pub fn max_connections(mut self, max_connections: usize) -> Self {
-        self.options.max_connections = Some(max_connections);
+        self.max_connections = Some(max_connections);
         self
     }
 
@@ -101,7 +90,7 @@ impl<C> ListenerBuilder<C> {
         mut self,
         is_trusted: impl Fn(IpAddr) -> bool + Send + Sync + 'static,
     ) -> Self {
-        self.options.proxies = Some(Box::new(is_trusted));
+        self.proxies = Some(Box::new(is_trusted));
         self
     }
 
@@ -118,24 +107,25 @@ impl<C> ListenerBuilder<C> {
     where
         F: Future<Output = Result<Route, BoxError>> + Send + 'static,
     {
-        self.options.routes.add(Box::new(move |hello, peer| Box::pin(hook(hello, peer))));
+        self.routes.add(Box::new(move |hello, peer| Box::pin(hook(hello, peer))));
         self
     }
 
     /// Gives `hook` the clients that offer no TLS 1.3 or speak plain HTTP, which are otherwise
     /// refused. A [`Connection`] that it returns comes out of [`accept`](TlsListener::accept).
     ///
-    /// It runs as the client's handshake, within that deadline, so spawn a task for longer work.
-    /// No acceptor's policy, such as client certificates, applies to these clients.
-    pub fn hand_over<F>(
-        mut self,
-        hook: impl Fn(HandedOver) -> F + Send + Sync + 'static,
-    ) -> ListenerBuilder<Connection>
+    /// The hook runs as the client's handshake, within that deadline, so spawn a task for longer
+    /// work.
+    ///
+    /// No acceptor's policy applies to these clients. So if the listener's own acceptor
+    /// [restricts its clients](crate::ServerConfig::restricts_clients), as with `client_auth`, the
+    /// hook gets only those for which a [route](Self::route) gives [`Route::HandOver`].
+    pub fn hand_over<F>(mut self, hook: impl Fn(HandedOver) -> F + Send + Sync + 'static) -> Self
     where
         F: Future<Output = io::Result<Option<Connection>>> + Send + 'static,
     {
-        self.options.hand_over = Some(Box::new(move |client| Box::pin(hook(client))));
-        self.giving_connections()
+        self.hand_over = Some(Box::new(move |client| Box::pin(hook(client))));
+        self
     }
 
     /// Takes early data where the acceptor [allows](crate::Builder::early_data) it. Such a
@@ -143,36 +133,38 @@ impl<C> ListenerBuilder<C> {
     ///
     /// Act on what was read while [`is_early`](crate::ConnectionInfo::is_early) only if that is
     /// safe to repeat.
-    pub fn early_data(mut self) -> ListenerBuilder<Connection> {
-        self.options.early_data = EarlyDataMode::Take;
-        self.giving_connections()
+    pub fn early_data(mut self) -> Self {
+        self.early_data = EarlyDataMode::Take;
+        self
     }
 
     /// Adds a source of clients, such as a Unix listener. All sources share the listener's limits.
-    pub fn source(mut self, source: impl Source) -> ListenerBuilder<Connection> {
-        self.options.sources.push(Box::new(source));
-        self.giving_connections()
+    pub fn source(mut self, source: impl Source) -> Self {
+        self.sources.push(Box::new(source));
+        self
     }
 
     /// Calls `report` with each failure, which is also a `tracing` event. It runs on the task that
     /// accepts, so it must not block.
     pub fn on_error(mut self, report: impl FnMut(ListenerError) + Send + 'static) -> Self {
-        self.options.reporter = Reporter::new(report);
+        self.reporter = Reporter::new(report);
         self
     }
 
     /// Shuts down when `signal` completes, such as a `CancellationToken`'s `cancelled_owned()`.
     ///
     /// The port closes at once, and unfinished handshakes get a [grace](Self::shutdown_grace).
-    /// [`TlsListener::accept`] gives every connection that was established, and then `None`.
+    /// [`TlsListener::accept`] gives every connection that was established, and then `None`, at
+    /// which point each connection's
+    /// [`shutdown_requested`](crate::ConnectionInfo::shutdown_requested) completes.
     pub fn shutdown_on(mut self, signal: impl Future<Output = ()> + Send + 'static) -> Self {
-        self.options.shutdown = Box::pin(signal);
+        self.shutdown = Box::pin(signal);
         self
     }
 
     /// Sets how long unfinished handshakes may go on after the shutdown signal. The default is 1 s.
     pub fn shutdown_grace(mut self, shutdown_grace: Duration) -> Self {
-        self.options.shutdown_grace = shutdown_grace;
+        self.shutdown_grace = shutdown_grace;
         self
     }
 
@@ -180,7 +172,7 @@ impl<C> ListenerBuilder<C> {
     ///
     /// # Errors
     /// If none can, or as for [`start`](Self::start).
-    pub async fn bind(self, address: impl ToSocketAddrs) -> io::Result<TlsListener<C>> {
+    pub async fn bind(self, address: impl ToSocketAddrs) -> io::Result<TlsListener> {
         let mut failure = invalid(NOWHERE);
         for address in lookup_host(address).await? {
             match bind_tcp(address, &[]) {
@@ -198,7 +190,7 @@ impl<C> ListenerBuilder<C> {
     pub async fn bind_all(
         mut self,
         addresses: impl IntoIterator<Item: ToSocketAddrs>,
-    ) -> io::Result<TlsListener<C>> {
+    ) -> io::Result<TlsListener> {
         let mut all = Vec::new();
         for address in addresses {
             all.extend(lookup_host(address).await?);
@@ -206,7 +198,7 @@ impl<C> ListenerBuilder<C> {
         for (index, &address) in all.iter().enumerate() {
             let tcp = bind_tcp(address, &all)
                 .map_err(|error| io::Error::new(error.kind(), format!("{address}: {error}")))?;
-            self.options.sources.insert(index, Box::new(tcp));
+            self.sources.insert(index, Box::new(tcp));
         }
         self.start()
     }
@@ -215,8 +207,8 @@ impl<C> ListenerBuilder<C> {
     ///
     /// # Errors
     /// As for [`start`](Self::start).
-    pub fn listen(mut self, tcp: TcpListener) -> io::Result<TlsListener<C>> {
-        self.options.sources.insert(0, Box::new(tcp));
+    pub fn listen(mut self, tcp: TcpListener) -> io::Result<TlsListener> {
+        self.sources.insert(0, Box::new(tcp));
         self.start()
     }
 
@@ -225,41 +217,41 @@ impl<C> ListenerBuilder<C> {
     /// # Errors
     /// If there is none, a socket has no address, a limit is 0, or this is called outside a Tokio
     /// runtime.
-    pub fn start(self) -> io::Result<TlsListener<C>> {
-        let Self { options, claim } = self;
-        if options.max_pending == Some(0) {
+    pub fn start(self) -> io::Result<TlsListener> {
+        if self.max_pending == Some(0) {
             return Err(invalid("`max_pending` must be at least 1"));
         }
-        if options.max_connections == Some(0) {
+        if self.max_connections == Some(0) {
             return Err(invalid("`max_connections` must be at least 1"));
         }
-        if options.sources.is_empty() {
+        if self.sources.is_empty() {
             return Err(invalid(NOWHERE));
         }
         let runtime = tokio::runtime::Handle::try_current().map_err(io::Error::other)?;
         let local_addrs =
-            options.sources.iter().map(|source| source.address()).collect::<io::Result<_>>()?;
+            self.sources.iter().map(|source| source.listen_addr()).collect::<io::Result<_>>()?;
+        let routes = &self.routes;
+        if self.hand_over.is_some() && !routes.has_hooks() && !routes.hands_over_by_default() {
+            tracing::warn!(
+                "the listener's acceptor restricts its clients, so `hand_over` gets none of them \
+                 until a `route` hook gives `Route::HandOver`"
+            );
+        }
+        let ended = CancellationToken::new();
         let admission = Arc::new(Admission {
-            routes: Arc::new(options.routes),
-            proxies: options.proxies,
-            hand_over: options.hand_over,
-            early_data: options.early_data,
-            slots: Slots::new(options.max_connections),
+            ended: ended.clone(),
+            routes: Arc::new(self.routes),
+            proxies: self.proxies,
+            hand_over: self.hand_over,
+            early_data: self.early_data,
+            slots: Slots::new(self.max_connections),
             gate: Gate::new(runtime.metrics().num_workers()),
         });
         let (sender, established) = mpsc::channel(MAX_UNCLAIMED);
-        let (intake, crowd) = (Intake::new(options.sources), Crowd::new(options.max_pending));
-        let worker = Worker::new(admission, intake, crowd, options.reporter, sender);
-        let task = runtime.spawn(worker.run(options.shutdown, options.shutdown_grace));
-        Ok(TlsListener {
-            queue: Queue { established, worker: task.abort_handle() },
-            local_addrs,
-            claim,
-        })
-    }
-
-    fn giving_connections(self) -> ListenerBuilder<Connection> {
-        ListenerBuilder { options: self.options, claim: Some }
+        let (intake, crowd) = (Intake::new(self.sources), Crowd::new(self.max_pending));
+        let worker = Worker::new(admission, intake, crowd, self.reporter, sender);
+        let task = runtime.spawn(worker.run(self.shutdown, self.shutdown_grace));
+        Ok(TlsListener { established, worker: task.abort_handle(), local_addrs, ended })
     }
 }
 
@@ -269,12 +261,12 @@ fn invalid(problem: &'static str) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidInput, problem)
 }
 
-impl<C> fmt::Debug for ListenerBuilder<C> {
+impl fmt::Debug for ListenerBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("ListenerBuilder")
-            .field("max_pending", &self.options.max_pending)
-            .field("max_connections", &self.options.max_connections)
-            .field("shutdown_grace", &self.options.shutdown_grace)
+            .field("max_pending", &self.max_pending)
+            .field("max_connections", &self.max_connections)
+            .field("shutdown_grace", &self.shutdown_grace)
             .finish_non_exhaustive()
     }
 }

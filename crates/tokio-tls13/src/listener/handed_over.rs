@@ -2,16 +2,15 @@
 
 use std::fmt;
 use std::io::{self, IoSlice};
-use std::net::SocketAddr;
 use std::pin::Pin;
-use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll};
 
 use tls13_core::ClientHello;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::sync::OwnedSemaphorePermit;
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
-use crate::connection::Transport;
+use crate::connection::{ConnectionInfo, Transport};
+use crate::incoming::Rewound;
 
 /// A client's transport, as [`hand_over`](super::ListenerBuilder::hand_over) gives it.
 ///
@@ -19,17 +18,17 @@ use crate::connection::Transport;
 /// header. It counts towards `max_connections` as a handshake does while the hook runs, and from
 /// then on until it is dropped.
 pub struct HandedOver {
-    pub(super) stream: Box<dyn Transport>,
-    pub(super) peer: SocketAddr,
+    pub(super) stream: Rewound<Transport>,
+    pub(super) info: ConnectionInfo,
     pub(super) hello: Option<ClientHello>,
-    /// The listener fills this once the hook has returned.
-    pub(super) _slot: Arc<OnceLock<OwnedSemaphorePermit>>,
+    /// The listener sends the client's place here once the hook has returned.
+    pub(super) _slot: oneshot::Receiver<OwnedSemaphorePermit>,
 }
 
 impl HandedOver {
-    /// The client's address.
-    pub fn peer_addr(&self) -> SocketAddr {
-        self.peer
+    /// The client's address and route, for [`Connection::foreign`](crate::Connection::foreign).
+    pub fn info(&self) -> &ConnectionInfo {
+        &self.info
     }
 
     /// What the client offers. It is `None` if the client speaks plain HTTP. Under ECH it is the
@@ -81,6 +80,6 @@ impl AsyncWrite for HandedOver {
 
 impl fmt::Debug for HandedOver {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("HandedOver").field("peer_addr", &self.peer).finish_non_exhaustive()
+        f.debug_struct("HandedOver").field("info", &self.info).finish_non_exhaustive()
     }
 }

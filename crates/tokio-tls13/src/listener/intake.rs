@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
@@ -14,44 +13,18 @@ use crate::deadline::Deadline;
 const MIN_BACKOFF: Duration = Duration::from_millis(5);
 const MAX_BACKOFF: Duration = Duration::from_millis(250);
 
-/// A [`Source`] without its transport's type, which only the newcomer's future still knows.
-pub(super) trait AnySource: Send {
-    fn poll_newcomer(
-        &mut self,
-        cx: &mut Context<'_>,
-        admission: &Arc<Admission>,
-    ) -> Poll<io::Result<Option<Newcomer>>>;
-
-    fn address(&self) -> io::Result<SocketAddr>;
-}
-
-impl<S: Source> AnySource for S {
-    fn poll_newcomer(
-        &mut self,
-        cx: &mut Context<'_>,
-        admission: &Arc<Admission>,
-    ) -> Poll<io::Result<Option<Newcomer>>> {
-        self.poll_transport(cx)
-            .map_ok(|next| next.map(|(io, peer)| Newcomer::new(Arc::clone(admission), io, peer)))
-    }
-
-    fn address(&self) -> io::Result<SocketAddr> {
-        self.listen_addr()
-    }
-}
-
 /// The source that was polled last is at the back, so a busy one cannot starve the others.
 #[derive(Default)]
 pub(super) struct Intake(VecDeque<Inlet>);
 
 struct Inlet {
-    source: Box<dyn AnySource>,
+    source: Box<dyn Source>,
     pause: Option<Deadline>,
     backoff: Duration,
 }
 
 impl Intake {
-    pub(super) fn new(sources: Vec<Box<dyn AnySource>>) -> Self {
+    pub(super) fn new(sources: Vec<Box<dyn Source>>) -> Self {
         let inlet = |source| Inlet { source, pause: None, backoff: MIN_BACKOFF };
         Self(sources.into_iter().map(inlet).collect())
     }
@@ -73,7 +46,9 @@ impl Intake {
                 continue;
             }
             inlet.pause = None;
-            let next = inlet.source.poll_newcomer(cx, admission);
+            let next = inlet.source.poll_transport(cx).map_ok(|next| {
+                next.map(|(io, peer)| Newcomer::new(Arc::clone(admission), io, peer))
+            });
             match &next {
                 Poll::Pending => continue,
                 Poll::Ready(Ok(Some(_))) => inlet.backoff = MIN_BACKOFF,

@@ -24,21 +24,15 @@ pub use builder::ListenerBuilder;
 pub use error::ListenerError;
 pub use handed_over::HandedOver;
 pub use source::Source;
-use tokio::net::{TcpStream, ToSocketAddrs};
+use tokio::net::ToSocketAddrs;
 use tokio::sync::mpsc;
 use tokio::task::AbortHandle;
+use tokio_util::sync::CancellationToken;
 
 use crate::acceptor::TlsAcceptor;
 use crate::connection::Connection;
-use crate::stream::TlsStream;
-
-/// Turns a connection into what the listener gives. The builder's types ensure that it can.
-type Claim<C> = fn(Connection) -> Option<C>;
 
 /// Accepts clients, and runs each handshake in a task of its own. TCP gets `TCP_NODELAY`.
-///
-/// It gives a `TlsStream<TcpStream>`, or a [`Connection`] if its [options](ListenerBuilder) allow
-/// for more than that.
 ///
 /// A failed handshake or `accept` call is [reported](ListenerBuilder::on_error), and the listener
 /// goes on. Handshakes do not wait for [`accept`](Self::accept), but while 64 established
@@ -65,17 +59,13 @@ type Claim<C> = fn(Connection) -> Option<C>;
 /// }
 /// # Ok(()) }
 /// ```
-pub struct TlsListener<C = TlsStream<TcpStream>> {
-    queue: Queue,
-    /// There is at least one.
-    local_addrs: Vec<SocketAddr>,
-    claim: Claim<C>,
-}
-
-/// The worker's output. Dropping it stops the worker.
-struct Queue {
+pub struct TlsListener {
     established: mpsc::Receiver<Connection>,
     worker: AbortHandle,
+    /// There is at least one.
+    local_addrs: Vec<SocketAddr>,
+    /// Cancelling this token asks every connection that the listener gave to shut down.
+    ended: CancellationToken,
 }
 
 impl TlsListener {
@@ -92,24 +82,23 @@ impl TlsListener {
     pub fn builder(acceptor: TlsAcceptor) -> ListenerBuilder {
         ListenerBuilder::new(acceptor)
     }
-}
 
-impl<C> TlsListener<C> {
     /// The next connection to finish its handshake, and its peer's address. It is `None` once a
     /// [shutdown](ListenerBuilder::shutdown_on) is complete, or every source has ended.
     ///
     /// This is cancel-safe: dropping the future loses no connection and delays no handshake.
-    pub async fn accept(&mut self) -> Option<(C, SocketAddr)> {
+    pub async fn accept(&mut self) -> Option<(Connection, SocketAddr)> {
         poll_fn(|cx| self.poll_accept(cx)).await
     }
 
     /// Polls for what [`accept`](Self::accept) gives.
-    pub fn poll_accept(&mut self, cx: &mut Context<'_>) -> Poll<Option<(C, SocketAddr)>> {
-        let connection = ready!(self.queue.established.poll_recv(cx));
-        Poll::Ready(connection.and_then(|connection| {
-            let peer = connection.info().peer_addr();
-            Some(((self.claim)(connection)?, peer))
-        }))
+    pub fn poll_accept(&mut self, cx: &mut Context<'_>) -> Poll<Option<(Connection, SocketAddr)>> {
+        let Some(connection) = ready!(self.established.poll_recv(cx)) else {
+            self.ended.cancel();
+            return Poll::Ready(None);
+        };
+        let peer = connection.info().peer_addr();
+        Poll::Ready(Some((connection, peer)))
     }
 
     /// The first of [`local_addrs`](Self::local_addrs).
@@ -124,19 +113,13 @@ impl<C> TlsListener<C> {
     }
 }
 
-impl From<TlsListener> for TlsListener<Connection> {
-    fn from(listener: TlsListener) -> Self {
-        Self { queue: listener.queue, local_addrs: listener.local_addrs, claim: Some }
-    }
-}
-
-impl Drop for Queue {
+impl Drop for TlsListener {
     fn drop(&mut self) {
         self.worker.abort();
     }
 }
 
-impl<C> fmt::Debug for TlsListener<C> {
+impl fmt::Debug for TlsListener {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("TlsListener")
             .field("local_addrs", &self.local_addrs)

@@ -5,9 +5,10 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::task::{Context, Poll};
 
 use socket2::SockRef;
-use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::net::{TcpListener, TcpSocket};
 use tokio::sync::mpsc;
+
+use crate::connection::Transport;
 
 /// This stands for an end that has no IP address. It is not loopback, so it earns no trust.
 pub(super) const NO_ADDRESS: SocketAddr =
@@ -16,7 +17,7 @@ pub(super) const NO_ADDRESS: SocketAddr =
 /// This is Linux's default ceiling. A client that finds the queue full waits a second to try again.
 const BACKLOG: u32 = 4096;
 
-type Next<IO> = io::Result<Option<(IO, SocketAddr)>>;
+type Next = io::Result<Option<(Transport, SocketAddr)>>;
 
 /// Gives a listener its clients' transports. Add one with
 /// [`ListenerBuilder::source`](super::ListenerBuilder::source).
@@ -24,14 +25,11 @@ type Next<IO> = io::Result<Option<(IO, SocketAddr)>>;
 /// TCP listeners, Unix listeners and channels are sources. An end that has no IP address, as on a
 /// Unix socket, is given as `0.0.0.0:0`.
 pub trait Source: Send + 'static {
-    /// One client's transport.
-    type Io: AsyncRead + AsyncWrite + Unpin + Send + 'static;
-
     /// Polls for the next transport and its peer's address. `None` means that there are no more.
     ///
     /// # Errors
     /// An error is reported, and the source is polled again after a pause.
-    fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next<Self::Io>>;
+    fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next>;
 
     /// The address on which it listens.
     ///
@@ -44,13 +42,11 @@ pub trait Source: Send + 'static {
 
 /// Each transport has `TCP_NODELAY`.
 impl Source for TcpListener {
-    type Io = TcpStream;
-
-    fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next<TcpStream>> {
+    fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next> {
         self.poll_accept(cx).map_ok(|(tcp, peer)| {
             // This fails only if the client has left, which the first read reports.
             _ = tcp.set_nodelay(true);
-            Some((tcp, peer))
+            Some((tcp.into(), peer))
         })
     }
 
@@ -61,21 +57,15 @@ impl Source for TcpListener {
 
 #[cfg(unix)]
 impl Source for tokio::net::UnixListener {
-    type Io = tokio::net::UnixStream;
-
-    fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next<Self::Io>> {
-        self.poll_accept(cx).map_ok(|(unix, _)| Some((unix, NO_ADDRESS)))
+    fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next> {
+        self.poll_accept(cx).map_ok(|(unix, _)| Some((unix.into(), NO_ADDRESS)))
     }
 }
 
 /// It ends when every sender has been dropped.
-impl<IO: AsyncRead + AsyncWrite + Unpin + Send + 'static> Source
-    for mpsc::Receiver<(IO, SocketAddr)>
-{
-    type Io = IO;
-
-    fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next<IO>> {
-        self.poll_recv(cx).map(Ok)
+impl<IO: Into<Transport> + Send + 'static> Source for mpsc::Receiver<(IO, SocketAddr)> {
+    fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next> {
+        self.poll_recv(cx).map(|next| Ok(next.map(|(io, peer)| (io.into(), peer))))
     }
 }
 

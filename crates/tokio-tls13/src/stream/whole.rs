@@ -63,6 +63,11 @@ impl<IO> TlsStream<IO> {
         });
     }
 
+    pub(crate) fn map_transport<T>(self, convert: impl FnOnce(IO) -> T) -> TlsStream<T> {
+        let Self { io, read, write, link } = self;
+        TlsStream { io: convert(io), read, write, link }
+    }
+
     /// What the handshake negotiated.
     pub fn info(&self) -> &Info {
         self.link.control.info()
