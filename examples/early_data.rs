@@ -10,7 +10,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio_tls13::{Accepted, EarlyData, Identity, Roots, TlsAcceptor, TlsConnector};
 
-/// It is safe to repeat, as early data must be.
+/// The request is safe to repeat, as early data must be.
 const REQUEST: &[u8] = b"?";
 
 #[tokio::main]

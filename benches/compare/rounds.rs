@@ -1,4 +1,4 @@
-//! Runs the libraries of a row in turn, so that the machine's moods fall on all alike.
+//! Runs the libraries of a row in turn, so that changes in the machine's speed affect all alike.
 
 use std::process::{Command, Stdio};
 

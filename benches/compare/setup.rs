@@ -3,7 +3,8 @@
 use tls13_testkit::pki::{Ca, Credential, KeyType, Spec};
 use tokio_tls13::{CipherSuite, Group};
 
-/// This is our default. tokio-rustls prefers AES-256-GCM, unless a row says otherwise.
+/// The suite is tokio-tls13's default. tokio-rustls prefers AES-256-GCM, unless a row says
+/// otherwise.
 pub const SUITE: CipherSuite = CipherSuite::Aes128GcmSha256;
 
 /// New peers come round again after this many connections.
@@ -37,7 +38,7 @@ pub enum Chain {
     OneLeaf,
     /// A P-256 leaf, under a P-384 intermediate, under a P-384 root.
     PublicEcdsa,
-    /// The same three with RSA-2048.
+    /// A leaf, an intermediate and a root, each with RSA-2048.
     PublicRsa,
 }
 
@@ -52,7 +53,7 @@ pub enum Peers {
 /// A root, and the ends that take turns under it.
 pub struct Pki {
     pub root: Ca,
-    /// This issued the first of them.
+    /// The CA that issued the first end's certificate.
     pub issuer: Ca,
     pub servers: Vec<Credential>,
     pub clients: Vec<Option<Credential>>,
@@ -98,7 +99,8 @@ impl Setup {
         Pki { root, issuer, servers, clients }
     }
 
-    /// The name that a client asks for in its `nth` connection. It keeps tickets in any case.
+    /// The name that a client asks for in its `nth` connection. The client keeps tickets under any
+    /// name.
     pub fn server_name(self, nth: usize) -> String {
         format!("host{}.bench.test", if self.resumes { 0 } else { nth })
     }

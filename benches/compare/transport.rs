@@ -44,21 +44,21 @@ fn without_delay(tcp: TcpStream) -> Io {
 
 /// An unbounded pipe that, like a socket, holds none of the process's memory once it is drained.
 /// Unlike a socket it needs no file descriptor, so there can be tens of thousands.
-pub fn weightless_pair() -> (Io, Io) {
-    weightless_with_valve().0
+pub fn heapless_pair() -> (Io, Io) {
+    heapless_pair_with_handle().0
 }
 
-/// The same, with a handle on what the first end writes.
-pub fn weightless_with_valve() -> ((Io, Io), Valve) {
+/// A [`heapless_pair`], with a handle on what the first end writes.
+pub fn heapless_pair_with_handle() -> ((Io, Io), PipeHandle) {
     let (there, back) = (Arc::default(), Arc::default());
-    let valve = Valve(Arc::clone(&there));
-    let near = Weightless { incoming: Arc::clone(&back), outgoing: Arc::clone(&there) };
-    ((Box::new(near), Box::new(Weightless { incoming: there, outgoing: back })), valve)
+    let pipe = PipeHandle(Arc::clone(&there));
+    let near = Heapless { incoming: Arc::clone(&back), outgoing: Arc::clone(&there) };
+    ((Box::new(near), Box::new(Heapless { incoming: there, outgoing: back })), pipe)
 }
 
-pub struct Valve(Arc<Mutex<Queue>>);
+pub struct PipeHandle(Arc<Mutex<Queue>>);
 
-impl Valve {
+impl PipeHandle {
     /// Makes every later write wait for ever.
     pub fn close(&self) {
         self.0.lock().expect("no panic").is_blocked = true;
@@ -72,7 +72,7 @@ impl Valve {
     }
 }
 
-struct Weightless {
+struct Heapless {
     incoming: Arc<Mutex<Queue>>,
     outgoing: Arc<Mutex<Queue>>,
 }
@@ -84,7 +84,7 @@ struct Queue {
     is_blocked: bool,
 }
 
-impl AsyncRead for Weightless {
+impl AsyncRead for Heapless {
     fn poll_read(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -106,7 +106,7 @@ impl AsyncRead for Weightless {
     }
 }
 
-impl AsyncWrite for Weightless {
+impl AsyncWrite for Heapless {
     fn poll_write(
         self: Pin<&mut Self>,
         _: &mut Context<'_>,

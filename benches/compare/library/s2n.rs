@@ -1,6 +1,7 @@
 //! s2n-tls-tokio, with full-size records, receive buffering and a send buffer of eight records.
 //!
-//! Its Rust API cannot set the number of tickets, so it sends one where the others send two.
+//! The Rust API of s2n-tls cannot set the number of tickets, so it sends one where the others send
+//! two.
 
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;

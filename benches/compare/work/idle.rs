@@ -1,7 +1,7 @@
 //! The memory of streams that have carried traffic and now wait in a read.
 //!
-//! It includes C allocations, the allocator's headers and the stream itself. The transports exist
-//! before the first reading, so theirs is left out.
+//! The figure includes C allocations, the allocator's headers and the stream itself. The transports
+//! exist before the first reading, so theirs is left out.
 
 use std::task::{Context, Waker};
 use std::time::Duration;
@@ -10,7 +10,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::one_thread;
 use crate::library::{Ends, Tls};
-use crate::transport::{Io, weightless_pair};
+use crate::transport::{Io, heapless_pair};
 
 /// Enough to fill the session caches and buffer pools, which do not grow with the connections.
 pub(super) const WARM_UP: usize = 300;
@@ -19,7 +19,7 @@ const TRAFFIC_LEN: usize = 32 * 1024;
 /// This is long enough for a background stream to count as quiet.
 const QUIET: Duration = Duration::from_secs(3);
 
-/// Call it in a fresh process, where no freed memory is there to be used again.
+/// The measurement needs a fresh process, where no freed memory is there to be used again.
 pub fn bytes_per_stream(ends: &Ends, connections: usize) -> f64 {
     let read_heap = async || {
         if ends.setup.in_background {
@@ -28,8 +28,7 @@ pub fn bytes_per_stream(ends: &Ends, connections: usize) -> f64 {
         heap_bytes()
     };
     one_thread().block_on(async {
-        let mut transports: Vec<_> =
-            (0..WARM_UP + connections).map(|_| weightless_pair()).collect();
+        let mut transports: Vec<_> = (0..WARM_UP + connections).map(|_| heapless_pair()).collect();
         let mut held: Vec<Option<[Tls; 2]>> = transports.iter().map(|_| None).collect();
         let (traffic, mut before) = (tls13_testkit::pattern(TRAFFIC_LEN), 0);
         for (nth, (transport, slot)) in transports.drain(..).zip(&mut held).enumerate() {

@@ -85,7 +85,7 @@ impl Work {
         !self.is_memory() && !matches!(self, Self::Startup(_))
     }
 
-    /// What this machine lacks for it, if anything.
+    /// What this machine lacks for the work, if anything.
     pub fn missing_need(self) -> Option<&'static str> {
         (self.is_memory() && !cfg!(all(target_os = "linux", target_env = "gnu"))).then_some("glibc")
     }

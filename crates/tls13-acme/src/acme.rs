@@ -21,9 +21,9 @@ use crate::status::Status;
 
 /// Certificates that are obtained and renewed in the background, until the last clone is dropped.
 ///
-/// It is an [`IdentityResolver`]. A handshake for a name that has no certificate yet waits for it,
-/// within the handshake's deadline, or fails at once with the reason why there is none. For any other
-/// name, or none, the acceptor's own identities are used.
+/// `Acme` is an [`IdentityResolver`]. A handshake for a name that has no certificate yet waits for
+/// it, within the handshake's deadline, or fails at once with the reason why there is none. For any
+/// other name, or none, the acceptor's own identities are used.
 #[derive(Clone)]
 pub struct Acme(Arc<Inner>);
 
@@ -102,7 +102,8 @@ impl Acme {
     }
 
     /// Gives the state of each configured name, and of each that is cached for
-    /// [`on_demand`](crate::AcmeBuilder::on_demand), in the order of their names. It does not wait.
+    /// [`on_demand`](crate::AcmeBuilder::on_demand), in the order of their names. The call does not
+    /// wait.
     pub fn status(&self) -> Vec<Status> {
         let mut all: Vec<_> =
             self.0.configured.values().map(|status| status.borrow().clone()).collect();
@@ -137,7 +138,7 @@ impl IdentityResolver for Acme {
         }
         let Some(host) = hello.server_name() else { return Ok(Vec::new()) };
         let Some(mut status) = self.find(host).await? else { return Ok(Vec::new()) };
-        // If the task has ended, its last word stands.
+        // If the renewal task has ended, its last status is used.
         _ = status.wait_for(Status::is_settled).await;
         let status = status.borrow();
         match &status.identity {

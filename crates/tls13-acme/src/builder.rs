@@ -10,7 +10,7 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use http::Uri;
 use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
-use tokio_tls13::{BoxError, Roots, TlsConnector};
+use tokio_tls13::{BoxError, ConnectorBuilder, Roots, TlsConnector};
 use zeroize::Zeroizing;
 
 use crate::acme::Acme;
@@ -22,17 +22,18 @@ use crate::records::Records;
 use crate::settings::{MAX_CONCURRENT_ORDERS, Settings};
 use crate::store::{AnyStore, Store};
 
-/// This is 240 in three hours, where Let's Encrypt allows an account 300 orders.
+/// The default rate comes to 240 attempts in three hours, where Let's Encrypt allows an account 300
+/// orders.
 const DEFAULT_RATE: Rate = Rate { attempts: 20, period: Duration::from_secs(15 * 60) };
 
 const DEFAULT_CAPACITY: usize = 1_000;
 
-/// Builds an [`Acme`]. It needs [`agree_to_terms`](Self::agree_to_terms), and
+/// Builds an [`Acme`]. An `Acme` needs [`agree_to_terms`](Self::agree_to_terms), and
 /// [`domains`](Self::domains) or [`on_demand`](Self::on_demand).
 #[must_use]
 pub struct AcmeBuilder {
     directory_url: String,
-    directory_roots: Option<Roots>,
+    tls: ConnectorBuilder,
     store: Box<dyn AnyStore>,
     domains: Vec<String>,
     has_agreed: bool,
@@ -52,7 +53,7 @@ impl Acme {
     pub fn builder(directory_url: impl Into<String>, store: impl Store) -> AcmeBuilder {
         AcmeBuilder {
             directory_url: directory_url.into(),
-            directory_roots: None,
+            tls: TlsConnector::builder(),
             store: Box::new(store),
             domains: Vec::new(),
             has_agreed: false,
@@ -81,8 +82,8 @@ impl AcmeBuilder {
         Self { has_agreed: true, ..self }
     }
 
-    /// Adds a URL at which the CA can reach you, such as `mailto:admin@example.com`. It is sent only
-    /// when the account is made.
+    /// Adds a URL at which the CA can reach you, such as `mailto:admin@example.com`. The URL is
+    /// sent only when the account is made.
     pub fn contact(mut self, url: impl Into<String>) -> Self {
         self.contacts.push(url.into());
         self
@@ -101,7 +102,7 @@ impl AcmeBuilder {
 
     /// Verifies the CA's own HTTPS server against `roots`, in place of the system's.
     pub fn directory_roots(self, roots: Roots) -> Self {
-        Self { directory_roots: Some(roots), ..self }
+        Self { tls: self.tls.roots(roots), ..self }
     }
 
     /// Sets the challenge for all names but wildcards, which always use dns-01. The default is
@@ -118,8 +119,8 @@ impl AcmeBuilder {
     /// Also serves each name that a client asks for and `is_allowed` allows. The first handshake
     /// waits for the certificate.
     ///
-    /// Any client can have the hook called, with any valid host name in lower case, so keep it cheap.
-    /// It is asked when a name is not in the cache, and again before each renewal.
+    /// Any client can have the hook called, with any valid host name in lower case, so keep it
+    /// cheap. The hook is asked when a name is not in the cache, and again before each renewal.
     pub fn on_demand<F>(self, is_allowed: impl Fn(String) -> F + Send + Sync + 'static) -> Self
     where
         F: Future<Output = Result<bool, BoxError>> + Send + 'static,
@@ -133,15 +134,15 @@ impl AcmeBuilder {
         Self { rate: Rate { attempts, period }, ..self }
     }
 
-    /// Sets how many [`on_demand`](Self::on_demand) names are kept in memory and renewed. The one
-    /// least recently used gives way, and is read from the store when a client next asks for it. The
-    /// default is 1,000.
+    /// Sets how many [`on_demand`](Self::on_demand) names are kept in memory and renewed. The least
+    /// recently used name is dropped, and is read from the store when a client next asks for it.
+    /// The default is 1,000.
     pub fn on_demand_capacity(self, names: usize) -> Self {
         Self { capacity: names, ..self }
     }
 
-    /// Starts the background tasks, and waits for neither the store nor the CA. If the system's roots
-    /// are needed, this reads them, and blocks.
+    /// Starts the background tasks, and waits for neither the store nor the CA. Without
+    /// `directory_roots`, the call blocks while it reads the system's roots.
     ///
     /// # Errors
     /// If the options cannot work, the system's roots are needed and there are none, or this is called
@@ -152,13 +153,9 @@ impl AcmeBuilder {
         let runtime = Handle::try_current().map_err(io::Error::other)?;
         let external_account = self.external_account.map(external_account).transpose()?;
         let registration = Registration { contacts: self.contacts, external_account };
-        let tls = match self.directory_roots {
-            Some(roots) => TlsConnector::builder().roots(roots),
-            None => TlsConnector::builder(),
-        };
         let settings = Settings {
             records: Arc::new(Records::new(self.store, &self.directory_url)),
-            ca: Ca::new(self.directory_url, registration, tls.build()?),
+            ca: Ca::new(self.directory_url, registration, self.tls.build()?),
             challenge: self.challenge,
             dns: self.dns,
             profile: self.profile,

@@ -7,7 +7,7 @@ use instant_acme::Problem;
 
 use crate::time::Time;
 
-/// This leaves room for a CA's longest honest explanation.
+/// The limit on a message leaves room for a CA's longest honest explanation.
 const MAX_MESSAGE_LEN: usize = 1024;
 
 pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
@@ -16,7 +16,7 @@ pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
 pub(crate) struct Failure {
     pub(crate) kind: Kind,
     message: String,
-    /// This is the CA's Retry-After.
+    /// The time that the CA gave as Retry-After.
     pub(crate) retry_at: Option<Time>,
 }
 

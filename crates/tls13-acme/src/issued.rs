@@ -22,14 +22,15 @@ pub(crate) struct Issued {
     pub(crate) identity: Identity,
     pub(crate) not_before: Time,
     pub(crate) not_after: Time,
-    /// This is from 0 to 1. It comes from the certificate's hash, so the whole fleet has the same.
+    /// The jitter, from 0 to 1, comes from the certificate's hash, so the whole fleet has the same.
     pub(crate) jitter: f64,
-    /// RFC 9773 section 4.1 gives none to a certificate without an authority key identifier.
+    /// RFC 9773 section 4.1 gives no renewal ID to a certificate without an authority key
+    /// identifier.
     pub(crate) id: Option<CertificateIdentifier<'static>>,
 }
 
 impl Issued {
-    /// Checks that the record has a certificate for `name` and its key, or says what it has not.
+    /// Checks that the record has a certificate for `name` and its key, or says what is missing.
     pub(crate) fn load(record: &CertificateRecord, name: &Name) -> Result<Self, String> {
         // Section 11.4: a CA must not be able to slip in a key of its own.
         if !record.chain.split("-----BEGIN").skip(1).all(|rest| rest.starts_with(" CERTIFICATE-")) {

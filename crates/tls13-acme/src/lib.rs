@@ -39,7 +39,7 @@ pub use challenge::{Challenge, DnsProvider, Http01};
 pub use status::Status;
 pub use store::{DirectoryStore, Store};
 
-/// What a hook's trait gives once its type is erased.
+/// The future of a hook whose type is erased.
 type Boxed<'a, T> =
     std::pin::Pin<Box<dyn Future<Output = Result<T, tokio_tls13::BoxError>> + Send + 'a>>;
 

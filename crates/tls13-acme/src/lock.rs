@@ -8,8 +8,9 @@ use crate::failure::{Failure, Result};
 use crate::records::{Key, Records};
 use crate::{hex_digest, random};
 
-/// A dead server holds others up for this long. It outlasts a pause and the store's timeout
-/// together, so an owner that cannot extend its lock stops before the lock expires.
+/// A dead server holds others up for this long. The lifetime outlasts the pause between extensions
+/// and the store's timeout together, so an owner that cannot extend its lock stops before the lock
+/// expires.
 const LIFETIME: Duration = Duration::from_secs(20);
 const EXTENSION_PAUSE: Duration = Duration::from_secs(5);
 
@@ -79,7 +80,7 @@ mod tests {
     use super::*;
     use crate::store::Store;
 
-    /// It grants a lock this many times, and has no values.
+    /// A store that grants a lock a given number of times, and has no values.
     struct Grants(AtomicU32);
 
     impl Store for Grants {

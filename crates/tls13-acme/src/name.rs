@@ -28,7 +28,7 @@ impl Name {
         &self.0
     }
 
-    /// This is the name without a wildcard, which is the one that the CA validates.
+    /// Gives the name without its wildcard label, which is the name that the CA validates.
     pub(crate) fn base(&self) -> &str {
         self.0.strip_prefix("*.").unwrap_or(&self.0)
     }
@@ -37,7 +37,8 @@ impl Name {
         self.0.starts_with('*')
     }
 
-    /// This is the name as a part of a store's key. No name has an underscore of its own.
+    /// Gives the name as a part of a store's key, with `_` for `*`. No valid name has an
+    /// underscore.
     pub(crate) fn in_key(&self) -> String {
         self.0.replace('*', "_")
     }

@@ -31,8 +31,8 @@ impl Policy {
     }
 }
 
-/// How many attempts may be made for names that have no certificate yet. They are counted in the
-/// store, so neither more servers nor restarts add to them.
+/// How many attempts may be made for names that have no certificate yet. Attempts are counted in
+/// the store, so neither more servers nor restarts add to them.
 #[derive(Clone, Copy)]
 pub(crate) struct Rate {
     pub(crate) attempts: usize,
@@ -45,7 +45,7 @@ struct Recent {
 }
 
 impl Rate {
-    /// This writes nothing, so a flood of names leaves no trace in the store.
+    /// Checks the rate and writes nothing, so that a flood of names leaves no trace in the store.
     pub(crate) async fn check(self, records: &Records) -> Result<()> {
         self.with_room(records).await.map(drop)
     }
@@ -71,8 +71,8 @@ impl Rate {
     }
 }
 
-/// The names that are being looked after. A name's task ends once its entry and the handshakes that
-/// wait for it are gone, and an entry whose task has ended counts as absent.
+/// The on-demand names that have a renewal task. A name's task ends once its entry and the
+/// handshakes that wait for it are gone, and an entry whose task has ended counts as absent.
 pub(crate) struct Cache {
     entries: Mutex<HashMap<Name, Entry>>,
     capacity: usize,

@@ -23,7 +23,7 @@ use crate::records::{Key, StoredKey};
 use crate::settings::Settings;
 use crate::time::{MINUTE, Time};
 
-/// This leaves a DNS provider time for its record to spread.
+/// The limit on an attempt leaves a DNS provider time for its record to spread.
 const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(600);
 
 const FIRST_POLL_PAUSE: Duration = Duration::from_millis(250);
@@ -34,7 +34,7 @@ pub(crate) struct Attempt<'a> {
     name: &'a Name,
     progress: Progress,
     replaces: Option<CertificateIdentifier<'static>>,
-    /// This is the URL of the challenge that this attempt has answered.
+    /// The URL of the challenge that this attempt has answered.
     answered: Option<String>,
 }
 
@@ -275,7 +275,7 @@ fn request_for(name: &Name, key: &StoredKey) -> Result<Vec<u8>> {
     Ok(params.serialize_request(&*key)?.der().to_vec())
 }
 
-/// A failed challenge knows more than its order does.
+/// A failed challenge's error is more specific than its order's.
 async fn why_invalid(order: &mut Order) -> Result<Failure> {
     let mut problem = order.state().error.clone();
     if let Some(authorization) = order.authorizations().next().await.transpose()? {

@@ -15,8 +15,8 @@ use crate::time::{DAY, SECOND, Time};
 /// Encrypt's limit on failed validations of one name.
 const ORDER_PAUSES: [u64; 8] = [5, 60, 600, 1_800, 3_600, 7_200, 14_400, 21_600];
 
-/// This follows the second certificate in a row, and each after it. Let's Encrypt issues five a week
-/// for one name.
+/// The pause after the second certificate in a row, and after each later one. Let's Encrypt issues
+/// five a week for one name.
 const REISSUE_PAUSE: Duration = Duration::from_secs(3 * DAY.as_secs());
 
 /// A finalized order is given up after this many refusals, which take over eight minutes.
@@ -30,15 +30,15 @@ const MAX_RETRY_AFTER: Duration = Duration::from_secs(7 * DAY.as_secs());
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Progress {
-    /// This counts the attempts since the last certificate.
+    /// The number of attempts since the last certificate.
     attempts: u32,
     retry_at: Time,
-    /// This counts the orders since a certificate last served for a fair part of its life.
+    /// The number of orders since a certificate last served for a fair part of its life.
     orders: u32,
     next_order_at: Time,
     /// The latest order gave a certificate, and `orders` starts again at this time.
     reset_at: Option<Time>,
-    /// This counts the certificates that the CA has issued in a row, whether or not we kept them.
+    /// The number of certificates that the CA has issued in a row, whether or not we kept them.
     #[serde(default)]
     issued: u32,
     pub(crate) error: Option<String>,
@@ -51,12 +51,12 @@ pub(crate) struct OpenOrder {
     pub(crate) placed: Time,
     /// The key is stored before the CA sees it, so no certificate is issued for a lost key.
     pub(crate) key: StoredKey,
-    /// This is what may have been published, and must be withdrawn.
+    /// The challenge response that may have been published, and must be withdrawn.
     pub(crate) response: Option<Response>,
     /// The CA may have issued a certificate for `key`.
     #[serde(default)]
     pub(crate) finalized: bool,
-    /// This counts the failures that stand against a finalized order.
+    /// The number of refusals since the order was finalized.
     #[serde(default)]
     refusals: u32,
 }
@@ -66,8 +66,8 @@ impl OpenOrder {
         Self { url, placed, key, response: None, finalized: false, refusals: 0 }
     }
 
-    /// Counts `failure`, and tells whether the order is still worth another attempt. One that a CA
-    /// never finishes must not hold the name up for good.
+    /// Counts `failure`, and tells whether the order is still worth another attempt. An order that
+    /// a CA never finishes must not hold the name up for good.
     pub(crate) fn outlasts(&mut self, failure: &Failure, now: Time) -> bool {
         let is_refusal = matches!(failure.kind, Kind::Refused | Kind::UnknownAccount);
         let age = now.since(self.placed);
@@ -102,7 +102,7 @@ impl Progress {
         if self.reset_at.take().is_some_and(|time| time <= now) {
             self.orders = 0;
         }
-        // An order that comes a day later than it could have is not one of a run.
+        // An order that comes a day later than it could have starts `issued` again.
         if now.since(self.next_order_at) > DAY {
             self.issued = 0;
         }

@@ -31,7 +31,7 @@ pub(crate) enum Key<'a> {
 /// The records of one CA.
 pub(crate) struct Records {
     store: Box<dyn AnyStore>,
-    /// This keeps a staging CA's certificates apart from those of a real one.
+    /// The prefix keeps a staging CA's certificates apart from those of a real one.
     prefix: String,
 }
 

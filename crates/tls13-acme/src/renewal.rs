@@ -1,7 +1,7 @@
 //! The task that keeps one name's certificate current.
 //!
-//! Every server runs one for each name. It serves what the store has, and when that is missing or
-//! due, whichever server gets the name's lock makes an attempt.
+//! Every server runs one for each name. The task serves what the store has, and when that is
+//! missing or due, whichever server gets the name's lock makes an attempt.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -36,12 +36,12 @@ const SHORT_WAIT: Duration = Duration::from_secs(10);
 
 pub(crate) struct Renewal {
     settings: Arc<Settings>,
-    /// This is `None` for a configured name.
+    /// The on-demand policy is `None` for a configured name.
     on_demand: Option<Arc<Policy>>,
     name: Name,
     status: watch::Sender<Status>,
     current: Option<(Issued, Schedule)>,
-    /// This counts failures in a row. It paces those that the store could not record.
+    /// The number of failures in a row, which sets the pause when the store cannot record one.
     failures: u32,
 }
 
@@ -191,8 +191,8 @@ impl Renewal {
         self.current = Some((issued, schedule));
     }
 
-    /// Asks the CA about the certificate, if that is due. It gives what comes next if the turn must
-    /// end here.
+    /// Asks the CA about the certificate, if that is due. Gives the task's next step if the caller
+    /// should not go on to renew.
     async fn seek_advice(&mut self) -> Result<Option<Next>> {
         if !self.needs_advice().await? {
             return Ok(None);

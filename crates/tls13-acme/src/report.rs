@@ -12,7 +12,7 @@ pub(crate) fn obtained(name: &Name) {
 
 pub(crate) fn failed(name: &Name, failure: &Failure) {
     if failure.kind == Kind::OverRate {
-        // Any client can cause this, as often as it likes.
+        // Any client can use up the rate, so a warning would let it flood the log.
         tracing::debug!(%name, %failure, "a new name is turned away");
     } else {
         tracing::warn!(%name, %failure, "cannot keep a certificate current");

@@ -17,18 +17,18 @@ const MAX_TEMPORARY_ERRORS: u32 = 3;
 
 pub(crate) struct Schedule {
     validity: Range<Time>,
-    /// This is the point in any window at which to renew, from 0 to 1.
+    /// The point in any window at which to renew, from 0 to 1.
     jitter: f64,
     asked: Asked,
 }
 
-/// What came of asking the CA about one certificate. It is stored, so that a new task, a restart or
-/// another server does not ask again.
+/// What came of asking the CA about one certificate. The answer is stored, so that a new task, a
+/// restart or another server does not ask again.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Asked {
-    /// This is the hash of the certificate's chain.
+    /// The hash of the certificate's chain.
     certificate: String,
-    /// This is the CA's latest valid suggestion.
+    /// The latest valid renewal window that the CA suggested.
     window: Option<Range<Time>>,
     ask_at: Time,
     errors: u32,

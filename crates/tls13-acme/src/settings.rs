@@ -8,8 +8,8 @@ use crate::ca::Ca;
 use crate::challenge::{AnyDnsProvider, Challenge};
 use crate::records::Records;
 
-/// One process has at most this many orders and requests for renewal information under way, to
-/// stay within a CA's limit on requests.
+/// A process has at most this many orders and requests for renewal information under way, to stay
+/// within a CA's limit on requests.
 pub(crate) const MAX_CONCURRENT_ORDERS: usize = 4;
 
 pub(crate) struct Settings {

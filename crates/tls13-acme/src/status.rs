@@ -41,12 +41,13 @@ impl Status {
     /// Why the latest attempt failed, on any server that shares the store, or why the store cannot
     /// be used, or why the CA gave no renewal information.
     ///
-    /// It is `None` while all is well. The text is already escaped.
+    /// The result is `None` while all is well. The text is already escaped.
     pub fn error(&self) -> Option<&str> {
         self.error.as_deref()
     }
 
-    /// Whether a handshake has nothing better to wait for.
+    /// Tells whether a handshake can stop waiting, because there is a current certificate or an
+    /// error.
     pub(crate) fn is_settled(&self) -> bool {
         self.error.is_some() || Time::now() < self.expires
     }

@@ -10,10 +10,10 @@ pub(crate) const MINUTE: Duration = Duration::from_secs(60);
 pub(crate) const HOUR: Duration = Duration::from_secs(60 * 60);
 pub(crate) const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
-/// This is the last second of the year 9999, which every platform's `SystemTime` can hold.
+/// The last second of the year 9999, which every platform's `SystemTime` can hold.
 const LATEST: u64 = 253_402_300_799_000;
 
-/// Milliseconds since the Unix epoch. Its arithmetic saturates, since a CA chooses some values.
+/// Milliseconds since the Unix epoch. The arithmetic saturates, since a CA chooses some values.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Time(u64);
 
@@ -22,7 +22,7 @@ impl Time {
         SystemTime::now().into()
     }
 
-    /// This is zero if `earlier` is later.
+    /// Gives the time since `earlier`, or zero if `earlier` is later.
     pub(crate) fn since(self, earlier: Self) -> Duration {
         Duration::from_millis(self.0.saturating_sub(earlier.0))
     }

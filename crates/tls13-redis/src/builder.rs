@@ -43,7 +43,7 @@ impl RedisStore {
     /// every Sentinel, since a few may be cut off together with a deposed primary.
     ///
     /// `primary` is a URL whose host is the name that the Sentinels monitor, such as
-    /// `rediss://user:password@mymaster/0`. Its scheme, login and database are the primary's.
+    /// `rediss://user:password@mymaster/0`. The URL's scheme, login and database are the primary's.
     pub fn sentinel(
         sentinels: impl IntoIterator<Item = impl Into<String>>,
         primary: impl Into<String>,
@@ -108,12 +108,11 @@ impl RedisStoreBuilder {
     }
 
     /// Makes the first attempt to connect, for up to 2 s, and gives the store whether or not that
-    /// worked: a server should start without Redis. It goes on trying in the background, and
+    /// worked: a server should start without Redis. The store goes on trying in the background, and
     /// [`RedisStore::problem`] tells what is wrong.
     ///
-    /// # Errors
-    /// It fails if a URL is not valid, if TLS options are given with a URL that has no TLS, or if
-    /// the system's roots are needed and cannot be read.
+    /// # Errors If a URL is not valid, if a URL has no TLS although the options or another node's
+    /// URL ask for it, or if the system's roots are needed and cannot be read.
     pub async fn connect(self) -> io::Result<RedisStore> {
         let topology = self.topology()?;
         let settings = Arc::new(self.settings);
@@ -125,9 +124,11 @@ impl RedisStoreBuilder {
             Urls::Single(url) | Urls::Sentinel { primary: url, .. } => std::slice::from_ref(url),
             Urls::Cluster(urls) => urls,
         };
-        let wants_tls = self.connector.is_some() || self.server_name.is_some();
-        if wants_tls && data_urls.iter().any(|url| strip_tls_scheme(url).is_none()) {
-            return Err(invalid_url("TLS options are set, so it must start with rediss://"));
+        // A cluster's other nodes are dialled like whichever URL gave the map.
+        let has_tls = |url: &String| strip_tls_scheme(url).is_some();
+        let has_options = self.connector.is_some() || self.server_name.is_some();
+        if (has_options || data_urls.iter().any(has_tls)) && !data_urls.iter().all(has_tls) {
+            return Err(invalid_url("TLS is asked for, so it must start with rediss://"));
         }
         match &self.urls {
             Urls::Single(url) => Ok(Topology::Single(self.address(url)?)),

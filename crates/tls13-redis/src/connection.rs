@@ -17,7 +17,8 @@ pub(crate) struct Connection {
     _driver: Arc<Driver>,
 }
 
-/// The task that does a connection's I/O. It is aborted, since it might wait on a stalled Redis.
+/// The task that does a connection's I/O. The task is aborted on drop, since it might wait on a
+/// stalled Redis.
 struct Driver(JoinHandle<()>);
 
 impl Drop for Driver {
@@ -91,7 +92,7 @@ impl Link {
 /// A primary as handshakes use it until the next check.
 pub(crate) struct Primary {
     pub(crate) connection: Connection,
-    /// The first error with which it has answered a handshake's request.
+    /// The first error with which the primary has answered a handshake's request.
     pub(crate) refusal: OnceLock<RedisError>,
 }
 

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use base16ct::lower::encode_string;
 
-/// A cluster's replay records are spread over this many shards. More would spread them more
-/// evenly, but each server checks each shard twice a second. It is part of the stored format.
+/// A cluster's replay records are spread over this many shards. More would spread them more evenly,
+/// but each server checks each shard twice a second. The number is part of the stored format.
 const CLUSTER_SHARDS: u8 = 64;
 
 /// Which version of the replay store's keys is in use.
@@ -34,27 +34,29 @@ impl Keys {
         hello[0] % self.shards().end
     }
 
-    /// This key holds `ID MILLISECONDS`: the Redis that has lost no record since that time.
+    /// Names the key that holds `ID MILLISECONDS`: the Redis that has lost no record since that
+    /// time.
     pub(crate) fn recording_since(&self, shard: u8) -> String {
         self.shard_prefix(shard) + "since"
     }
 
-    /// This key holds what the latest check found.
+    /// Names the key that holds what the latest check found.
     pub(crate) fn last_check(&self, shard: u8) -> String {
         self.shard_prefix(shard) + "checked"
     }
 
-    /// This key exists once the ClientHello's early data has been accepted.
+    /// Names the key that exists once the ClientHello's early data has been accepted.
     pub(crate) fn replay(&self, hello: &[u8; 32]) -> String {
         format!("{}replay:{}", self.shard_prefix(self.shard_of(hello)), encode_string(hello))
     }
 
-    /// This key holds a sealed session. It is used alone, so it needs no hash tag.
+    /// Names the key of a sealed session. No command uses it with another key, so it needs no hash
+    /// tag.
     pub(crate) fn session(&self, key: &[u8]) -> String {
         format!("{}:v1:session:{}", self.namespace, encode_string(key))
     }
 
-    /// This key holds a record or a lock of `tls13-acme`. It too is used alone.
+    /// Names the key of a record or a lock of `tls13-acme`, which needs no hash tag.
     #[cfg(feature = "acme")]
     pub(crate) fn acme(&self, key: &str) -> String {
         format!("{}:v1:acme:{key}", self.namespace)

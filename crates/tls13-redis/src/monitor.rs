@@ -21,7 +21,8 @@ const CHECK_INTERVAL: Duration = Duration::from_millis(500);
 /// A connection that stalls for this long is dropped, with the requests that have piled up on it.
 const CHECK_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Starts the task, and waits a while for its first check. It ends with the last receiver.
+/// Starts the task, and waits a while for its first check. The task ends when the last receiver is
+/// dropped.
 pub(crate) async fn start(
     topology: Topology,
     settings: Arc<Settings>,
@@ -56,7 +57,7 @@ struct Monitor {
     map: Map,
     /// There is one link for each primary in the map, in its order.
     links: Vec<Link>,
-    /// This holds what each shard last reported, so that changes can be logged.
+    /// What each shard last reported, so that changes can be logged.
     recordings: Vec<Option<Recording>>,
     logged_problem: Option<String>,
 }

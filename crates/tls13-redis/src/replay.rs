@@ -1,8 +1,8 @@
 //! The replay store.
 //!
 //! Each ClientHello can be accepted only within a span of time that depends on nothing but the
-//! hello. The script holds it to that span by Redis's own clock, and keeps its record to the span's
-//! end. So a server's wrong clock can cost it early data, but cannot admit a replay.
+//! hello. The script holds the hello to that span by Redis's own clock, and keeps its record to the
+//! span's end. So a server's wrong clock can cost it early data, but cannot admit a replay.
 //!
 //! The script also decides whether records may have been lost, in the same atomic step. So nothing
 //! that a server remembers about Redis can be out of date.
@@ -21,12 +21,12 @@ use crate::store::RedisStore;
 
 static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("replay.lua")));
 
-/// Two primaries may overlap by the freshness window. An external key has none, so it gets the
-/// default one.
+/// Two primaries may overlap by the freshness window. An external key has no window, so the default
+/// window applies.
 const EXTERNAL_KEY_OVERLAP: Duration = Duration::from_secs(10);
 
 /// A cluster's shard that no server has checked for this long counts as emptied. A check that waits
-/// out a dead node takes a third of this.
+/// for a dead node to time out takes a third as long.
 const MAX_UNCHECKED: Duration = Duration::from_secs(10);
 
 impl ReplayStore for RedisStore {
@@ -47,7 +47,7 @@ impl ReplayStore for RedisStore {
             .arg(millis(check.window().unwrap_or(EXTERNAL_KEY_OVERLAP)));
         let is_new =
             primary.ask(*timeout, call.invoke_async(&mut primary.connection.redis())).await?;
-        // The Sentinels' word must still have been good when Redis ran the script.
+        // The Sentinels' answer must not have expired before Redis ran the script.
         Ok(is_new == Some(true) && routes.takes_early_data(shard))
     }
 }

@@ -9,9 +9,9 @@ use crate::topology::Map;
 #[derive(Default)]
 pub(crate) struct Routes {
     pub(crate) map: Map,
-    /// These are in the map's order, with `None` for each that did not answer.
+    /// The primaries are in the map's order, with `None` for each that did not answer.
     pub(crate) primaries: Vec<Option<Primary>>,
-    /// This tells for each shard whether it passed the check.
+    /// Whether each shard passed the check.
     pub(crate) is_recording: Vec<bool>,
     pub(crate) problem: Option<String>,
 }

@@ -1,4 +1,4 @@
-//! The store of single-use sessions. They arrive sealed under the servers' ticket keys.
+//! The store of single-use sessions. Sessions arrive sealed under the servers' ticket keys.
 
 use std::time::Duration;
 

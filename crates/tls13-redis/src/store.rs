@@ -1,4 +1,4 @@
-//! The handle that both stores are implemented on.
+//! The handle on which the replay, session and ACME stores are implemented.
 
 use std::fmt;
 use std::sync::Arc;
@@ -18,14 +18,9 @@ pub struct RedisStore {
 }
 
 impl RedisStore {
-    /// Tells whether every primary was answering at the last check. There are two checks a second.
-    pub fn is_connected(&self) -> bool {
-        let routes = self.routes();
-        !routes.primaries.is_empty() && routes.primaries.iter().all(Option::is_some)
-    }
-
-    /// Tells why the last check found Redis unfit for early data, as the log does: it may be down,
-    /// full or set up wrongly. Call this after `connect` to make that stop a server from starting.
+    /// Tells why Redis is unfit for early data, as the log does: it may be down, full or set up
+    /// wrongly. The store checks twice a second. Use this for a health check, or after `connect` to
+    /// stop a server from starting.
     pub fn problem(&self) -> Option<String> {
         self.routes().problem.clone()
     }
@@ -37,8 +32,6 @@ impl RedisStore {
 
 impl fmt::Debug for RedisStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("RedisStore")
-            .field("is_connected", &self.is_connected())
-            .finish_non_exhaustive()
+        f.debug_struct("RedisStore").field("problem", &self.problem()).finish_non_exhaustive()
     }
 }

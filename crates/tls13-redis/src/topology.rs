@@ -1,7 +1,7 @@
 //! Finding the primaries: from the URL, from Sentinels, or from a cluster's own map.
 //!
 //! The redis crate's Sentinel and Cluster clients open their own sockets, so they cannot use our
-//! connector. They also retry and follow redirections, where the replay store must refuse.
+//! connector. Those clients also retry and follow redirections, where the replay store must refuse.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -14,11 +14,11 @@ use crate::address::Address;
 use crate::connection::Link;
 use crate::keys::SLOTS;
 
-/// A round of questions waits this long for the slowest node.
+/// Discovery waits this long for the slowest node.
 const TIMEOUT: Duration = Duration::from_secs(1);
 
-/// The Sentinels' word is good for this long. It covers two rounds that each wait out a dead
-/// Sentinel, and the pause between them.
+/// The Sentinels' answer expires after this long. The lease covers two checks that each wait for a
+/// dead Sentinel to time out, and the pause between them.
 const SENTINEL_LEASE: Duration = Duration::from_secs(3);
 
 /// Redis advises about this many nodes at most, and each costs two connections.
@@ -89,7 +89,7 @@ pub(crate) fn take_link(links: &mut Vec<Link>, address: &Address) -> Link {
 }
 
 /// A deposed primary takes writes until a Sentinel reaches it, and Sentinels that are cut off with
-/// it go on naming it. They are a minority, so only a majority is believed.
+/// it go on naming it. Those Sentinels are a minority, so only a majority is believed.
 async fn ask_sentinels(sentinels: &mut [Link], primary: &Address) -> Result<Map, String> {
     let (name, asked) = (primary.host().unwrap_or_default(), Instant::now());
     let mut question = redis::cmd("SENTINEL");

@@ -23,10 +23,11 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 /// The longest answer is a chain, and TLS peers take none of even this size.
 const MAX_BODY_LEN: usize = 256 * 1024;
 
-/// One answer holds up all names for no longer than this, since only a restart can end a hold.
+/// A Retry-After holds up all names for at most this long, since only a restart can end a hold
+/// early.
 const MAX_HOLD: Duration = HOUR;
 
-/// Section 6.1 requires this header.
+/// Section 6.1 requires a User-Agent header.
 const AGENT: &str = concat!("tls13-acme/", env!("CARGO_PKG_VERSION"), " instant-acme hyper");
 
 type Body = BodyWrapper<Bytes>;
@@ -36,7 +37,7 @@ type Body = BodyWrapper<Bytes>;
 pub(crate) struct Http {
     client: Client<HttpsConnector, Body>,
     retry_at: Arc<Mutex<Option<Time>>>,
-    /// Every conversation shares this failure, which answers all requests until its `retry_at`.
+    /// All clients of the CA share this failure, which answers every request until its `retry_at`.
     hold: Arc<Mutex<Option<Failure>>>,
 }
 
@@ -47,7 +48,7 @@ impl Http {
         Self { client, retry_at: Arc::default(), hold: Arc::default() }
     }
 
-    /// Gives a client on the same connections, for one conversation with its own Retry-After.
+    /// Gives a client on the same connections, which tracks the Retry-After of its own requests.
     pub(super) fn fresh(&self) -> Self {
         Self { retry_at: Arc::default(), ..self.clone() }
     }
@@ -93,7 +94,7 @@ impl Http {
                 .await
                 .map_err(|_| Failure::temporary(format_args!("{url} did not answer in time")))??;
 
-        // The header goes no further, because instant-acme panics on a very large value.
+        // Retry-After is not passed on, because instant-acme panics on a very large value.
         let retry_at = response.headers_mut().remove(RETRY_AFTER).and_then(|value| time_of(&value));
         let status = response.status();
         if status.is_success() {

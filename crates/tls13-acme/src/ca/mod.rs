@@ -26,7 +26,7 @@ pub(crate) struct Ca {
     http: Http,
 }
 
-/// These are the entries of the directory (section 7.1.1) that instant-acme does not use for us.
+/// The entries of the directory (section 7.1.1) that instant-acme does not use for us.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct Directory {
@@ -39,7 +39,7 @@ struct Directory {
 struct AccountRecord {
     directory: String,
     key: StoredKey,
-    /// This is `None` until the CA has answered.
+    /// The URL is `None` until the CA has answered.
     url: Option<String>,
 }
 

@@ -17,7 +17,8 @@ use super::{Directory, MAX_BAD_NONCES};
 use crate::failure::{Failure, Result};
 use crate::records::StoredKey;
 
-/// What the CA is told of a new account. There is none unless the user has agreed to the terms.
+/// What the CA is told of a new account. A `Registration` exists only once the user has agreed to
+/// the terms.
 pub(crate) struct Registration {
     pub(crate) contacts: Vec<String>,
     pub(crate) external_account: Option<ExternalAccount>,

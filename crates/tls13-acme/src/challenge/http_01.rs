@@ -17,8 +17,8 @@ type Answering = Pin<Box<dyn Future<Output = Result<Answer, Infallible>> + Send>
 
 /// A tower and hyper service that answers http-01, for any server that shares the store.
 ///
-/// Mount it at `/.well-known/acme-challenge/` on port 80. It looks only at the last part of the
-/// path, and answers 404 unless that is the token of an open challenge.
+/// Mount the service at `/.well-known/acme-challenge/` on port 80. The service looks only at the
+/// last part of the path, and answers 404 unless that is the token of an open challenge.
 #[derive(Clone)]
 pub struct Http01(pub(crate) Arc<Records>);
 

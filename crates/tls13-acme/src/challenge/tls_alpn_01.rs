@@ -39,7 +39,8 @@ pub(crate) async fn acceptor(
     Ok(Some(TlsAcceptor::builder().identity_resolver(proof).alpn([ALPN]).tickets(0).build()?))
 }
 
-/// An acceptor's own identity would appear in the metric of when served certificates expire.
+/// The challenge certificate comes from a resolver, because an acceptor's own identity would appear
+/// in the metric of when served certificates expire.
 struct Proof(Identity);
 
 impl IdentityResolver for Proof {

@@ -18,7 +18,7 @@ use crate::time::{MINUTE, Time};
 /// No record comes near this size, so a longer file is not ours.
 const MAX_FILE_LEN: u64 = 4 << 20;
 
-/// A lock's file is held only for one read and one write, so two seconds of tries are plenty.
+/// A lease's file is locked only for one read and one write, so two seconds of tries are plenty.
 const FILE_LOCK_TRIES: u32 = 200;
 const FILE_LOCK_PAUSE: Duration = Duration::from_millis(10);
 
@@ -66,7 +66,7 @@ impl Store for DirectoryStore {
 
     async fn put(&self, key: &str, value: &[u8]) -> Result<(), BoxError> {
         let value = Zeroizing::new(value.to_vec());
-        // The thread goes on if this future is dropped, and can tell so from this.
+        // The blocking thread outlives a dropped future, and learns of the drop through `caller`.
         let waiting = Arc::new(());
         let caller = Arc::downgrade(&waiting);
         self.at(key, move |path| replace(path, &value, &caller)).await
@@ -97,8 +97,8 @@ struct Lease {
     expires: Time,
 }
 
-/// Writes a lease unless another owner's is running. One with more than `longest` left came from a
-/// clock that was wrong, and counts as expired.
+/// Writes a lease unless another owner's is running. A lease with more than `longest` left came
+/// from a clock that was wrong, and counts as expired.
 ///
 /// The file is changed in place and never removed, because the operating system's lock belongs to
 /// the file and not to its name.

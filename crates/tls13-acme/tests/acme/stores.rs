@@ -23,7 +23,7 @@ pub async fn redis(dir: &TempDir) -> (Process, String) {
 
 pub async fn redis_store(url: &str) -> RedisStore {
     let store = RedisStore::builder(url).connect().await.unwrap();
-    super::support::until(|| store.is_connected().then_some(())).await;
+    super::support::until(|| store.problem().is_none().then_some(())).await;
     store
 }
 
@@ -109,7 +109,7 @@ async fn redis_keeps_the_contract_and_never_takes_an_outage_for_an_empty_store()
 
     process.kill().await;
     bounded(store.get("ca/account")).await.unwrap_err();
-    super::support::until(|| (!store.is_connected()).then_some(())).await;
+    super::support::until(|| store.problem()).await;
     store.get("ca/account").await.unwrap_err();
 }
 

@@ -24,7 +24,7 @@ async fn an_acl_without_info_keeps_sessions_and_says_what_early_data_needs() {
         (guarded(&ca, &store).build().unwrap(), ours::client(&ca).build().unwrap());
     visit(&connector, &acceptor).await;
     assert_eq!(early_data_of_a_handshake(&connector, &acceptor).await, EarlyData::Rejected);
-    assert!(store.is_connected() && store.problem().unwrap().contains("+info"));
+    assert!(store.problem().unwrap().contains("+info"));
     assert_eq!(logs::lines_with("+info").len(), 1);
 
     redis.command("ACL SETUSER app +info").await;

@@ -88,7 +88,7 @@ async fn an_absent_stalled_or_evicting_redis_refuses_early_data_and_tickets_stil
     let (acceptor, connector) =
         (guarded(&ca, &store).build().unwrap(), ours::client(&ca).build().unwrap());
     visit(&connector, &acceptor).await;
-    assert!(!store.is_connected());
+    assert!(store.problem().is_some());
     assert_eq!(early_data_of_a_handshake(&connector, &acceptor).await, EarlyData::Rejected);
 
     redis.start().await;

@@ -73,7 +73,6 @@ async fn a_failure_of_tls_is_named_and_nothing_is_stored() {
     ] {
         let store = open(builder).await;
         eventually(cause, async || store.problem().unwrap().contains(cause)).await;
-        assert!(!store.is_connected());
     }
     assert_eq!(redis.text("DBSIZE").await, "0");
 }
@@ -110,6 +109,7 @@ async fn options_that_would_weaken_the_link_or_name_no_server_are_refused() {
     for (builder, cause) in [
         (RedisStore::builder("redis://127.0.0.1:1").tls(connector.clone()), "rediss://"),
         (RedisStore::builder("rediss://127.0.0.1:1/#insecure").tls(connector), "#insecure"),
+        (RedisStore::cluster(["rediss://127.0.0.1:1", "redis://127.0.0.1:2"]), "rediss://"),
         (RedisStore::cluster([""; 0]), "empty"),
         (RedisStore::sentinel([""; 0], "redis://main"), "empty"),
     ] {
