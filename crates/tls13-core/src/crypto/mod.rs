@@ -1,4 +1,4 @@
-//! Suites, groups and signature schemes: the only door to aws-lc-rs.
+//! Suites, groups and signature schemes: the only module that calls aws-lc-rs.
 
 mod aead;
 mod group;
@@ -25,7 +25,7 @@ pub(crate) use signature::{
 };
 pub use suite::CipherSuite;
 
-/// A primitive refused its input or failed. It gives no detail, by design.
+/// A primitive refused its input or failed. The error has no detail, so that a peer learns none.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct CryptoError;
 

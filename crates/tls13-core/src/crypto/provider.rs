@@ -4,7 +4,7 @@ use aws_lc_rs::agreement::{Algorithm, PrivateKey};
 
 use super::{CryptoError, KeyError, PublicKey, SignatureError, SignatureScheme};
 
-/// A configuration has one, and only the tests that replay a published trace override these
+/// Each configuration has one provider. Only the tests that replay a published trace override these
 /// methods. ML-KEM and our own signatures draw on aws-lc's generator directly.
 pub(crate) trait Provider: Send + Sync {
     fn fill_random(&self, buffer: &mut [u8]) -> Result<(), CryptoError> {

@@ -32,7 +32,8 @@ impl Secret {
     }
 }
 
-/// Secret bytes on the heap, wiped on drop. Make it large enough: growing leaves a copy behind.
+/// Secret bytes on the heap, wiped on drop. Allocate the final size at once, because growing leaves
+/// a copy behind.
 pub(crate) type SecretVec = Zeroizing<Vec<u8>>;
 
 /// The result of a key exchange, wiped on drop.

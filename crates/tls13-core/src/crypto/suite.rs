@@ -6,7 +6,7 @@ use super::HashAlgorithm;
 
 /// An AEAD for records, paired with a hash for the key schedule.
 ///
-/// It displays as its IANA name, such as `TLS_AES_128_GCM_SHA256`.
+/// A suite displays as its IANA name, such as `TLS_AES_128_GCM_SHA256`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum CipherSuite {
@@ -21,8 +21,8 @@ pub enum CipherSuite {
     Aes128CcmSha256,
     /// `TLS_AES_128_CCM_8_SHA256`. Needs the feature `ccm`.
     ///
-    /// Its 8-byte tag is far weaker against forgery than the others' 16 bytes. Enable it only
-    /// for a peer that has nothing else.
+    /// This suite's 8-byte tag is far weaker against forgery than the others' 16 bytes. Enable it
+    /// only for a peer that has nothing else.
     #[cfg(feature = "ccm")]
     Aes128Ccm8Sha256,
 }
@@ -86,11 +86,11 @@ impl CipherSuite {
     /// KeyUpdate or alert that retires the key.
     pub(crate) fn record_limit(self) -> u64 {
         match self {
-            // Section 5.5 allows 2^24.5.
+            // Section 5.5 allows 2^24.5 records.
             Self::Aes128GcmSha256 | Self::Aes256GcmSha384 => 1 << 24,
-            // Section 5.5: only the 64-bit sequence number limits it.
+            // Only the 64-bit sequence number limits this cipher (section 5.5).
             Self::ChaCha20Poly1305Sha256 => 1 << 62,
-            // RFC 9147 section 4.5.3 allows 2^23.
+            // RFC 9147 section 4.5.3 allows 2^23 records.
             #[cfg(feature = "ccm")]
             Self::Aes128CcmSha256 | Self::Aes128Ccm8Sha256 => 1 << 22,
         }

@@ -12,8 +12,8 @@ use crate::wire::EchConfig;
 
 /// A server's public keys for Encrypted Client Hello: the `ech` value of its DNS HTTPS record.
 ///
-/// It always has a configuration that this library can use. It displays as base64, and is cheap to
-/// clone.
+/// A list always has a configuration that this library can use. Lists display as base64, and are
+/// cheap to clone.
 #[derive(Clone)]
 pub struct EchConfigList(Arc<(Box<[u8]>, Choice)>);
 
@@ -33,8 +33,8 @@ impl EchConfigList {
     /// Configurations that this library cannot use are passed over.
     ///
     /// # Errors
-    /// [`LoadErrorKind::Malformed`] if it is not such a list, and [`LoadErrorKind::Unsupported`] if
-    /// no configuration in it is usable.
+    /// [`LoadErrorKind::Malformed`] if `bytes` are not such a list, and
+    /// [`LoadErrorKind::Unsupported`] if no configuration in it is usable.
     pub fn from_bytes(bytes: impl AsRef<[u8]>) -> Result<Self, LoadError> {
         let bytes = bytes.as_ref();
         let configs = EchConfig::parse_list(bytes).map_err(|_| {
@@ -56,7 +56,7 @@ impl EchConfigList {
     /// quotes are ignored.
     ///
     /// # Errors
-    /// If it is not base64, and as for [`from_bytes`](Self::from_bytes).
+    /// If `text` is not base64, and as for [`from_bytes`](Self::from_bytes).
     pub fn from_base64(text: impl AsRef<[u8]>) -> Result<Self, LoadError> {
         let mut text = decode_text(text.as_ref())?.as_bytes().to_vec();
         text.retain(|&byte| !byte.is_ascii_whitespace() && byte != b'"');

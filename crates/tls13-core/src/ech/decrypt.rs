@@ -9,7 +9,8 @@ use crate::wire::{
     TLS_1_3, expand_inner, with_zeros,
 };
 
-/// What a second hello must keep to, and the context that opens it.
+/// The choices of an accepted first hello, which a second must repeat, and the context that opens
+/// the second.
 pub(crate) struct Acceptance {
     opener: Opener,
     suite: [u16; 2],

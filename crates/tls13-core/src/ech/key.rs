@@ -20,14 +20,14 @@ const MAX_LIST_LEN: usize = 16 * 1024;
 /// A server's private key for Encrypted Client Hello, with the list that publishes it. It is cheap
 /// to clone.
 ///
-/// Whoever holds it can read the names in every hello that was ever encrypted to it, so replace it
-/// regularly.
+/// Whoever holds the key can read the names in every hello that was ever encrypted to it, so
+/// replace it regularly.
 #[derive(Clone)]
 pub struct EchKey(pub(super) Arc<Parts>);
 
 pub(super) struct Parts {
     pub(super) key: KemKey,
-    /// These are the list's configurations that carry this key.
+    /// The configurations in the list that carry this key.
     pub(super) configs: Vec<OwnConfig>,
     pkcs8: SecretVec,
     list: EchConfigList,
@@ -41,7 +41,7 @@ pub(super) struct OwnConfig {
 
 impl EchKey {
     /// Makes an X25519 key. Clients will send `public_name` in the clear, and the server needs a
-    /// certificate for it. They will pad the hidden name to 64 bytes.
+    /// certificate for it. Clients will pad the hidden name to 64 bytes.
     ///
     /// # Errors
     /// If `public_name` is not a DNS name.
@@ -74,13 +74,13 @@ impl EchKey {
     /// Reads a PEM file with a `PRIVATE KEY` and an `ECHCONFIG`, as `openssl ech` writes it.
     ///
     /// # Errors
-    /// If it cannot be read, and as for [`from_pem`](Self::from_pem).
+    /// If the file cannot be read, and as for [`from_pem`](Self::from_pem).
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self, LoadError> {
         let path = path.as_ref();
         Self::from_pem(&*read_file(path)?).map_err(|error| error.in_file(path))
     }
 
-    /// Reads the contents of such a file. It needs the feature `pem`.
+    /// Reads the contents of a key file. Needs the feature `pem`.
     ///
     /// # Errors
     /// If a block is missing or damaged, the key is neither X25519 nor P-256, or no configuration
@@ -143,7 +143,7 @@ impl EchKey {
         pem
     }
 
-    /// The public half. It displays as the `ech` value of a DNS HTTPS record.
+    /// The public half, which displays as the `ech` value of a DNS HTTPS record.
     pub fn config_list(&self) -> &EchConfigList {
         &self.0.list
     }

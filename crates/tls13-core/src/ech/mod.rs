@@ -11,5 +11,6 @@ pub use config_list::EchConfigList;
 pub(crate) use decrypt::{Acceptance, decrypt};
 pub use key::EchKey;
 
-/// Names up to this long look alike under the keys that we generate, and GREASE imitates that.
+/// A client pads every name to at least this length, and the keys that we generate ask for the
+/// same.
 pub(crate) const MAX_NAME_LEN: u8 = 64;

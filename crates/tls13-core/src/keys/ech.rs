@@ -13,7 +13,8 @@ pub(crate) enum Confirming {
 }
 
 impl Confirming {
-    /// `transcript` runs to the inner hello, and `blank` is the message with zeros for the signal.
+    /// Computes the bytes that confirm ECH. `transcript` ends with the inner hello, and `blank` is
+    /// the message with zeros for the signal.
     pub(crate) fn signal(
         self,
         hash: HashAlgorithm,

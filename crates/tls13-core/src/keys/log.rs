@@ -56,7 +56,7 @@ impl fmt::Debug for KeyLog {
     }
 }
 
-/// One connection's way to the key log, if there is one.
+/// The key log, if there is one, with the client random that names a connection in it.
 pub(crate) struct SecretLog(Option<(KeyLog, [u8; 32])>);
 
 impl SecretLog {

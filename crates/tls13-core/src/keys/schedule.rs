@@ -80,7 +80,7 @@ impl HandshakeSecret {
         Ok(Self { suite, secret })
     }
 
-    /// `transcript` runs to the ServerHello.
+    /// Derives both ends' handshake keys. `transcript` ends with the ServerHello.
     pub(crate) fn into_keys(
         self,
         role: Role,
@@ -106,7 +106,8 @@ pub(crate) struct MainSecret {
 }
 
 impl MainSecret {
-    /// `transcript` runs to the server's Finished.
+    /// Derives the first traffic secrets and the exporter's. `transcript` ends with the server's
+    /// Finished.
     pub(crate) fn application_secrets(
         &self,
         role: Role,
@@ -127,7 +128,7 @@ impl MainSecret {
         })
     }
 
-    /// `transcript` runs to the client's Finished.
+    /// Derives the secret behind tickets. `transcript` ends with the client's Finished.
     pub(crate) fn resumption_secret(&self, transcript: &Digest) -> Derived<ResumptionSecret> {
         let secret = self.secret.derive(b"res master", transcript)?;
         Ok(ResumptionSecret { hash: self.secret.hash, secret })

@@ -45,7 +45,7 @@ pub(crate) struct Header {
 impl Header {
     /// The header of the first record in `input`, once all of that record is there.
     ///
-    /// A bad header is refused without waiting for its body. Its version is ignored.
+    /// A bad header is refused without waiting for its body. The header's version is ignored.
     #[inline]
     pub(crate) fn of_whole_record(input: &[u8]) -> Result<Option<Self>, Violation> {
         let Some(&[code, _, _, high, low]) = input.first_chunk() else { return Ok(None) };

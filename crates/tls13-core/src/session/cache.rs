@@ -90,7 +90,7 @@ impl SessionCache {
         bytes
     }
 
-    /// Adds the tickets that [`save`](Self::save) gave. Those that are held already, or need an
+    /// Adds the tickets that [`save`](Self::save) gave. Tickets that are held already, or need an
     /// algorithm which this build lacks, are left out.
     ///
     /// # Errors

@@ -6,7 +6,8 @@ use crate::crypto::{CryptoError, NONCE_LEN, Provider, SecretVec};
 /// `version(1) purpose(1) key id(8) nonce(12) ciphertext tag(16)`, under AES-256-GCM-SIV.
 const VERSION: u8 = 2;
 
-/// It has a salt in place of the nonce, from which each value's own AES-256-GCM key is derived.
+/// The earlier version has a salt in place of the nonce, from which each value's own AES-256-GCM
+/// key is derived.
 const SALTED_VERSION: u8 = 1;
 const SALT_LEN: usize = 24;
 

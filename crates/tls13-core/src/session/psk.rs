@@ -43,7 +43,7 @@ pub(crate) struct EarlyTerms {
     pub(crate) record_limit: RecordLimit,
 }
 
-/// A key that both ends were given out of band. It is cheap to clone.
+/// A key that both ends were given out of band. Clones are cheap.
 ///
 /// Share each key between one client and one server only: whoever holds it can play either role.
 #[derive(Clone)]

@@ -15,7 +15,7 @@ use crate::time::Timestamp;
 /// ticket keys or pre-shared keys.
 pub trait ReplayStore: Send + Sync + 'static {
     /// Records [`ReplayCheck::key`] until [`ReplayCheck::expires`], and says whether it is
-    /// certainly new. The two must be one atomic step.
+    /// certainly new. Recording and answering must be one atomic step.
     ///
     /// Answer `false` if the store may have lost anything recorded since
     /// [`ReplayCheck::earliest_use`]. `false` or an error refuses the early data, and the
@@ -35,7 +35,7 @@ pub struct ReplayCheck {
 }
 
 impl ReplayCheck {
-    /// `None` if the hello is not fresh: its ticket's age says that it left the client at `sent`.
+    /// Gives `None` if the hello is stale. `sent` is when it left the client, by its ticket's age.
     pub(crate) fn for_ticket(
         binder: &[u8],
         issued: Timestamp,
@@ -58,7 +58,7 @@ impl ReplayCheck {
         Self { key, earliest_use: issued, expires: Timestamp::NEVER, window: None, now }
     }
 
-    /// Names the ClientHello. It is not secret.
+    /// A hash that identifies the ClientHello, and is not secret.
     pub fn key(&self) -> &[u8; 32] {
         &self.key
     }
@@ -68,8 +68,8 @@ impl ReplayCheck {
         self.earliest_use.into()
     }
 
-    /// From this time on, servers refuse this ClientHello as stale. It is `None` with an external
-    /// pre-shared key, whose record must be kept for as long as the key is in use.
+    /// From this time on, servers refuse this ClientHello as stale. The time is `None` with an
+    /// external pre-shared key, whose record must be kept for as long as the key is in use.
     pub fn expires(&self) -> Option<SystemTime> {
         (self.expires < Timestamp::NEVER).then(|| self.expires.into())
     }
@@ -114,7 +114,8 @@ pub(crate) struct MemoryReplayStore {
     capacity: usize,
     seen: HashSet<[u8; 32]>,
     by_expiry: BinaryHeap<Reverse<(Timestamp, [u8; 32])>>,
-    /// The latest expiry that was dropped. It keeps a clock that steps back from reviving a hello.
+    /// The expiry of the last hello that was forgotten. Hellos that expire by then are refused,
+    /// even if the clock steps back.
     forgotten: Timestamp,
 }
 

@@ -56,7 +56,8 @@ impl Sealer for Reloadable<TicketKeys> {
     }
 }
 
-/// A server's own keys. Each seals for one `period`, and opens for one more.
+/// The ticket keys that a server makes for itself. Each key seals for one `period`, and opens for
+/// one more.
 pub(crate) struct RotatingKeys {
     period: Duration,
     generations: RwLock<Vec<Generation>>,

@@ -17,7 +17,7 @@ pub(crate) struct Session {
     pub(crate) psk: Secret,
     pub(crate) issued: Timestamp,
     pub(crate) expires: Timestamp,
-    /// No descendant of the full handshake outlives this, however often it resumes.
+    /// The full handshake vouches for the peer until this time, however often the session resumes.
     pub(crate) trusted_until: Timestamp,
     pub(crate) age_add: u32,
     pub(crate) terms: EarlyTerms,
@@ -29,7 +29,8 @@ const X509_PEER: u8 = 1;
 const RAW_KEY_PEER: u8 = 2;
 
 impl Session {
-    /// Gives an upper bound, so that a buffer never grows and leaves a copy of the key behind.
+    /// Gives an upper bound on the length of the stored form, so that a buffer never grows and
+    /// leaves a copy of the key behind.
     pub(crate) fn max_encoded_len(&self) -> usize {
         let peer_len = self.peer.as_ref().map_or(0, |Peer { certificates, .. }| {
             let staples =
@@ -60,7 +61,8 @@ impl Session {
         Ok(padded)
     }
 
-    /// This layout is part of every version of tickets, stored sessions and saved sessions.
+    /// Writes the stored form, which is part of every version of tickets, stored sessions and saved
+    /// sessions.
     pub(crate) fn write(&self, w: &mut Writer<'_>) {
         w.u16(self.terms.suite.code());
         w.vec8(self.psk.expose());
@@ -82,7 +84,8 @@ impl Session {
         w.vec24(certificates.signed_certificate_timestamps().unwrap_or_default());
     }
 
-    /// It also fails for a suite or a scheme that this build lacks.
+    /// Reads the stored form and any padding. Fails also for a suite or a scheme that this build
+    /// lacks.
     pub(crate) fn parse(bytes: &[u8]) -> Parsed<Self> {
         Reader::whole(bytes, |r| {
             let suite = CipherSuite::from_code(r.u16()?).ok_or(Malformed)?;

@@ -13,7 +13,7 @@ use crate::hook::{BoxError, Hook};
 /// Values are sealed under the server's ticket keys, so the store holds no usable secret. An error
 /// from either method is logged, and means a full handshake.
 pub trait SessionStore: Send + Sync + 'static {
-    /// Keeps `value` for `lifetime`. The handshake does not wait for this.
+    /// Keeps `value` for `lifetime`. The handshake does not wait for the write.
     fn put(
         &self,
         key: &[u8],
@@ -51,7 +51,7 @@ impl StoreHooks {
 pub(crate) struct Handle(pub(crate) [u8; 34]);
 
 impl Handle {
-    /// The second byte is no sealed format's purpose.
+    /// A sealed value has its purpose in the second byte, and zero is not a purpose.
     const PREFIX: [u8; 2] = [1, 0];
 
     pub(crate) fn generate(provider: &dyn Provider) -> Result<Self, CryptoError> {

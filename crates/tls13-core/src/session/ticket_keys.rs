@@ -32,7 +32,7 @@ impl TicketKey {
         Self::new(&secret)
     }
 
-    /// The key of one value in version 1.
+    /// Derives the key that sealed one value of version 1, from the value's header.
     pub(super) fn salted_cipher(&self, header: &[u8]) -> Result<AeadKey, CryptoError> {
         AeadKey::new(CipherSuite::Aes256GcmSha384, self.mac.mac(header)?.expose())
     }
@@ -40,8 +40,8 @@ impl TicketKey {
 
 /// Ticket keys that several servers share, so that each resumes the others' sessions.
 ///
-/// They are text with one secret on each line, as `openssl rand -hex 32` prints it. The first
-/// seals and all open. Blank lines, and anything after a `#`, are ignored.
+/// A file of keys has one secret on each line, as `openssl rand -hex 32` prints it. The first key
+/// seals new tickets, and every key opens them. Blank lines, and anything after a `#`, are ignored.
 pub struct TicketKeys {
     pub(super) sealing: TicketKey,
     pub(super) others: Vec<TicketKey>,
@@ -51,7 +51,7 @@ impl TicketKeys {
     /// Reads a file of keys.
     ///
     /// # Errors
-    /// If it cannot be read, holds no key, or has a line that is not a key.
+    /// If the file cannot be read, holds no key, or has a line that is not a key.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self, LoadError> {
         let path = path.as_ref();
         Self::from_text(&*read_file(path)?).map_err(|error| error.in_file(path))
@@ -60,7 +60,7 @@ impl TicketKeys {
     /// Reads the contents of a file of keys.
     ///
     /// # Errors
-    /// If it holds no key, or has a line that is not a key.
+    /// If the text holds no key, or has a line that is not a key.
     pub fn from_text(text: impl AsRef<[u8]>) -> Result<Self, LoadError> {
         let text = decode_text(text.as_ref())?;
         let count = key_lines(&text).count();

@@ -27,7 +27,8 @@ impl<'a> CertificateRequest<'a> {
         let schemes = schemes.ok_or(Violation::MissingSignatureAlgorithms)?;
         let authorities =
             block.read(Extension::CertificateAuthorities, |r| r.list16(Reader::filled16))?;
-        // Section 4.4.2.1 says that it is empty, but some servers send a ClientHello's form.
+        // Section 4.4.2.1 says that `status_request` is empty here, but some servers send a
+        // ClientHello's form.
         let wants_ocsp =
             block.read(Extension::StatusRequest, |r| Ok(r.is_empty() || wants_ocsp(r)?))?;
         Ok(Self {

@@ -14,7 +14,7 @@ struct Span {
 
 /// A ClientHello of any version whose syntax has been checked.
 ///
-/// It owns the message, because the handshake may pause while it is in use.
+/// The message is copied, because the handshake may pause while the hello is in use.
 #[derive(Clone)]
 pub(crate) struct ParsedHello {
     message: Box<[u8]>,
@@ -24,7 +24,8 @@ pub(crate) struct ParsedHello {
     pub(crate) wants_ocsp: bool,
     pub(crate) max_fragment_length: Option<u8>,
     pub(crate) record_size_limit: Option<u16>,
-    /// The tickets that it wants after a full handshake, and after a resumed one (RFC 9149).
+    /// How many tickets the client wants after a full handshake, and after a resumed one (RFC
+    /// 9149).
     pub(crate) ticket_request: Option<[u8; 2]>,
     null_compression_only: bool,
     last_extension: Option<Extension>,
@@ -125,7 +126,7 @@ impl ParsedHello {
         Violation::Compression.unless(self.null_compression_only)?;
         self.extensions.check_placement(Carrier::ClientHello)?;
 
-        // Sections 4.2.9, 4.2.11 and 9.2.
+        // Sections 4.2.9, 4.2.11 and 9.2 say which extensions need which others.
         if has(Extension::PreSharedKey) {
             Violation::PskNotLast.unless(self.last_extension == Some(Extension::PreSharedKey))?;
             Violation::MissingPskModes.unless(has(Extension::PskKeyExchangeModes))?;

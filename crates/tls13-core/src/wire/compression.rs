@@ -105,7 +105,7 @@ mod brotli {
     use super::Filled;
 
     const QUALITY: i32 = 4;
-    /// 128 KiB, which holds any chain, so that the peer needs no more.
+    /// A window of 128 KiB holds any chain, so the peer need not allocate more.
     const WINDOW_BITS: i32 = 17;
     /// Beside the window, the decoder's largest byte buffer is the literal context map.
     const MAX_CONTEXT_MAP_LEN: usize = 256 * 64;

@@ -13,7 +13,7 @@ pub(crate) struct EncryptedExtensions<'a> {
     pub(crate) server_certificate_type: Option<u8>,
     pub(crate) expected_tickets: Option<u8>,
     pub(crate) early_data: bool,
-    /// This is a whole ECHConfigList (RFC 9849 section 5).
+    /// The whole ECHConfigList of a server that rejected ECH (RFC 9849 section 5).
     pub(crate) retry_configs: Option<&'a [u8]>,
 }
 
@@ -21,7 +21,7 @@ impl<'a> EncryptedExtensions<'a> {
     pub(crate) fn parse(body: &'a [u8], offered: ExtensionSet) -> Parsed<Self> {
         let block = Extensions::parse(Reader::whole(body, Reader::vec16)?)?;
         block.check_responses(Carrier::EncryptedExtensions, offered)?;
-        // Only a hint for later connections (section 4.2.7).
+        // The server's groups are only a hint for later connections (section 4.2.7).
         block.read(Extension::SupportedGroups, Reader::codes16)?;
         Ok(Self {
             server_name_used: block.flag(Extension::ServerName)?,

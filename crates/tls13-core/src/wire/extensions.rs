@@ -156,7 +156,8 @@ impl<'a> Extensions<'a> {
     }
 }
 
-/// It sorts, because comparing every pair would be quadratic in what the peer sent.
+/// Whether no item repeats. The items are sorted, because comparing every pair would be quadratic
+/// in what the peer sent.
 pub(super) fn all_distinct<T: Ord>(mut items: Vec<T>) -> bool {
     items.sort_unstable();
     items.windows(2).all(|pair| pair[0] != pair[1])

@@ -46,7 +46,7 @@ pub(crate) struct Message<'a> {
     pub(crate) kind: HandshakeType,
     /// The header and the body, as the transcript takes them.
     pub(crate) bytes: &'a [u8],
-    /// Whether nothing followed it in its record.
+    /// Whether the message was the last in its record.
     pub(crate) ends_record: bool,
 }
 

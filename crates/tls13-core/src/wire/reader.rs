@@ -1,4 +1,4 @@
-//! A cursor over received bytes (section 3). It never allocates and never panics.
+//! A cursor over received bytes (section 3). The cursor never allocates and never panics.
 
 use super::Parsed;
 use crate::violation::Violation::Malformed;

@@ -39,8 +39,8 @@ impl AeadKey {
         }))
     }
 
-    /// AES-256-GCM-SIV, which allows 2^64 random nonces for messages of our sizes (RFC 8452
-    /// section 9). It seals only in place.
+    /// AES-256-GCM-SIV, which allows 2^64 random nonces for messages of our sizes (RFC 8452 section
+    /// 9). Such a key seals only in place.
     pub(crate) fn for_random_nonces(key: &[u8]) -> Result<Self, CryptoError> {
         let key = UnboundKey::new(&aead::AES_256_GCM_SIV, key)?;
         Ok(Self(Backend::AwsLc(LessSafeKey::new(key))))

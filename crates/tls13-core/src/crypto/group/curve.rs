@@ -24,7 +24,8 @@ impl Curve {
         Self { algorithm, public_len: 1 + 2 * coordinate_len, format_byte: Some(UNCOMPRESSED) }
     }
 
-    /// aws-lc-rs would also take compressed points, hybrid points and DER.
+    /// Whether `public` is in the one form that TLS allows. aws-lc-rs would also take compressed
+    /// points, hybrid points and DER.
     fn is_tls_encoding(&self, public: &[u8]) -> bool {
         public.len() == self.public_len
             && self.format_byte.is_none_or(|byte| public.first() == Some(&byte))
@@ -46,7 +47,7 @@ impl CurveKey {
     }
 
     pub(super) fn public(&self) -> Result<Vec<u8>, CryptoError> {
-        // This only encodes: generating the key computed the point.
+        // The call below only encodes, because generating the key computed the point.
         Ok(self.private.compute_public_key()?.as_ref().to_vec())
     }
 

@@ -7,7 +7,7 @@ use crate::crypto::{CryptoError, Provider, SharedSecret, constant_time_eq};
 
 const LEN: usize = 56;
 
-/// `StaticSecret` is the crate's one type that takes our random bytes. It is wiped on drop.
+/// `StaticSecret` is the crate's one type that takes our random bytes. The secret is wiped on drop.
 pub(super) struct X448Key(StaticSecret);
 
 impl X448Key {
@@ -24,7 +24,7 @@ impl X448Key {
     pub(super) fn agree(&self, peer: &[u8]) -> Result<SharedSecret, CryptoError> {
         let peer = PublicKey::from_bytes_unchecked(peer).ok_or(CryptoError)?;
         let secret = self.0.diffie_hellman(&peer);
-        // Section 7.4.2. This catches every encoding of every point of small order.
+        // Every encoding of every point of small order gives an all-zero secret (section 7.4.2).
         if constant_time_eq(secret.as_bytes(), &[0; LEN]) {
             return Err(CryptoError);
         }

@@ -10,7 +10,7 @@ pub(super) struct Hybrid {
     pub(super) curve: Group,
     pub(super) kem: &'static kem::Algorithm,
     curve_share_len: usize,
-    /// The order in both shares and in the secret.
+    /// Whether ML-KEM's half comes first, in both shares and in the secret.
     kem_first: bool,
 }
 

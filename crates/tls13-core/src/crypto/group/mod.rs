@@ -17,7 +17,7 @@ pub(crate) use share::{KeyShare, respond_to_share};
 
 /// A key exchange method.
 ///
-/// It displays as its IANA name, such as `X25519MLKEM768` or `secp256r1`.
+/// A group displays as its IANA name, such as `X25519MLKEM768` or `secp256r1`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Group {
@@ -127,7 +127,7 @@ impl Group {
 }
 
 impl Group {
-    /// The name in IANA's registry, which is also how it prints.
+    /// The name in IANA's registry, which is also how the group prints.
     pub fn name(self) -> &'static str {
         self.registration().1
     }

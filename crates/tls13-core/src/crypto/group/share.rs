@@ -25,8 +25,9 @@ enum PrivateHalf {
 impl KeyShare {
     /// Makes the shares of one ClientHello.
     ///
-    /// Those on one curve have one key, of which the server can use only one share. Section 3.2 of
-    /// draft-ietf-tls-hybrid-design allows that within a hello, as an exception to section 4.2.8.
+    /// Shares on the same curve use the same key, since the server can choose only one of them.
+    /// Section 3.2 of draft-ietf-tls-hybrid-design allows that within a hello, as an exception to
+    /// section 4.2.8.
     pub(crate) fn for_hello(
         groups: impl IntoIterator<Item = Group>,
         provider: &dyn Provider,
@@ -97,7 +98,7 @@ impl KeyShare {
     }
 }
 
-/// The server's side: its own share, and the secret.
+/// Answers a client's share with the server's share, and gives the shared secret.
 pub(crate) fn respond_to_share(
     group: Group,
     client_share: &[u8],
@@ -121,7 +122,7 @@ pub(crate) fn respond_to_share(
     Ok((hybrid.in_order(shares).concat(), SharedSecret::concat(&hybrid.in_order(secrets))))
 }
 
-/// This includes the modulus check of FIPS 203 section 7.2.
+/// Encapsulates to a client's ML-KEM key, after the modulus check of FIPS 203 section 7.2.
 fn encapsulate(
     algorithm: &'static kem::Algorithm,
     public: &[u8],

@@ -89,7 +89,7 @@ impl KemKey {
         self.agree(enc, &[enc, &self.public].concat())
     }
 
-    /// `DH` and then `ExtractAndExpand`. aws-lc refuses a point off the curve, and an all-zero
+    /// Runs `DH` and then `ExtractAndExpand`. aws-lc refuses a point off the curve, and an all-zero
     /// X25519 result (RFC 9180 section 7.1.4).
     fn agree(&self, peer: &[u8], kem_context: &[u8]) -> Result<Secret, CryptoError> {
         // aws-lc-rs would also take compressed points, hybrid points and DER.

@@ -103,14 +103,15 @@ impl Context {
     }
 }
 
-/// A sender's context. It cannot be cloned, and its sequence number only goes forward.
+/// A sender's context. No nonce repeats, because the context cannot be cloned and its sequence
+/// number only goes forward.
 pub(crate) struct Sealer {
     context: Context,
     sequence: u8,
 }
 
 impl Sealer {
-    /// `SetupBaseS`, which gives `enc` too.
+    /// Runs `SetupBaseS` (section 5.1.1), and gives `enc` with the context.
     pub(crate) fn new(
         kem: Kem,
         aead: Aead,
@@ -135,7 +136,7 @@ impl Sealer {
 pub(crate) struct Opener(Context);
 
 impl Opener {
-    /// `SetupBaseR`.
+    /// Runs `SetupBaseR` (section 5.1.1).
     pub(crate) fn new(
         key: &KemKey,
         aead: Aead,

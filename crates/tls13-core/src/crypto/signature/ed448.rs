@@ -32,7 +32,7 @@ impl SignatureVerificationAlgorithm for Ed448 {
     }
 }
 
-/// The secret is boxed so that moves leave no copies of it. It is wiped on drop.
+/// The secret is boxed so that moves leave no copies of it. Dropping the pair wipes the secret.
 pub(super) struct Ed448KeyPair {
     secret: Box<SigningKey>,
     public: Vec<u8>,

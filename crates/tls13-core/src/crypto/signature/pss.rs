@@ -53,8 +53,8 @@ impl PssHash {
         }
     }
 
-    /// The contents of the AlgorithmIdentifier for this hash and salt length. It is never freed,
-    /// because webpki takes only static identifiers; [`ALGORITHMS`] is built once.
+    /// The contents of the AlgorithmIdentifier for this hash and salt length. The identifier is
+    /// never freed, because webpki takes only static identifiers; [`ALGORITHMS`] is built once.
     fn identifier(self, salt_len: u16) -> AlgorithmIdentifier {
         let null = [5, 0];
         let hash = encode(der::SEQUENCE, &[&encode_oid(self.oid()), &null]);

@@ -34,7 +34,7 @@ pub(crate) enum KeyKind {
     MlDsa87,
 }
 
-/// Why a key cannot be used. It prints as a clause that follows "the key".
+/// Why a key cannot be used. The error prints as a clause that follows "the key".
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum KeyError {
     Malformed,

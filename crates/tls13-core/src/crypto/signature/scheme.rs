@@ -4,7 +4,7 @@ use std::fmt;
 
 macro_rules! schemes {
     ($($(#[cfg($gate:meta)])? $code:literal $variant:ident $name:literal $doc:literal;)*) => {
-        /// A signature algorithm with its hash. It prints as the IANA name.
+        /// A signature algorithm with its hash. A scheme prints as the IANA name.
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
         #[non_exhaustive]
         pub enum SignatureScheme {
@@ -83,13 +83,13 @@ impl SignatureScheme {
         Self::RsaPkcs1Sha512,
     ];
 
-    /// Whether CertificateVerify may use it (section 4.4.3).
+    /// Whether CertificateVerify may use this scheme (section 4.4.3).
     pub(crate) fn signs_handshakes(self) -> bool {
         !matches!(self, Self::RsaPkcs1Sha256 | Self::RsaPkcs1Sha384 | Self::RsaPkcs1Sha512)
     }
 }
 
-/// Schemes in no order.
+/// A set of schemes, with one bit for each.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct SchemeSet(u32);
 

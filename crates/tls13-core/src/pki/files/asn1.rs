@@ -1,6 +1,6 @@
 //! A cursor over asn1-rs that reads BER, which NSS and Bouncy Castle write, and copies nothing.
 //!
-//! It is for files only. What a peer sends goes through `crypto::der`.
+//! This cursor is for files only. What a peer sends goes through `crypto::der`.
 
 use x509_parser::asn1_rs::{Any, Err, Error, FromBer};
 

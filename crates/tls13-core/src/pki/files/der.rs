@@ -1,4 +1,4 @@
-//! Tells binary objects apart by their outline, and files them.
+//! Tells DER objects apart by the tags of their fields, and adds them to a file's contents.
 
 use rustls_pki_types::PrivateKeyDer;
 use x509_parser::asn1_rs::oid;
@@ -90,7 +90,7 @@ fn outline(value: Value<'_>) -> Result<Vec<u8>, LoadError> {
 }
 
 impl Loader<'_> {
-    /// Files the object that opens `bytes`, and returns what follows it.
+    /// Adds the object that opens `bytes`, and returns what follows it.
     pub(super) fn add_der<'b>(&mut self, bytes: &'b [u8]) -> Result<&'b [u8], LoadError> {
         self.count_object()?;
         let mut reader = Reader(bytes);
@@ -163,7 +163,7 @@ impl Loader<'_> {
         fields.required(SET).map(drop)
     }
 
-    /// Files a bundle's certificate or CRL. Nothing else is allowed, so bundles cannot nest.
+    /// Adds a bundle's certificate or CRL. Nothing else is allowed, so bundles cannot nest.
     pub(super) fn add_bundled(&mut self, der: &[u8]) -> Result<(), LoadError> {
         match Format::of(Reader(der).required(SEQUENCE)?)? {
             Format::Certificate | Format::Crl => self.add_der(der).map(drop),

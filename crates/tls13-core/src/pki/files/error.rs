@@ -10,7 +10,8 @@ use crate::hook::BoxError;
 
 /// Certificates, keys or CRLs could not be loaded.
 ///
-/// The message names the file, if there is one, and the cause. It never quotes key material.
+/// The message names the file, if there is one, and the cause. The message never quotes key
+/// material.
 #[derive(Clone)]
 pub struct LoadError(Box<Inner>);
 
@@ -20,7 +21,7 @@ struct Inner {
     io_kind: io::ErrorKind,
     path: Option<PathBuf>,
     detail: String,
-    /// It is only ever read, and the wrapper keeps `LoadError` safe to unwind past.
+    /// The application's own error. Nothing changes it, so `LoadError` stays safe to unwind past.
     cause: Option<Arc<AssertUnwindSafe<BoxError>>>,
 }
 

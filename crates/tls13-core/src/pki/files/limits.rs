@@ -1,4 +1,4 @@
-//! What one file may cost. docs/key-files.md lists the same figures.
+//! What one file may cost. docs/reference/key-files.md lists the same figures.
 
 /// Bytes in a file. A system's bundle of roots is under 1 MiB; CRLs reach tens of MiB.
 pub(super) const MAX_FILE_SIZE: usize = 128 << 20;

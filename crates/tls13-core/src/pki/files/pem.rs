@@ -1,7 +1,7 @@
 //! PEM as it is saved and pasted. This is the only module that uses rustls-pemfile.
 //!
-//! That crate wants tidy lines and skips labels that it does not know, so each block is found and
-//! cleaned here first. What a block holds is judged from its content.
+//! rustls-pemfile wants tidy lines and skips labels that it does not know, so each block is found
+//! and cleaned here first. What a block holds is judged from its content.
 
 use base64ct::{Base64Unpadded, Encoding};
 use rustls_pemfile::Item;
@@ -21,7 +21,7 @@ struct Block<'a> {
     after: &'a [u8],
 }
 
-/// Files every block in `text`.
+/// Adds every block in `text` to the loader's contents.
 pub(super) fn load(text: &[u8], loader: &mut Loader<'_>) -> Result<(), LoadError> {
     let line_of = |rest: &[u8]| {
         let before = &text[..text.len() - rest.len()];
@@ -76,7 +76,7 @@ fn ends_in_partial_marker(text: &[u8], is_last: bool) -> bool {
     })
 }
 
-/// Files `block`, which follows the text `before`.
+/// Adds `block`, which follows the text `before`.
 fn add_block(before: &[u8], block: &Block<'_>, loader: &mut Loader<'_>) -> Result<(), LoadError> {
     let Block { label, body, .. } = block;
     let holds_key = label.ends_with(b"PRIVATEKEY");

@@ -14,7 +14,7 @@ pub(crate) struct EchConfig<'a> {
     pub(crate) id: u8,
     pub(crate) kem: u16,
     pub(crate) public_key: &'a [u8],
-    /// Each is the identifiers of a KDF and an AEAD.
+    /// Each suite is the identifiers of a KDF and an AEAD.
     pub(crate) suites: Vec<[u16; 2]>,
     pub(crate) max_name_len: u8,
     pub(crate) public_name: &'a [u8],

@@ -112,7 +112,8 @@ fn expand_extensions(inner: &Parts<'_>, outer: &Parts<'_>) -> Parsed<Vec<u8>> {
     Ok(block)
 }
 
-/// This is the peer's message, so it bypasses the [`Writer`], whose output the harness edits.
+/// Appends a vector of the peer's message. A [`Writer`] would not do, because the test harness
+/// edits what that writes.
 fn append_vector<const WIDTH: usize>(out: &mut Vec<u8>, contents: &[u8]) -> Parsed<()> {
     let len = contents.len() as u64;
     Violation::MessageTooLarge.unless(len >> (8 * WIDTH) == 0)?;

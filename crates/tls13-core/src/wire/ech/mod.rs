@@ -29,7 +29,8 @@ pub(crate) struct OuterEch<'a> {
 }
 
 impl<'a> OuterEch<'a> {
-    /// The `inner` variant never comes straight from the network to a server with keys (section 7).
+    /// Refuses the `inner` variant, which never comes straight from the network to a server with
+    /// keys (section 7).
     pub(crate) fn parse(body: &'a [u8]) -> Parsed<Self> {
         Reader::whole(body, |r| {
             Violation::EchNotOuter.unless(r.u8()? == OUTER)?;

@@ -31,7 +31,7 @@ impl Cipher {
         }
     }
 
-    /// This is also the length of the IV, where there is one.
+    /// The length of a block, and of the IV where there is one.
     pub fn block_len(self) -> usize {
         match self {
             Self::Rc4With40Bits | Self::Rc4With128Bits => 1,

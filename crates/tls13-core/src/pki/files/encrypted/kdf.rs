@@ -76,7 +76,7 @@ pub(super) struct Kdf<'a> {
     pub method: Method,
 }
 
-/// Every count is at least 1.
+/// How a key is derived from a password. Every count is at least 1.
 #[derive(Clone, Copy)]
 pub(super) enum Method {
     Pbkdf2 { hash: Hash, iterations: u64 },
