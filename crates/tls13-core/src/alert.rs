@@ -4,7 +4,7 @@ use std::fmt;
 
 /// A TLS alert description. Compare it with, or match it against, the constants.
 ///
-/// It prints as the RFC's name, such as `unknown_ca`.
+/// An alert prints as the RFC's name, such as `unknown_ca`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Alert(u8);
 

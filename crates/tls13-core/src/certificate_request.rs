@@ -31,7 +31,8 @@ impl CertificateRequest {
         self.server_name.as_str()
     }
 
-    /// The DER distinguished names of the authorities that the server lists. None means any.
+    /// The DER distinguished names of the authorities that the server lists. An empty list means
+    /// that any issuer will do.
     pub fn authorities(&self) -> impl Iterator<Item = &[u8]> {
         self.wire().authorities.into_iter()
     }

@@ -16,14 +16,15 @@ use crate::wire::{Message, ParsedHello, TLS_1_3};
 pub struct ClientHello {
     pub(crate) wire: Arc<ParsedHello>,
     pub(crate) name: Option<ServerName>,
-    /// It is set if the client offered ECH to a server with keys. If they fit, `wire` is the inner hello.
+    /// The outcome of ECH, if the client offered it to a server with keys. If a key opened the
+    /// hello, `wire` is the inner one.
     pub(crate) ech: Option<Arc<Decryption>>,
 }
 
 /// What a server's keys made of a first hello that offered ECH.
 pub(crate) struct Decryption {
     pub(crate) outcome: Outcome,
-    /// The hash of that hello as it came.
+    /// The hash of the outer hello.
     pub(crate) outer_digest: [u8; 32],
     /// The configuration with the keys decides on a retry's cookie and seals it, whichever one serves
     /// the hello. Cookies would otherwise tell the hidden names apart (RFC 9849 section 10.8).
@@ -44,14 +45,15 @@ impl ClientHello {
     }
 
     pub(crate) fn new(wire: ParsedHello, ech: Option<Arc<Decryption>>) -> Self {
-        // Clients do send addresses, ports and worse. None is a reason to refuse them.
+        // Clients do send addresses, ports and worse. Such a client is served as if it had sent no
+        // name.
         let name = wire.host_name().and_then(|name| ServerName::parse(str::from_utf8(name).ok()?));
         Self { name: name.filter(|name| name.sni().is_some()), wire: Arc::new(wire), ech }
     }
 
-    /// The host name that the client asks for, in lower case. It has only letters, digits, `-`, `_`
-    /// and single dots between them, so it is safe in a path. Anything else counts as no name, such
-    /// as an IP address or a name with a port.
+    /// The host name that the client asks for, in lower case. The name has only letters, digits,
+    /// `-`, `_` and single dots between them, so it is safe in a path. Anything else counts as no
+    /// name, such as an IP address or a name with a port.
     pub fn server_name(&self) -> Option<&str> {
         self.name.as_ref().map(ServerName::as_str)
     }

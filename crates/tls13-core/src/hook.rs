@@ -5,7 +5,7 @@ use std::pin::Pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Context, Poll};
 
-/// The error that a hook returns. It reaches the caller with its type intact.
+/// The error that a hook returns. The error reaches the caller with its type intact.
 pub type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
 pub(crate) type BoxFuture<T> = Pin<Box<dyn Future<Output = T> + Send>>;

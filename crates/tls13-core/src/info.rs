@@ -11,11 +11,12 @@ use crate::pki::{PeerCertificates, ServerName};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum EarlyData {
-    /// The client offered none.
+    /// The client offered no early data.
     NotOffered,
-    /// The server accepted all of it.
+    /// The server accepted all of the early data.
     Accepted,
-    /// The server discarded all of it. It is never sent again unless the application writes it.
+    /// The server discarded all of the early data. The data is never sent again unless the
+    /// application writes it.
     Rejected,
 }
 
@@ -59,11 +60,11 @@ pub(crate) struct Facts {
     pub(crate) retried: bool,
     pub(crate) early_data: EarlyData,
     pub(crate) ech: EchStatus,
-    /// Post-handshake authentication may fill it later.
+    /// The peer, which post-handshake authentication may fill in later.
     pub(crate) peer: OnceLock<Peer>,
 }
 
-/// The facts of one connection. It holds no secret and is cheap to clone.
+/// The facts of one connection. An `Info` holds no secret and is cheap to clone.
 #[derive(Clone)]
 pub struct Info(pub(crate) Arc<Facts>);
 

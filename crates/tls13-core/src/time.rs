@@ -11,7 +11,7 @@ impl Timestamp {
     /// The end of the year 9999: X.509's "no expiry", and within every platform's `SystemTime`.
     pub(crate) const NEVER: Self = Self(253_402_300_799_000);
 
-    /// This suits the start of an age that must not be overstated. `From` rounds down.
+    /// Rounds up, for the start of an age that must not be overstated. `From` rounds down.
     pub(crate) fn rounded_up(time: SystemTime) -> Self {
         let almost_one = Duration::from_nanos(999_999);
         Self(
@@ -27,7 +27,7 @@ impl Timestamp {
         Self(self.0.saturating_sub(millis(duration)))
     }
 
-    /// The time from `earlier` to this, or zero if `earlier` is later.
+    /// The time from `earlier` to `self`, or zero if `earlier` is later.
     pub(crate) fn since(self, earlier: Self) -> Duration {
         Duration::from_millis(self.0.saturating_sub(earlier.0))
     }

@@ -17,7 +17,8 @@ impl State for WaitCertificate {
     fn handle(mut self: Box<Self>, message: &Message<'_>, _: &mut Channel) -> Result<Step> {
         let Negotiation { client, transcript, request, .. } = &mut *self.negotiation;
         if message.kind == HandshakeType::CERTIFICATE_REQUEST && request.is_none() {
-            // It is answered after Finished, so that no hook acts on an unauthenticated request.
+            // The request is answered after Finished, so that no hook acts on an unauthenticated
+            // request.
             let received = CertificateRequest::parse(message, &client.name)?;
             Violation::WrongRequestContext.unless(received.wire().context.is_empty())?;
             transcript.add(message.bytes);

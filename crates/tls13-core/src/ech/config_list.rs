@@ -29,8 +29,9 @@ pub(crate) struct Choice {
 }
 
 impl EchConfigList {
-    /// Reads an `ECHConfigList`, with its two bytes of length, as a DNS library gives it.
-    /// Configurations that this library cannot use are passed over.
+    /// Reads an `ECHConfigList`, with its two bytes of length, as a DNS library gives it. A client
+    /// uses the first configuration that has X25519 or P-256, HKDF-SHA256, and AES-GCM or
+    /// ChaCha20-Poly1305.
     ///
     /// # Errors
     /// [`LoadErrorKind::Malformed`] if `bytes` are not such a list, and

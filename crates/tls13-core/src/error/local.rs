@@ -144,7 +144,8 @@ impl HookError {
     pub(super) fn alert(&self) -> Alert {
         match self.hook {
             HookKind::Verifier => {
-                // The peer would take these two for a clean close, or ignore them.
+                // The peer would take `close_notify` or `user_canceled` for a clean close, or
+                // ignore them.
                 let is_error =
                     |alert: &Alert| ![Alert::CLOSE_NOTIFY, Alert::USER_CANCELED].contains(alert);
                 let alert_of = |cause: &(dyn StdError + 'static)| {

@@ -55,8 +55,8 @@ fn acceptance(hello: &ClientHello) -> Option<&Acceptance> {
     }
 }
 
-/// `routed` is what the application has already made of `message`. It is served as it stands, so
-/// that no client is routed by one name and served under another.
+/// `routed` is what the application has already made of `message`. That hello is served as it
+/// stands, so that no client is routed by one name and served under another.
 pub(super) fn first_hello(
     config: &ServerConfig,
     message: &Message<'_>,
@@ -78,7 +78,8 @@ pub(super) fn first_hello(
             "this acceptor's ECH keys went unused, as the ClientHello was read without them; give \
              them to the listener's own acceptor, or use `ReadHello::decrypt_with`"
         );
-        // A rejection without these tells the client to stop hiding the name (RFC 9849 section 6.1.6).
+        // A rejection without retry configurations tells the client to stop hiding the name (RFC
+        // 9849 section 6.1.6).
         return Ok(config.rejected(hello, current));
     }
     Ok(hello)
@@ -97,7 +98,7 @@ pub(super) fn second_hello(
     Ok(ClientHello::new(hello, first))
 }
 
-/// Puts the signal in a HelloRetryRequest, if we accepted. `transcript` runs to the first hello.
+/// Confirms ECH in a HelloRetryRequest, if we accepted it. `transcript` ends with the first hello.
 pub(super) fn confirm_retry(
     hello: &ClientHello,
     hash: HashAlgorithm,
@@ -115,7 +116,8 @@ pub(super) fn confirm_retry(
     Ok(())
 }
 
-/// Puts the signal at the end of ServerHello's `random`, if we accepted. `transcript` runs to `hello`.
+/// Confirms ECH at the end of ServerHello's `random`, if we accepted it. `transcript` ends with
+/// `hello`.
 pub(super) fn confirm(
     hello: &ClientHello,
     hash: HashAlgorithm,

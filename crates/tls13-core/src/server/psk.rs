@@ -38,7 +38,8 @@ pub(super) struct Search {
     pub(super) binding: Binding,
     pub(super) suites: Vec<CipherSuite>,
     pub(super) now: Timestamp,
-    /// A stored session is used up by a look, and a second hello would then find nothing.
+    /// Whether we will ask for a second hello. The session store is not asked before then, because
+    /// reading a session removes it.
     pub(super) retry_is_coming: bool,
 }
 
@@ -94,7 +95,8 @@ impl Search {
         }
         let text = options.sealer.open(purpose, binding, sealed, self.now)?;
         let mut session = Session::parse(&text).ok()?;
-        // Otherwise one ticket, forged under a stolen key, could be renewed for ever.
+        // Without this cap, one ticket that was forged under a stolen key could be renewed for
+        // ever.
         session.trusted_until = session.trusted_until.min(self.now.plus(MAX_SESSION_LIFETIME));
         (self.now < session.expires.min(session.issued.plus(options.ticket_lifetime)))
             .then_some(Key::Ticket(session))

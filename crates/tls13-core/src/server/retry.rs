@@ -19,16 +19,18 @@ pub(super) struct Retry {
     pub(super) group: Group,
     first_hello_hash: Vec<u8>,
     constants: Vec<u8>,
-    /// These random bytes stand where an acceptance of ECH has its signal, so that observers cannot
-    /// tell a rejection from one (RFC 9849 section 10.10.4). Both carry them, for cookies of one length.
+    /// Random bytes that a server which rejects ECH sends in place of the confirmation, so that an
+    /// observer cannot tell (RFC 9849 section 10.10.4). A server that accepts ECH keeps them too,
+    /// so that its cookie is as long.
     ech_decoy: Option<Confirmation>,
 }
 
 /// A digest of the fields that a second hello must repeat, and that we act on.
 fn constants(hello: &ClientHello) -> Vec<u8> {
     let mut hasher = Hasher::new(HashAlgorithm::Sha256);
-    // The signal of acceptance is worked out again from it. As it never shows on the wire, it also
-    // keeps whoever can open a cookie from guessing the name.
+    // The inner hello's `random` must not change, because `Retry::resume` rebuilds the
+    // HelloRetryRequest from the second hello, and ECH's confirmation in it depends on `random`.
+    // That value is also secret, so whoever opens a cookie cannot test guesses at the name.
     if hello.was_encrypted() {
         hasher.update(&hello.wire.random);
     }
@@ -68,7 +70,7 @@ impl Retry {
         Ok(Self { suite, group, first_hello_hash, constants: constants(hello), ech_decoy })
     }
 
-    /// Encodes the HelloRetryRequest. Either hello gives the same bytes.
+    /// Encodes the HelloRetryRequest. The first and the second ClientHello give the same bytes.
     pub(super) fn request(&self, hello: &ClientHello, cookie: Option<&[u8]>) -> Result<Vec<u8>> {
         let mut fields = ServerHelloFields {
             random: RETRY_RANDOM,

@@ -11,7 +11,8 @@ use crate::hook::{BoxError, Hook};
 /// Keeps a server's sessions, in place of stateless tickets, so that each resumes only once.
 ///
 /// Values are sealed under the server's ticket keys, so the store holds no usable secret. An error
-/// from either method is logged, and means a full handshake.
+/// from either method is logged, and means a full handshake. A server with a store still honours
+/// the stateless tickets of servers that share its ticket keys, so give the store to all of them.
 pub trait SessionStore: Send + Sync + 'static {
     /// Keeps `value` for `lifetime`. The handshake does not wait for the write.
     fn put(
@@ -21,7 +22,8 @@ pub trait SessionStore: Send + Sync + 'static {
         lifetime: Duration,
     ) -> impl Future<Output = Result<(), BoxError>> + Send;
 
-    /// Removes and returns a value, in one atomic step.
+    /// Removes and returns a value, in one atomic step. The handshake waits for the answer until
+    /// its deadline, so a store on a network should give up sooner, with an error.
     fn take(&self, key: &[u8]) -> impl Future<Output = Result<Option<Vec<u8>>, BoxError>> + Send;
 }
 

@@ -17,7 +17,7 @@ use crate::wire::{INNER_MARK, Message, OuterEch, ServerHello, compress_inner, wi
 
 pub(super) enum Ech {
     NotOffered,
-    /// A second hello repeats this extension (RFC 9849 section 6.2.1).
+    /// The body of the GREASE extension, which a second hello repeats (RFC 9849 section 6.2.1).
     Greased(Vec<u8>),
     Offered(Box<Outer>),
     Accepted(Box<Outer>),
@@ -74,8 +74,9 @@ impl Ech {
         matches!(self, Self::Offered(_) | Self::Accepted(_))
     }
 
-    /// Acts on the server's signal. A ServerHello may not take back the acceptance in a
-    /// HelloRetryRequest (RFC 9849 section 6.1.5).
+    /// Records whether the server confirmed ECH, and gives the outer hello if it has just rejected
+    /// it. A ServerHello may not take back the acceptance in a HelloRetryRequest (RFC 9849 section
+    /// 6.1.5).
     pub(super) fn settle(&mut self, is_confirmed: bool) -> Result<Option<Rejection>, Violation> {
         let mut rejection = None;
         *self = match std::mem::replace(self, Self::NotOffered) {

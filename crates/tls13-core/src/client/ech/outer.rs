@@ -10,7 +10,8 @@ use crate::pki::{CredentialKind, ServerName};
 use crate::record::ech_padded_len;
 use crate::wire::{Extension, ExtensionSet, MESSAGE_HEADER_LEN, OuterEch, Writer, compress_inner};
 
-/// These are the same in both hellos and next to each other, so the inner one refers to them.
+/// These extensions are the same in both hellos and next to each other, so the inner one refers to
+/// them.
 pub(super) const SHARED: &[Extension] = &[
     Extension::SupportedVersions,
     Extension::SupportedGroups,
@@ -26,7 +27,7 @@ const MAX_DECOYS_LEN: usize = 4096;
 pub(in crate::client) struct Outer {
     list: EchConfigList,
     sealer: Sealer,
-    /// Only the first hello carries it.
+    /// HPKE's encapsulated key, which only the first hello carries.
     enc: Vec<u8>,
     pub(super) random: [u8; 32],
     decoys: Vec<Decoy>,
@@ -104,7 +105,7 @@ impl Outer {
         self.encode(inner, &self.extension)
     }
 
-    /// True binders differ in a second hello.
+    /// Gives the decoys new binders, because true binders differ in a second hello.
     fn renew_binders(&mut self, inner: &Hello<'_>) -> Result<()> {
         for decoy in &mut self.decoys {
             decoy.binder = inner.config.settings.provider.random()?;
@@ -112,7 +113,8 @@ impl Outer {
         Ok(())
     }
 
-    /// Every field is named, so that a new one is not sent in the clear without a decision.
+    /// Encodes the outer hello. Every field is named, so that a new field is not sent in the clear
+    /// without a decision.
     fn encode(&self, inner: &Hello<'_>, extension: &[u8]) -> Result<EncodedHello> {
         let psks = self.decoys.iter().map(|decoy| PskIdentity {
             identity: &decoy.identity,
