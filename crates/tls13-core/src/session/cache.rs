@@ -136,7 +136,7 @@ impl SessionCache {
 }
 
 fn saved_entry<'a>(r: &mut Reader<'a>) -> Parsed<(Binding, &'a [u8], &'a [u8])> {
-    Ok((r.array()?, r.filled16()?, r.filled24()?))
+    Ok((r.array()?, r.non_empty16()?, r.non_empty24()?))
 }
 
 impl Tickets {

@@ -94,8 +94,12 @@ impl Session {
             let [issued, expires, trusted_until] = [r.u64()?, r.u64()?, r.u64()?].map(Timestamp);
             let (age_add, limit) = (r.u32()?, r.u32()?);
             let record_limit = RecordLimit::from_size_limit(r.u16()?)?;
-            let terms =
-                EarlyTerms { limit, suite, record_limit, alpn: filled(r.vec8()?).map(Arc::from) };
+            let terms = EarlyTerms {
+                limit,
+                suite,
+                record_limit,
+                alpn: non_empty(r.vec8()?).map(Arc::from),
+            };
             let peer = read_peer(r)?;
             Malformed.unless(r.rest().iter().all(|&padding| padding == 0))?;
             Ok(Self { psk, issued, expires, trusted_until, age_add, terms, peer })
@@ -111,14 +115,14 @@ fn read_peer(r: &mut Reader<'_>) -> Parsed<Option<Peer>> {
         _ => return Err(Malformed),
     };
     let scheme = SignatureScheme::from_code(r.u16()?).ok_or(Malformed)?;
-    let list = r.filled24()?;
-    Reader::count(list, Reader::filled24)?;
-    let entries: Vec<_> = Reader::items(list, Reader::filled24).collect();
+    let list = r.non_empty24()?;
+    Reader::count(list, Reader::non_empty24)?;
+    let entries: Vec<_> = Reader::items(list, Reader::non_empty24).collect();
     let certificates =
-        PeerCertificates::new(kind, &entries, filled(r.vec24()?), filled(r.vec24()?));
+        PeerCertificates::new(kind, &entries, non_empty(r.vec24()?), non_empty(r.vec24()?));
     Ok(Some(Peer { certificates, scheme }))
 }
 
-fn filled(bytes: &[u8]) -> Option<&[u8]> {
+fn non_empty(bytes: &[u8]) -> Option<&[u8]> {
     (!bytes.is_empty()).then_some(bytes)
 }

@@ -19,11 +19,11 @@ impl<'a> Staples<'a> {
         block.check_responses(Carrier::Certificate, offered)?;
         let ocsp = block.read(Extension::StatusRequest, |r| {
             Violation::Malformed.unless(r.u8()? == OCSP)?;
-            r.filled24()
+            r.non_empty24()
         })?;
         let timestamps = block.read(Extension::SignedCertificateTimestamp, |r| {
             let list = r.rest();
-            Reader::whole(list, |r| r.list16(Reader::filled16)).map(|_| list)
+            Reader::whole(list, |r| r.list16(Reader::non_empty16)).map(|_| list)
         })?;
         Ok(Self { ocsp, timestamps })
     }
@@ -55,7 +55,7 @@ impl<'a> CertificateMessage<'a> {
         let mut list = Reader::new(list);
         while !list.is_empty() {
             Violation::ChainTooLong.unless(message.entries.len() < MAX_CHAIN_LENGTH)?;
-            message.entries.push(list.filled24()?);
+            message.entries.push(list.non_empty24()?);
             let staples = Staples::parse(list.vec16()?, offered)?;
             if message.entries.len() == 1 {
                 message.staples = staples;
@@ -86,7 +86,7 @@ pub(crate) struct CompressedCertificate<'a> {
 impl<'a> CompressedCertificate<'a> {
     pub(crate) fn parse(body: &'a [u8]) -> Parsed<Self> {
         Reader::whole(body, |r| {
-            Ok(Self { algorithm: r.u16()?, expanded_len: r.u24()?, data: r.filled24()? })
+            Ok(Self { algorithm: r.u16()?, expanded_len: r.u24()?, data: r.non_empty24()? })
         })
     }
 

@@ -26,7 +26,7 @@ impl<'a> CertificateRequest<'a> {
         let schemes = block.read(Extension::SignatureAlgorithms, Reader::codes16)?;
         let schemes = schemes.ok_or(Violation::MissingSignatureAlgorithms)?;
         let authorities =
-            block.read(Extension::CertificateAuthorities, |r| r.list16(Reader::filled16))?;
+            block.read(Extension::CertificateAuthorities, |r| r.list16(Reader::non_empty16))?;
         // Section 4.4.2.1 says that `status_request` is empty here, but some servers send a
         // ClientHello's form.
         let wants_ocsp =
@@ -37,7 +37,8 @@ impl<'a> CertificateRequest<'a> {
             certificate_schemes: block
                 .read(Extension::SignatureAlgorithmsCert, Reader::codes16)?
                 .unwrap_or(schemes),
-            authorities: Reader::items(authorities.unwrap_or_default(), Reader::filled16).collect(),
+            authorities: Reader::items(authorities.unwrap_or_default(), Reader::non_empty16)
+                .collect(),
             oid_filters: block.read(Extension::OidFilters, oid_filters)?.unwrap_or_default(),
             compression: block
                 .read(Extension::CompressCertificate, Reader::codes8)?
@@ -49,7 +50,7 @@ impl<'a> CertificateRequest<'a> {
 }
 
 fn oid_filters<'a>(r: &mut Reader<'a>) -> Parsed<Vec<(&'a [u8], &'a [u8])>> {
-    let filter = |r: &mut Reader<'a>| Ok((r.filled8()?, r.vec16()?));
+    let filter = |r: &mut Reader<'a>| Ok((r.non_empty8()?, r.vec16()?));
     let list = r.vec16()?;
     Reader::count(list, filter)?;
     let oids = Reader::items(list, filter).map(|(oid, _)| oid).collect();

@@ -64,7 +64,7 @@ impl ParsedHello {
         };
         Reader::whole(message.expect(HandshakeType::CLIENT_HELLO)?, |r| {
             let (legacy_version, random) = (r.u16()?, r.array()?);
-            let (session_id, suites, compression) = (r.vec8()?, r.codes16()?, r.filled8()?);
+            let (session_id, suites, compression) = (r.vec8()?, r.codes16()?, r.non_empty8()?);
             Violation::Malformed.unless(session_id.len() <= 32)?;
             // Older versions may leave the block out.
             let block = Extensions::parse(if r.is_empty() { &[] } else { r.vec16()? })?;
@@ -95,7 +95,7 @@ impl ParsedHello {
                 suites: span(suites.0),
                 versions: field(Extension::SupportedVersions, |r| Ok(r.codes8()?.0))?,
                 host_name: host_name.map(span).unwrap_or_default(),
-                alpn: field(Extension::Alpn, |r| r.list16(Reader::filled8))?,
+                alpn: field(Extension::Alpn, |r| r.list16(Reader::non_empty8))?,
                 groups: field(Extension::SupportedGroups, |r| Ok(r.codes16()?.0))?,
                 key_shares: field(Extension::KeyShare, key_share_list)?,
                 schemes: field(Extension::SignatureAlgorithms, |r| Ok(r.codes16()?.0))?,
@@ -103,16 +103,20 @@ impl ParsedHello {
                     Ok(r.codes16()?.0)
                 })?,
                 authorities: field(Extension::CertificateAuthorities, |r| {
-                    r.list16(Reader::filled16)
+                    r.list16(Reader::non_empty16)
                 })?,
                 certificate_compression: field(Extension::CompressCertificate, |r| {
                     Ok(r.codes8()?.0)
                 })?,
-                client_certificate_types: field(Extension::ClientCertificateType, |r| r.filled8())?,
-                server_certificate_types: field(Extension::ServerCertificateType, |r| r.filled8())?,
-                cookie: field(Extension::Cookie, |r| r.filled16())?,
+                client_certificate_types: field(Extension::ClientCertificateType, |r| {
+                    r.non_empty8()
+                })?,
+                server_certificate_types: field(Extension::ServerCertificateType, |r| {
+                    r.non_empty8()
+                })?,
+                cookie: field(Extension::Cookie, |r| r.non_empty16())?,
                 ech: field(Extension::EncryptedClientHello, |r| Ok(r.rest()))?,
-                psk_modes: field(Extension::PskKeyExchangeModes, |r| r.filled8())?,
+                psk_modes: field(Extension::PskKeyExchangeModes, |r| r.non_empty8())?,
                 psk_identities,
                 psk_binders,
                 message: message.bytes.into(),
@@ -181,7 +185,7 @@ impl ParsedHello {
     }
 
     pub(crate) fn alpn(&self) -> impl Iterator<Item = &[u8]> {
-        Reader::items(self.get(self.alpn), Reader::filled8)
+        Reader::items(self.get(self.alpn), Reader::non_empty8)
     }
 
     pub(crate) fn groups(&self) -> Codes<'_> {
@@ -202,7 +206,7 @@ impl ParsedHello {
     }
 
     pub(crate) fn authorities(&self) -> impl Iterator<Item = &[u8]> {
-        Reader::items(self.get(self.authorities), Reader::filled16)
+        Reader::items(self.get(self.authorities), Reader::non_empty16)
     }
 
     pub(crate) fn certificate_compression(&self) -> Codes<'_> {
@@ -243,7 +247,7 @@ impl ParsedHello {
 
 /// The one `host_name` of a `ServerNameList` (RFC 6066 section 3).
 fn host_name<'a>(r: &mut Reader<'a>) -> Parsed<Option<&'a [u8]>> {
-    let entry = |r: &mut Reader<'a>| Ok((r.u8()?, r.filled16()?));
+    let entry = |r: &mut Reader<'a>| Ok((r.u8()?, r.non_empty16()?));
     let mut names = Reader::items(r.list16(entry)?, entry).filter(|&(kind, _)| kind == 0);
     let first = names.next().map(|(_, name)| name);
     Violation::InvalidServerName.unless(names.next().is_none())?;
@@ -261,7 +265,7 @@ pub(super) fn wants_ocsp(r: &mut Reader<'_>) -> Parsed<bool> {
 }
 
 pub(super) fn key_share<'a>(r: &mut Reader<'a>) -> Parsed<(u16, &'a [u8])> {
-    Ok((r.u16()?, r.filled16()?))
+    Ok((r.u16()?, r.non_empty16()?))
 }
 
 /// The list may be empty, to ask for a HelloRetryRequest (section 4.2.8).
@@ -271,7 +275,7 @@ fn key_share_list<'a>(r: &mut Reader<'a>) -> Parsed<&'a [u8]> {
 }
 
 fn psk_identity<'a>(r: &mut Reader<'a>) -> Parsed<(&'a [u8], u32)> {
-    Ok((r.filled16()?, r.u32()?))
+    Ok((r.non_empty16()?, r.u32()?))
 }
 
 fn psk_binder<'a>(r: &mut Reader<'a>) -> Parsed<&'a [u8]> {

@@ -25,7 +25,7 @@ impl<'a> EncryptedExtensions<'a> {
         block.read(Extension::SupportedGroups, Reader::codes16)?;
         Ok(Self {
             server_name_used: block.flag(Extension::ServerName)?,
-            alpn: block.read(Extension::Alpn, |r| Reader::whole(r.vec16()?, Reader::filled8))?,
+            alpn: block.read(Extension::Alpn, |r| Reader::whole(r.vec16()?, Reader::non_empty8))?,
             max_fragment_length: block.read(Extension::MaxFragmentLength, Reader::u8)?,
             record_size_limit: block.read(Extension::RecordSizeLimit, Reader::u16)?,
             client_certificate_type: block.read(Extension::ClientCertificateType, Reader::u8)?,

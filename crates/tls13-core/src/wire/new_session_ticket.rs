@@ -17,7 +17,7 @@ impl<'a> NewSessionTicket<'a> {
     pub(crate) fn parse(body: &'a [u8]) -> Parsed<Self> {
         Reader::whole(body, |r| {
             let (lifetime_seconds, age_add) = (r.u32()?, r.u32()?);
-            let (nonce, ticket) = (r.vec8()?, r.filled16()?);
+            let (nonce, ticket) = (r.vec8()?, r.non_empty16()?);
             let block = Extensions::parse(r.vec16()?)?;
             block.present.check_placement(Carrier::NewSessionTicket)?;
             let max_early_data = block.read(Extension::EarlyData, Reader::u32)?.unwrap_or(0);

@@ -97,39 +97,39 @@ impl<'a> Reader<'a> {
     }
 
     /// `opaque<1..2^8-1>`.
-    pub(crate) fn filled8(&mut self) -> Parsed<&'a [u8]> {
-        self.vec8().and_then(filled)
+    pub(crate) fn non_empty8(&mut self) -> Parsed<&'a [u8]> {
+        self.vec8().and_then(non_empty)
     }
 
     /// `opaque<1..2^16-1>`.
-    pub(crate) fn filled16(&mut self) -> Parsed<&'a [u8]> {
-        self.vec16().and_then(filled)
+    pub(crate) fn non_empty16(&mut self) -> Parsed<&'a [u8]> {
+        self.vec16().and_then(non_empty)
     }
 
     /// `opaque<1..2^24-1>`.
-    pub(crate) fn filled24(&mut self) -> Parsed<&'a [u8]> {
-        self.vec24().and_then(filled)
+    pub(crate) fn non_empty24(&mut self) -> Parsed<&'a [u8]> {
+        self.vec24().and_then(non_empty)
     }
 
     /// A non-empty list of 16-bit code points, after an 8-bit length.
     pub(crate) fn codes8(&mut self) -> Parsed<Codes<'a>> {
-        self.filled8().and_then(Codes::checked)
+        self.non_empty8().and_then(Codes::checked)
     }
 
     /// A non-empty list of 16-bit code points, after a 16-bit length.
     pub(crate) fn codes16(&mut self) -> Parsed<Codes<'a>> {
-        self.filled16().and_then(Codes::checked)
+        self.non_empty16().and_then(Codes::checked)
     }
 
     /// A non-empty list after a 16-bit length, with every item checked.
     pub(crate) fn list16<T>(&mut self, item: impl Fn(&mut Self) -> Parsed<T>) -> Parsed<&'a [u8]> {
-        let list = self.filled16()?;
+        let list = self.non_empty16()?;
         Self::count(list, item)?;
         Ok(list)
     }
 }
 
-fn filled(bytes: &[u8]) -> Parsed<&[u8]> {
+fn non_empty(bytes: &[u8]) -> Parsed<&[u8]> {
     if bytes.is_empty() { Err(Malformed) } else { Ok(bytes) }
 }
 

@@ -93,7 +93,7 @@ impl<'a> ServerHello<'a> {
             suite: self.suite,
             key_share,
             selected_psk: block.read(Extension::PreSharedKey, Reader::u16)?,
-            cookie: block.read(Extension::Cookie, Reader::filled16)?,
+            cookie: block.read(Extension::Cookie, Reader::non_empty16)?,
             ech_confirmation: block.read(Extension::EncryptedClientHello, Reader::array)?,
         })
     }

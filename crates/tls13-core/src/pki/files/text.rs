@@ -1,6 +1,6 @@
 //! Text as editors and shells save it.
 
-use encoding_rs::UTF_8;
+use encoding_rs::{CoderResult, UTF_8};
 use zeroize::Zeroizing;
 
 use super::LoadError;
@@ -14,10 +14,10 @@ const MIN_MISREAD_UNITS: usize = 24;
 /// Text that would be read only in part is refused.
 pub(crate) fn decode_text(bytes: &[u8]) -> Result<Zeroizing<String>, LoadError> {
     let mut decoder = UTF_8.new_decoder();
-    // The buffer holds the longest result, so it never grows and leaves a copy of a key behind.
-    let capacity = decoder.max_utf8_buffer_length(bytes.len()).ok_or_else(super::too_large)?;
-    let mut text = Zeroizing::new(String::with_capacity(capacity));
-    let (_, _, has_errors) = decoder.decode_to_string(bytes, &mut text, true);
+    // The buffer never grows, which would leave a copy of a key behind. Two bytes of UTF-16 give at
+    // most three, and the rest is room for comments in a legacy code page.
+    let mut text = Zeroizing::new(String::with_capacity(bytes.len() + bytes.len() / 2 + 16 * 1024));
+    let (outcome, _, has_errors) = decoder.decode_to_string(bytes, &mut text, true);
 
     // Joined files each bring a mark, and a C string ends in a zero.
     text.retain(|character| character != '\u{feff}');
@@ -26,6 +26,8 @@ pub(crate) fn decode_text(bytes: &[u8]) -> Result<Zeroizing<String>, LoadError> 
     let cause = if text.contains('\0') {
         "the text has zero bytes: it is UTF-16 without a byte-order mark, UTF-32, two encodings \
          joined, or not text"
+    } else if outcome == CoderResult::OutputFull {
+        "most of the data is not text in UTF-8 or UTF-16"
     } else if decoder.encoding() != UTF_8 && (has_errors || has_misread_ascii(&text)) {
         "the text starts as UTF-16 and goes on otherwise: it is two encodings joined, or cut short"
     } else {

@@ -24,7 +24,7 @@ pub(crate) struct EchConfig<'a> {
 impl<'a> EchConfig<'a> {
     /// Checks a whole list, and gives each entry of our version with its encoding.
     pub(crate) fn parse_list(list: &'a [u8]) -> Parsed<Vec<(Self, &'a [u8])>> {
-        let mut entries = Reader::whole(list, Reader::filled16)?;
+        let mut entries = Reader::whole(list, Reader::non_empty16)?;
         let mut configs = Vec::new();
         while !entries.is_empty() {
             let mut r = Reader::new(entries);
@@ -39,10 +39,10 @@ impl<'a> EchConfig<'a> {
     }
 
     fn read(r: &mut Reader<'a>) -> Parsed<Self> {
-        let (id, kem, public_key) = (r.u8()?, r.u16()?, r.filled16()?);
+        let (id, kem, public_key) = (r.u8()?, r.u16()?, r.non_empty16()?);
         let suite = |r: &mut Reader<'a>| Ok::<_, Violation>([r.u16()?, r.u16()?]);
         let suites = Reader::items(r.list16(suite)?, suite).collect();
-        let (max_name_len, public_name, extensions) = (r.u8()?, r.filled8()?, r.vec16()?);
+        let (max_name_len, public_name, extensions) = (r.u8()?, r.non_empty8()?, r.vec16()?);
         Reader::count(extensions, extension)?;
         Ok(Self { id, kem, public_key, suites, max_name_len, public_name, extensions })
     }

@@ -38,7 +38,7 @@ impl<'a> OuterEch<'a> {
                 suite: [r.u16()?, r.u16()?],
                 config_id: r.u8()?,
                 enc: r.vec16()?,
-                payload: r.filled16()?,
+                payload: r.non_empty16()?,
             })
         })
     }

@@ -53,3 +53,9 @@ fn text_is_decoded_to_utf8_without_marks() {
         assert_eq!(*decode_text(saved).unwrap(), text);
     }
 }
+
+#[test]
+fn text_that_overflows_its_buffer_is_refused_and_not_cut_short() {
+    let error = decode_text(&[0xe9; 100_000]).unwrap_err();
+    assert!(error.to_string().contains("not text"), "{error}");
+}
