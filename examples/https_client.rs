@@ -12,7 +12,7 @@ use hyper::Uri;
 use hyper_tls13::HttpsConnector;
 use hyper_util::client::legacy::Client;
 use hyper_util::rt::TokioExecutor;
-use tls13_x509::X509Verifier;
+use tls13_x509::X509Validator;
 use tokio_tls13::{BoxError, EchConfigList, KeyLog, Roots, TlsConnector};
 
 #[derive(clap::Parser)]
@@ -47,7 +47,9 @@ async fn run(flags: Flags) -> Result<(), BoxError> {
         KeyLog::from_env().map_err(|error| format!("cannot open SSLKEYLOGFILE: {error}"))?;
     let mut tls = TlsConnector::builder().alpn(hyper_tls13::ALPN).dangerous_key_log(key_log);
     match (flags.ca, flags.full_x509) {
-        (Some(file), true) => tls = tls.dangerous_verifier_only(X509Verifier::from_file(file)?),
+        (Some(file), true) => {
+            tls = tls.roots(Roots::from_file(file)?.with_validator(X509Validator::new())?)
+        }
         (Some(file), false) => tls = tls.roots(Roots::from_file(file)?),
         (None, _) => {}
     }

@@ -13,7 +13,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use hyper::service::service_fn;
-use tls13_x509::X509Verifier;
+use tls13_x509::X509Validator;
 use tokio_tls13::{
     BoxError, CertificateCompression, CipherSuite, ClientAuth, EchKey, Group, Identity, KeyLog,
     Roots, SignatureScheme, TlsAcceptor,
@@ -82,7 +82,7 @@ fn acceptor(
     if let Some(client_ca) = &flags.client_ca {
         tls = tls.client_auth(ClientAuth::Required);
         tls = match flags.full_x509 {
-            true => tls.dangerous_verifier_only(X509Verifier::from_file(client_ca)?),
+            true => tls.roots(Roots::from_file(client_ca)?.with_validator(X509Validator::new())?),
             false => tls.roots(Roots::from_file(client_ca)?),
         };
     }

@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::time::{Duration, SystemTime};
 
-use tls13_testkit::ours::{self, identity, roots};
+use tls13_testkit::ours::{self, roots};
 use tls13_testkit::pki::Ca;
 use tokio_tls13::{
     Builder, CipherSuite, ClientAuth, Error, HashAlgorithm, Psk, SignatureScheme, TlsAcceptor,
@@ -20,11 +20,10 @@ fn refused<T: Debug>(outcome: Result<T, Error>, words: &str) {
 }
 
 fn check_shared_options<Role, Output: Debug>(
-    ca: &Ca,
     start: impl Fn() -> Builder<Role, Output>,
     build: impl Fn(Builder<Role, Output>) -> Result<Output, Error>,
 ) {
-    let (key, own) = (external_key("device").0, identity(&ca.server()));
+    let key = external_key("device").0;
     for (builder, words) in [
         (start().cipher_suites([]), "`cipher_suites` is empty"),
         (start().groups([]), "`groups` is empty"),
@@ -40,7 +39,6 @@ fn check_shared_options<Role, Output: Debug>(
         (start().record_size_limit(63), "`record_size_limit`"),
         (start().record_size_limit(16_386), "`record_size_limit`"),
         (start().key_update_after_bytes(0), "`key_update_after_bytes`"),
-        (start().identity(own.clone()).identities(vec![own]), "not both"),
         (start().dangerous_verifier_only(Lenient(None)), "would ignore `roots`"),
     ] {
         refused(build(builder), words);
@@ -51,8 +49,8 @@ fn check_shared_options<Role, Output: Debug>(
 #[test]
 fn both_builders_check_the_options_that_they_share() {
     let ca = Ca::new();
-    check_shared_options(&ca, || ours::client(&ca), |builder| builder.build());
-    check_shared_options(&ca, || authenticating(&ca, ClientAuth::Optional), |b| b.build());
+    check_shared_options(|| ours::client(&ca), |builder| builder.build());
+    check_shared_options(|| authenticating(&ca, ClientAuth::Optional), |b| b.build());
 }
 
 #[test]
@@ -67,6 +65,7 @@ fn a_server_checks_its_own_options() {
         (plain().roots(roots(&ca)), "without `client_auth`"),
         (plain().dangerous_verifier_only(Lenient(None)), "without `client_auth`"),
         (plain().oid_filter([1], []), "without `client_auth`"),
+        (asking().client_auth(ClientAuth::Required), "two different values"),
         (asking().oid_filter([], []), "OID must be"),
         (asking().oid_filter([1; 256], []), "OID must be"),
         (asking().oid_filter([1], [0; 16_384]), "over 16,384"),

@@ -116,7 +116,8 @@ async fn a_server_with_authorities_and_pins_gets_certificates_of_both_kinds() {
     let device = Credential::self_signed(Spec::client("device"));
     for pin in [PeerPin::certificate(device.cert_der()), PeerPin::public_key(device.spki_der())] {
         let roots = ours::roots(&ca).with_pins([pin.unwrap()]);
-        let acceptor = authenticating(&ca, ClientAuth::Required).roots(roots).build().unwrap();
+        let acceptor =
+            ours::server(&ca).client_auth(ClientAuth::Required).roots(roots).build().unwrap();
         for (credential, name) in [(&device, "device"), (&ca.client("alice"), "alice")] {
             let connector = ours::client(&ca).identity(ours::identity(credential)).build().unwrap();
             assert_eq!(peer_name(&visit(&connector, &acceptor).await[1]).unwrap(), name);
@@ -129,7 +130,8 @@ async fn a_certificate_pin_leaves_a_client_with_two_identities_its_guidance() {
     let ca = Ca::new();
     let device = Ca::root(Spec::ca("Factory")).client("device");
     let roots = ours::roots(&ca).with_pins([PeerPin::certificate(device.cert_der()).unwrap()]);
-    let acceptor = authenticating(&ca, ClientAuth::Required).roots(roots).build().unwrap();
+    let acceptor =
+        ours::server(&ca).client_auth(ClientAuth::Required).roots(roots).build().unwrap();
     let foreign = ours::identity(&Ca::root(Spec::ca("Other")).client("stranger"));
     for (credential, name) in [(&device, "device"), (&ca.client("alice"), "alice")] {
         let client = ours::client(&ca).identity(foreign.clone());

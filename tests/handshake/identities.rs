@@ -233,7 +233,7 @@ async fn a_raw_key_goes_only_to_a_client_that_asks_and_must_match_its_pin() {
 async fn a_server_that_requires_raw_keys_refuses_a_certificate_for_the_pinned_key() {
     let ca = Ca::new();
     let alice = ca.client("alice");
-    let server = authenticating(&ca, ClientAuth::Required).roots(pinned(&alice));
+    let server = ours::server(&ca).client_auth(ClientAuth::Required).roots(pinned(&alice));
     let acceptor = server.require_raw_public_keys(true).build().unwrap();
     visit(&ours::client(&ca).identity(raw(&alice)).build().unwrap(), &acceptor).await;
     let certified = ours::client(&ca).identity(identity(&alice)).build().unwrap();

@@ -1,15 +1,9 @@
-//! What shapes the next connection: ticket requests, a remembered group, and verifying again.
+//! What shapes the next connection: ticket requests and a remembered group.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-
-use tls13_testkit::ours::{self, error_of};
+use tls13_testkit::ours;
 use tls13_testkit::pki::{Ca, Spec};
 use tls13_testkit::scripted::{Message, kind};
-use tokio_tls13::{
-    Alert, BoxError, ClientAuth, EarlyData, EchKey, Error, Group, TlsAcceptor, Verifier,
-    VerifyRequest,
-};
+use tokio_tls13::{EchKey, Group, TlsAcceptor};
 
 use crate::support::*;
 
@@ -89,58 +83,4 @@ async fn under_ech_the_group_is_not_remembered_by_the_hidden_name() {
     {
         assert_eq!(visit_as(name, connector, &acceptor).await[0].retried(), retried);
     }
-}
-
-#[derive(Clone, Default)]
-struct Ban(Arc<AtomicBool>);
-
-impl Verifier for Ban {
-    async fn verify(&self, request: &VerifyRequest) -> Result<(), BoxError> {
-        assert!(request.certificates().leaf().is_some());
-        tokio::task::yield_now().await;
-        if self.0.load(Ordering::Relaxed) { Err(Alert::ACCESS_DENIED.into()) } else { Ok(()) }
-    }
-}
-
-#[tokio::test]
-async fn a_client_can_verify_a_resumed_server_again_and_then_sends_no_early_data() {
-    let (ca, clock) = (Ca::new(), Clock::new());
-    let acceptor =
-        ours::server(&ca).early_data(100).dangerous_clock(clock.reader()).build().unwrap();
-    for (again, early_data) in [(false, EarlyData::Accepted), (true, EarlyData::NotOffered)] {
-        let (ban, client) = (Ban::default(), ours::client(&ca).dangerous_clock(clock.reader()));
-        let connector = client.verifier(ban.clone()).verify_on_resumption(again).build().unwrap();
-        visit(&connector, &acceptor).await;
-        let info = send_early(&connector, &acceptor).await;
-        assert_eq!((info.resumed(), info.early_data()), (true, early_data));
-
-        ban.0.store(true, Ordering::Relaxed);
-        let (client, server) = ours::try_connect(&connector, &acceptor).await;
-        if again {
-            assert!(matches!(error_of(client), Error::Hook(_)));
-            assert_eq!(alert_in(server), Alert::ACCESS_DENIED);
-        } else {
-            assert!(client.unwrap().info().resumed());
-        }
-    }
-}
-
-#[tokio::test]
-async fn a_server_can_verify_a_resumed_client_again_before_it_takes_early_data() {
-    let (ca, clock, ban) = (Ca::new(), Clock::new(), Ban::default());
-    let server = authenticating(&ca, ClientAuth::Required).verifier(ban.clone()).early_data(100);
-    let acceptor =
-        server.verify_on_resumption(true).dangerous_clock(clock.reader()).build().unwrap();
-    let client = ours::client(&ca).identity(ours::identity(&ca.client("alice")));
-    let connector = client.dangerous_clock(clock.reader()).build().unwrap();
-    visit(&connector, &acceptor).await;
-    assert_eq!(send_early(&connector, &acceptor).await.early_data(), EarlyData::Accepted);
-
-    ban.0.store(true, Ordering::Relaxed);
-    let (near, far) = tls13_testkit::transport::pipe();
-    let mut early = connector.connect_early("localhost", near).unwrap();
-    assert_eq!(early.write_early_data(b"early").await.unwrap(), 5);
-    let (client, server) = tokio::join!(early.finish(), acceptor.accept_early(far));
-    assert!(matches!(error_of(server), Error::Hook(_)));
-    assert_eq!(alert_in(client), Alert::ACCESS_DENIED);
 }

@@ -4,6 +4,7 @@ mod builders;
 mod cache;
 mod client_auth;
 mod client_identity;
+mod combined_trust;
 #[cfg(feature = "all-algorithms")]
 mod compression;
 mod early_data;
@@ -20,6 +21,7 @@ mod names;
 mod post_handshake_auth;
 mod psk;
 mod replay;
+mod resumed_peers;
 mod secrets;
 mod session_limits;
 mod shared_keys;

@@ -230,7 +230,7 @@ async fn a_certificate_revoked_since_the_handshake_ends_the_connection() {
     let acceptor = on_request(&ca).roots(trusted.clone()).build().unwrap();
     let (mut peer, mut server) = scripted_alice(&ca, &acceptor).await;
     let mallory = ca.issue(Spec::client("mallory"));
-    trusted.set(roots(&ca).with_der_crls([ca.crl(&[mallory.serial()]).der()]).unwrap());
+    trusted.set(roots(&ca).with_crls(ca.crl(&[mallory.serial()]).der()).unwrap());
     peer.settings.identity = Some(mallory);
     assert!(matches!(error_of(ask(&mut server, answer(&mut peer)).await), Error::Certificate(_)));
     assert_eq!(peer.expect_alert().await, alert::CERTIFICATE_REVOKED);

@@ -31,7 +31,9 @@ fn both_roles(clock: &Clock, issuer: &Ca, roots: &Roots) -> [(TlsConnector, TlsA
 }
 
 async fn failure(connector: &TlsConnector, acceptor: &TlsAcceptor) -> Error {
+    let is_alert = |error: &_| matches!(Error::find(error), Some(Error::AlertReceived { .. }));
     match ours::try_connect(connector, acceptor).await {
+        (Err(client), server) if is_alert(&client) => ours::error_of(server),
         (Ok(_), server) => ours::error_of(server),
         (client, _) => ours::error_of(client),
     }
@@ -66,7 +68,7 @@ async fn no_session_outlives_a_crl_of_its_chain() {
     let issuer = root.intermediate();
     for (brief, lasting) in [(&root, &issuer), (&issuer, &root)] {
         let crls = [brief.crl_until(&[], clock.now() + HOUR).der(), lasting.crl(&[]).der()];
-        let roots = ours::roots(&root).with_der_crls(crls).unwrap();
+        let roots = ours::roots(&root).with_crls(crls.map(|crl| crl.to_vec()).concat()).unwrap();
         for error in errors_after_an_hour(&clock, &issuer, &roots).await {
             let is_expected =
                 matches!(error, Error::Certificate(CertificateError::ExpiredCrl { .. }));
@@ -79,7 +81,7 @@ async fn no_session_outlives_a_crl_of_its_chain() {
 async fn the_crl_of_another_authority_ends_no_session() {
     let (clock, root) = (Clock::new(), Ca::new());
     let crls = [root.crl(&[]).der(), Ca::new().crl_until(&[], clock.now() + HOUR).der()];
-    let roots = ours::roots(&root).with_der_crls(crls).unwrap();
+    let roots = ours::roots(&root).with_crls(crls.map(|crl| crl.to_vec()).concat()).unwrap();
     for (connector, acceptor) in both_roles(&clock, &root, &roots) {
         visit(&connector, &acceptor).await;
         clock.advance(2 * HOUR);
@@ -140,7 +142,7 @@ impl<F: Fn(&VerifyRequest) -> Result<(), BoxError> + Send + Sync + 'static> Veri
 type Verdict = fn(&VerifyRequest) -> Result<(), BoxError>;
 
 #[tokio::test]
-async fn replacing_a_reloadable_verifier_ends_its_sessions() {
+async fn a_reloadable_verifiers_replacement_judges_its_sessions() {
     let verifier = Reloadable::new(Judge::<Verdict>(|_| Ok(())));
     for (connector, acceptor) in asking(verifier.clone(), &Clock::new()) {
         verifier.set(Judge(|_| Ok(())));

@@ -1,13 +1,15 @@
-//! What is still refused when every signature in a peer's chain has been verified before.
+//! Which signatures are remembered, and what is still refused when all of a peer's are.
 
 use std::time::SystemTime;
 
+use tls13_testkit::logs::Warnings;
 use tls13_testkit::ours::{self, error_of};
 use tls13_testkit::pki::{Ca, Credential, Spec};
 use tls13_testkit::scripted::{Message, Peer, alert, kind};
 use tls13_testkit::transport::pipe;
 use tokio_tls13::{
-    CertificateError, ClientAuth, Error, Reloadable, Roots, TlsAcceptor, TlsConnector,
+    BoxError, CertificateError, ClientAuth, Error, Reloadable, Roots, TlsAcceptor, TlsConnector,
+    Verifier, VerifyRequest,
 };
 
 use crate::support::*;
@@ -28,8 +30,8 @@ impl Warm {
         let (root, clock, now) = (Ca::new(), Clock::new(), SystemTime::now());
         let (middle, roots) = (root.intermediate(), Reloadable::new(ours::roots(&root)));
         let leaf = middle.issue(Spec::localhost().purposes(&[]).valid(now - DAY, now + DAY));
-        let client = TlsConnector::builder().identity(ours::identity(&leaf)).resumption(false);
-        let server = TlsAcceptor::builder().identity(ours::identity(&leaf));
+        let client = TlsConnector::builder().identity(ours::identity(&leaf));
+        let server = TlsAcceptor::builder().identity(ours::identity(&leaf)).tickets(0);
         let server = server.client_auth(ClientAuth::Required);
         let connector =
             client.roots(roots.clone()).dangerous_clock(clock.reader()).build().unwrap();
@@ -71,7 +73,7 @@ async fn a_leaf_or_an_intermediate_that_has_since_been_revoked_is_refused() {
     let warm = Warm::new().await;
     let with_crls = |by_root: &[_], by_middle: &[_]| {
         let crls = [warm.root.crl(by_root).der(), warm.middle.crl(by_middle).der()];
-        ours::roots(&warm.root).with_der_crls(crls).unwrap()
+        ours::roots(&warm.root).with_crls(crls.map(|crl| crl.to_vec()).concat()).unwrap()
     };
     for roots in [with_crls(&[], &[warm.leaf.serial()]), with_crls(&[warm.middle.serial()], &[])] {
         warm.roots.set(with_crls(&[], &[]));
@@ -116,5 +118,122 @@ async fn a_peer_must_prove_its_key_each_time() {
     };
     for (alert, error) in Warm::new().await.refusals(forge).await {
         assert_eq!(alert, alert::DECRYPT_ERROR, "{error}");
+    }
+}
+
+/// How many signatures in certificates and CRLs were checked during one handshake for `name`.
+async fn checks(connector: &TlsConnector, acceptor: &TlsAcceptor, name: &str) -> usize {
+    let (log, (near, far)) = (Warnings::down_to(tracing::Level::DEBUG), pipe());
+    _ = tokio::join!(connector.connect(name, near), acceptor.accept(far));
+    let text = log.take();
+    let counts = text.lines().filter(|line| line.contains("checked the peer's chain"));
+    let count = |line: &str| line.rsplit_once('=').map(|(_, n)| n.to_owned()).unwrap();
+    counts.map(|line| count(line).trim_start_matches("\x1b[0m").parse::<usize>().unwrap()).sum()
+}
+
+fn presenting(leaf: &Credential) -> TlsAcceptor {
+    TlsAcceptor::builder().identity(ours::identity(leaf)).tickets(0).build().unwrap()
+}
+
+#[tokio::test]
+async fn a_client_remembers_a_chain_only_for_its_leaf_and_its_name() {
+    let root = Ca::new();
+    let middle = root.intermediate();
+    let [first, second] = [(); 2].map(|()| presenting(&middle.issue(Spec::server(&["*.a.test"]))));
+    let connector = ours::client(&root).build().unwrap();
+    for (server, name, expected) in [
+        (&first, "x.a.test", 2),
+        (&first, "x.a.test", 0),
+        (&first, "y.a.test", 2),
+        (&second, "x.a.test", 2),
+        (&first, "x.a.test", 0),
+    ] {
+        assert_eq!(checks(&connector, server, name).await, expected, "{name}");
+    }
+}
+
+#[tokio::test]
+async fn a_refusal_takes_as_many_checks_whether_or_not_the_issuer_was_met() {
+    let root = Ca::new();
+    let (middle, impostor) = (root.issue_ca(Spec::ca("Middle")), Ca::root(Spec::ca("Middle")));
+    let forged = impostor.server();
+    let chain = vec![forged.cert_der(), middle.cert_der()];
+    let stranger = tokio_tls13::Identity::from_der(chain, forged.key_der()).unwrap();
+    let stranger = TlsAcceptor::builder().identity(stranger).build().unwrap();
+
+    let connector = ours::client(&root).signature_cache(1).build().unwrap();
+    let known = presenting(&middle.server());
+    assert_eq!(checks(&connector, &stranger, "localhost").await, 2);
+    assert_eq!(checks(&connector, &known, "localhost").await, 2);
+    assert_eq!(checks(&connector, &stranger, "localhost").await, 2);
+    // The refused peer has displaced nothing.
+    assert_eq!(checks(&connector, &known, "localhost").await, 0);
+}
+
+#[tokio::test]
+async fn a_server_remembers_each_clients_chain_and_crls_for_that_client_alone() {
+    let (root, own) = (Ca::new(), Ca::new());
+    let middle = root.intermediate();
+    let crls = root.crl(&[]).pem() + &middle.crl(&[]).pem();
+    let server = ours::server(&own).roots(ours::roots(&root).with_crls(crls).unwrap());
+    let acceptor = server.client_auth(ClientAuth::Required).tickets(0).build().unwrap();
+    let [alice, bob] = ["alice", "bob"].map(|name| {
+        let client = TlsConnector::builder().identity(ours::identity(&middle.client(name)));
+        client.dangerous_verifier_only(Anyone).build().unwrap()
+    });
+    // The root's CRL was checked when it was loaded, and the intermediate's makes the third check.
+    for (client, expected) in [(&alice, 3), (&bob, 3), (&alice, 0), (&bob, 0)] {
+        assert_eq!(checks(client, &acceptor, "localhost").await, expected);
+    }
+}
+
+struct Anyone;
+
+impl Verifier for Anyone {
+    async fn verify(&self, _: &VerifyRequest) -> Result<(), BoxError> {
+        Ok(())
+    }
+}
+
+#[tokio::test]
+async fn a_client_without_resumption_or_a_cache_remembers_nothing() {
+    let root = Ca::new();
+    let middle = root.intermediate();
+    let roots = ours::roots(&root).with_crls(middle.crl(&[]).der()).unwrap().allow_missing_crls();
+    let (client, server) =
+        (|| TlsConnector::builder().roots(roots.clone()), presenting(&middle.server()));
+    for client in [client().resumption(false), client().signature_cache(0)] {
+        let connector = client.build().unwrap();
+        for _ in 0..2 {
+            assert_eq!(checks(&connector, &server, "localhost").await, 3);
+        }
+    }
+}
+
+#[tokio::test]
+async fn accepted_peers_cannot_grow_the_cache() {
+    let root = Ca::new();
+    let connector = ours::client(&root).signature_cache(2).build().unwrap();
+    let servers: Vec<_> = (0..8).map(|_| presenting(&root.server())).collect();
+    for server in servers.iter().chain(&servers[..1]) {
+        assert_eq!(checks(&connector, server, "localhost").await, 1);
+    }
+}
+
+struct OwnRoots(Roots);
+
+impl Verifier for OwnRoots {
+    async fn verify(&self, request: &VerifyRequest) -> Result<(), BoxError> {
+        Ok(self.0.verify(request)?)
+    }
+}
+
+#[tokio::test]
+async fn a_verifier_that_calls_roots_uses_the_cache_too() {
+    let root = Ca::new();
+    let client = TlsConnector::builder().dangerous_verifier_only(OwnRoots(ours::roots(&root)));
+    let (connector, server) = (client.build().unwrap(), presenting(&root.server()));
+    for expected in [1, 0] {
+        assert_eq!(checks(&connector, &server, "localhost").await, expected);
     }
 }

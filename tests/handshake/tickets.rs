@@ -198,7 +198,7 @@ async fn a_ticket_opens_only_a_server_with_the_same_policy_for_clients() {
             authenticating(&ca, ClientAuth::OnRequest),
             optional()
                 .roots(tokio_tls13::Roots::from_der([ca.cert_der(), other.cert_der()]).unwrap()),
-            optional().roots(roots(&ca).with_der_crls([crl.clone()]).unwrap()),
+            optional().roots(roots(&ca).with_crls(crl.clone()).unwrap()),
             optional().verifier(Lenient(Some("staff"))),
             optional().verifier(Lenient(Some("admins"))),
             optional().signature_schemes([SignatureScheme::EcdsaSecp256r1Sha256]),
@@ -253,10 +253,10 @@ async fn swapping_roots_ends_sessions_but_not_open_connections() {
     for swapped in [&server_roots, &client_roots] {
         swapped.set(roots(&ca));
         assert!(resumes(&connector, &acceptor).await, "equal roots are no change");
-        swapped.set(roots(&ca).with_der_crls([ca.crl(&[]).der()]).unwrap());
+        swapped.set(roots(&ca).with_crls(ca.crl(&[]).der()).unwrap());
         assert!(!resumes(&connector, &acceptor).await);
     }
-    server_roots.set(roots(&ca).with_der_crls([ca.crl(&[alice.serial()]).der()]).unwrap());
+    server_roots.set(roots(&ca).with_crls(ca.crl(&[alice.serial()]).der()).unwrap());
     assert_eq!(refusal(&connector, &acceptor).await.1, tokio_tls13::Alert::CERTIFICATE_REVOKED);
     round_trip(&mut client, &mut server, 10).await;
 }

@@ -55,7 +55,7 @@ async fn each_fault_in_a_chain_gets_its_alert() {
             Refusal(alert::BAD_CERTIFICATE, "chain is invalid"),
         ),
     ] {
-        let optional = server_with(Mutual, |b| b.client_auth(ClientAuth::Optional));
+        let optional = server_from(Mutual, asking(ClientAuth::Optional));
         for scene in [server(Mutual), optional, client(Full)] {
             scene.peer(|s| s.identity = Some(identity.clone())).fails(refusal).await;
         }
@@ -71,7 +71,7 @@ async fn client_refuses_a_certificate_for_another_name() {
 #[tokio::test(start_paused = true)]
 async fn a_revoked_certificate_is_refused() {
     let crl = CA.crl(&[SERVER.serial(), ALICE.serial()]);
-    for scene in trusting(ours::roots(&CA).with_der_crls([crl.der()]).unwrap()) {
+    for scene in trusting(ours::roots(&CA).with_crls(crl.der()).unwrap()) {
         scene.fails(Refusal(alert::CERTIFICATE_REVOKED, "revoked")).await;
     }
 }
@@ -140,7 +140,7 @@ async fn client_refuses_an_empty_certificate_list() {
 async fn server_refuses_an_empty_list_only_if_it_requires_a_certificate() {
     let anonymous = |scene: Scene| scene.peer(|s| s.identity = None);
     anonymous(server(Mutual)).fails(Refusal(alert::CERTIFICATE_REQUIRED, "no certificate")).await;
-    let optional = anonymous(server_with(Mutual, |b| b.client_auth(ClientAuth::Optional)));
+    let optional = anonymous(server_from(Mutual, asking(ClientAuth::Optional)));
     optional.connected().await;
     optional.refuses(CERTIFICATE, |m| drop(m.omit()), OUT_OF_ORDER).await;
 }

@@ -238,8 +238,9 @@ async fn a_list_of_authorities_is_sent_up_to_16_kib() {
     let named = |len| Ca::root(Spec::ca(&"a".repeat(len)));
     let overhead = 2 + named(1000).subject_der().len() - 1000;
     for (len, sent) in [(16 * 1024, true), (16 * 1024 + 1, false)] {
+        let server = presenting().client_auth(tokio_tls13::ClientAuth::Required);
         let mut peer =
-            server_with(Mutual, |b| b.roots(ours::roots(&named(len - overhead)))).open().peer;
+            server_from(Mutual, server.roots(ours::roots(&named(len - overhead)))).open().peer;
         peer.queue_flight(|_| {});
         peer.recv_flight().await.unwrap();
         assert_eq!(

@@ -88,7 +88,9 @@ impl Verifier for Verdict {
 #[tokio::test(start_paused = true)]
 async fn a_second_verifier_does_not_void_the_first() {
     let builder = ours::client(&CA).verifier(Verdict(Err("refused"))).verifier(Verdict(Ok(())));
-    assert!(matches!(builder.build(), Err(Error::Config(_))));
+    let acceptor = presenting().build().unwrap();
+    let outcome = ours::try_connect(&builder.build().unwrap(), &acceptor).await.0;
+    assert!(matches!(ours::error_of(outcome), Error::Hook(_)));
 }
 
 /// A verifier that never answers, and holds a clone of the `Arc` while it is at work.

@@ -146,8 +146,8 @@ async fn server_refuses_an_answer_that_is_incomplete_or_interrupted() {
 
 #[tokio::test(start_paused = true)]
 async fn server_refuses_a_certificate_that_it_did_not_ask_for() {
-    let scene = server_with(Mutual, |b| b.client_auth(ClientAuth::OnRequest))
-        .peer(|s| s.post_handshake_auth = true);
+    let scene =
+        server_from(Mutual, asking(ClientAuth::OnRequest)).peer(|s| s.post_handshake_auth = true);
     let mut trial = scene.connected().await;
     trial.peer.queue(trial.peer.make_certificate());
     trial.expect_refusal(OUT_OF_ORDER).await;
@@ -155,8 +155,7 @@ async fn server_refuses_a_certificate_that_it_did_not_ask_for() {
 
 #[tokio::test(start_paused = true)]
 async fn server_asks_only_a_client_that_offered() {
-    let (mut peer, mut tls) =
-        server_with(Mutual, |b| b.client_auth(ClientAuth::OnRequest)).stream().await;
+    let (mut peer, mut tls) = server_from(Mutual, asking(ClientAuth::OnRequest)).stream().await;
     let error = tls13_testkit::ours::error_of(tls.request_client_certificate().await);
     assert!(matches!(error, Error::Usage(UsageError::ClientAuthNotOffered)), "{error}");
     let _ = tokio::join!(tls.shutdown(), peer.recv_to_end());
@@ -193,7 +192,7 @@ async fn client_refuses_a_request_that_it_did_not_offer_or_under_http2() {
 #[tokio::test(start_paused = true)]
 async fn server_on_an_external_key_asks_for_no_certificate() {
     let (ours, theirs) = external_key("device");
-    let scene = server_with(Mutual, |b| b.client_auth(ClientAuth::OnRequest).psk(ours));
+    let scene = server_from(Mutual, asking(ClientAuth::OnRequest).psk(ours));
     let (mut peer, mut tls) =
         scene.peer(|s| (s.psks, s.post_handshake_auth) = (vec![theirs], true)).stream().await;
     let error = tls13_testkit::ours::error_of(tls.request_client_certificate().await);

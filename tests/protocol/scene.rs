@@ -81,15 +81,28 @@ pub fn server_with(
     shape: Shape,
     configure: impl FnOnce(AcceptorBuilder) -> AcceptorBuilder,
 ) -> Scene {
-    let builder = TlsAcceptor::builder().identity(ours::identity(&SERVER));
+    let builder = presenting();
     let builder = match shape {
-        Shape::Mutual => builder.roots(ours::roots(&CA)).client_auth(ClientAuth::Required),
-        Shape::PostHandshakeAuth => {
-            builder.roots(ours::roots(&CA)).client_auth(ClientAuth::OnRequest)
-        }
+        Shape::Mutual => asking(ClientAuth::Required),
+        Shape::PostHandshakeAuth => asking(ClientAuth::OnRequest),
         Shape::Early => builder.early_data(EARLY_LIMIT),
         _ => builder,
     };
+    server_from(shape, configure(builder))
+}
+
+/// A server that trusts [`CA`] for its clients.
+pub fn asking(when: ClientAuth) -> AcceptorBuilder {
+    presenting().roots(ours::roots(&CA)).client_auth(when)
+}
+
+/// A server that presents [`SERVER`].
+pub fn presenting() -> AcceptorBuilder {
+    TlsAcceptor::builder().identity(ours::identity(&SERVER))
+}
+
+/// Like [`server_with`], without the options that `shape` implies.
+pub fn server_from(shape: Shape, builder: AcceptorBuilder) -> Scene {
     let settings = Settings {
         identity: Some(ALICE.clone()),
         shares: if shape == Shape::Retried { vec![] } else { vec![group::X25519] },
@@ -97,7 +110,7 @@ pub fn server_with(
         ..Settings::default()
     };
     let clock = Clock::new();
-    let acceptor = configure(builder).dangerous_clock(clock.reader()).build().unwrap();
+    let acceptor = builder.dangerous_clock(clock.reader()).build().unwrap();
     Scene { shape, clock, end: End::Server(acceptor), renew: None, settings }
 }
 

@@ -45,7 +45,7 @@ async fn a_signature_by_another_key_or_from_another_handshake_is_refused() {
 
 #[tokio::test(start_paused = true)]
 async fn optional_client_auth_still_checks_the_signature() {
-    let scene = server_with(Mutual, |b| b.client_auth(ClientAuth::Optional));
+    let scene = server_from(Mutual, asking(ClientAuth::Optional));
     scene.refuses(SIGNATURE, flip_last_bit, BAD_SIGNATURE).await;
     scene.refuses(SIGNATURE, |m| drop(m.omit()), OUT_OF_ORDER).await;
 }

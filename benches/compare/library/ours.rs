@@ -3,7 +3,7 @@
 use tls13_testkit::ours::{client, identity, roots};
 use tls13_testkit::pki::Credential;
 use tokio_tls13::{
-    BackgroundStream, Builder, ClientAuth, Info, TlsAcceptor, TlsConnector, TlsStream,
+    BackgroundStream, Builder, ClientAuth, Info, SessionCache, TlsAcceptor, TlsConnector, TlsStream,
 };
 
 use super::{Client, Configured, Halves, Handshake, Server, Stream, Tls, configure};
@@ -13,27 +13,36 @@ use crate::transport::Io;
 struct End<T> {
     config: T,
     in_background: bool,
+    /// The name that a client asks for in place of the one that it is given.
+    name: Option<String>,
 }
 
 pub fn ends(setup: Setup, pki: &Pki) -> Configured {
     let in_background = setup.in_background;
     let client = |own: Option<&Credential>| {
-        let builder = apply(setup, client(&pki.root)).identities(Vec::from_iter(own.map(identity)));
-        End { config: builder.build().expect("a client"), in_background }
+        let mut builder =
+            apply(setup, client(&pki.root)).identities(Vec::from_iter(own.map(identity)));
+        // Signatures are remembered under the server's name. So a warm client keeps to one name, and
+        // avoids resuming by a cache of tickets that has no room.
+        let name = (setup.peers == Peers::Same && !setup.resumes).then(|| setup.server_name(0));
+        if name.is_some() {
+            builder = builder.session_cache(SessionCache::new(0));
+        }
+        End { config: builder.build().expect("a client"), in_background, name }
     };
     let server = |own: &Credential| {
         let mut builder = apply(setup, TlsAcceptor::builder()).identity(identity(own));
         if setup.is_mutual {
             builder = builder.roots(roots(&pki.root)).client_auth(ClientAuth::Required);
         }
-        End { config: builder.build().expect("a server"), in_background }
+        End { config: builder.build().expect("a server"), in_background, name: None }
     };
     configure(pki, client, server)
 }
 
 pub fn system_client() -> Box<dyn Client> {
     let config = TlsConnector::builder().build().expect("the system's roots");
-    Box::new(End { config, in_background: false })
+    Box::new(End { config, in_background: false, name: None })
 }
 
 fn apply<Role, Output>(setup: Setup, mut builder: Builder<Role, Output>) -> Builder<Role, Output> {
@@ -54,6 +63,7 @@ impl<T> End<T> {
 
 impl Client for End<TlsConnector> {
     fn connect<'a>(&'a self, name: &'a str, io: Io) -> Handshake<'a> {
+        let name = self.name.as_deref().unwrap_or(name);
         Box::pin(async move { Ok(self.boxed(self.config.connect(name, io).await?)) })
     }
 }

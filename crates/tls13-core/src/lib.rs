@@ -60,8 +60,8 @@ pub use hook::BoxError;
 pub use info::{EarlyData, EchStatus, Info};
 pub use keys::KeyLog;
 pub use pki::{
-    Certificate, CertificateError, Identity, LoadError, LoadErrorKind, PeerCertificates, PeerPin,
-    Roots, Signer, Verifier, VerifyRequest,
+    Certificate, CertificateError, Identity, LoadError, LoadErrorKind, PathValidator,
+    PeerCertificates, PeerPin, Roots, Signer, Verifier, VerifyRequest,
 };
 pub use record::{MAX_RECORD_LEN, RecordPadding};
 pub use reloadable::Reloadable;

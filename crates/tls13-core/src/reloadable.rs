@@ -1,29 +1,23 @@
 //! A setting that can be replaced while connections are being made.
 
 use std::fmt;
-use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, PoisonError, RwLock};
 
 /// A shared, replaceable value: identities, roots, a verifier or ticket keys.
 ///
 /// Give a clone to a builder and keep one. Handshakes that start after [`set`](Self::set) use the
 /// new value, and open connections go on.
-pub struct Reloadable<T>(Arc<RwLock<(Arc<T>, u64)>>);
-
-/// Pairs `value` with a random number that tells it from every other value. That is no secret.
-fn stamped<T>(value: T) -> (Arc<T>, u64) {
-    (Arc::new(value), RandomState::new().hash_one(()))
-}
+pub struct Reloadable<T>(Arc<RwLock<Arc<T>>>);
 
 impl<T> Reloadable<T> {
     /// Starts with `value`.
     pub fn new(value: T) -> Self {
-        Self(Arc::new(RwLock::new(stamped(value))))
+        Self(Arc::new(RwLock::new(Arc::new(value))))
     }
 
     /// Replaces the value for every clone.
     pub fn set(&self, value: T) {
-        *self.0.write().unwrap_or_else(PoisonError::into_inner) = stamped(value);
+        *self.0.write().unwrap_or_else(PoisonError::into_inner) = Arc::new(value);
     }
 
     /// Whether another clone exists, so that a new value would be seen by anyone.
@@ -33,11 +27,6 @@ impl<T> Reloadable<T> {
 
     /// The current value.
     pub fn get(&self) -> Arc<T> {
-        self.get_stamped().0
-    }
-
-    /// The current value, and a number that changes when it is replaced.
-    pub(crate) fn get_stamped(&self) -> (Arc<T>, u64) {
         self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 }

@@ -1,64 +1,51 @@
-//! A certificate as the validator holds it, with the facts that we read from it ourselves.
+//! A certificate as AWS-LC holds it, with the facts that the path search reads from it.
 
 use std::collections::HashSet;
-use std::fmt;
+use std::time::{SystemTime, UNIX_EPOCH};
 
-use tls13_core::Certificate;
+use tls13_core::{Certificate, CertificateError};
 use x509_parser::prelude::{FromDer, X509Certificate};
 
-use crate::algorithms::{check_key, check_signature_algorithm};
-use crate::error::{X509Error, X509ErrorKind};
 use crate::ffi::X509;
-use crate::text;
+use crate::text::{oid_text, printable};
 
 pub(crate) struct Parsed {
     pub(crate) certificate: Certificate,
     pub(crate) x509: X509,
     pub(crate) public_key: Vec<u8>,
-    pub(crate) not_before: i64,
-    pub(crate) not_after: i64,
+    pub(crate) not_after: SystemTime,
     /// The pathLenConstraint of Basic Constraints.
     pub(crate) path_length: Option<u32>,
-    /// These two counts are AWS-LC's own, since they bound its work.
+    /// Names and constraints are counted as AWS-LC counts them, since they bound its work.
     pub(crate) names: usize,
     pub(crate) name_constraints: usize,
-    /// A root's own signature does not matter, so this counts only below the root.
-    pub(crate) signature_algorithm: Result<(), X509Error>,
 }
 
 impl Parsed {
     /// Fails for a certificate that can have no place in any path.
-    pub(crate) fn new(certificate: &Certificate) -> Result<Self, X509Error> {
-        let describe = || describe(certificate);
-        let malformed = |cause: &str| {
-            X509ErrorKind::Malformed.because(format!("{} is malformed: {cause}", describe()))
+    pub(crate) fn new(certificate: &Certificate) -> Result<Self, CertificateError> {
+        let malformed = |fault: &str| CertificateError::Malformed {
+            detail: format!("\"{}\" {fault}", printable(certificate.subject())),
         };
-        let Ok((_, fields)) = X509Certificate::from_der(certificate.der()) else {
-            return Err(malformed("it is not a DER X.509 certificate"));
+        let (Ok((_, fields)), Some(x509)) =
+            (X509Certificate::from_der(certificate.der()), X509::parse(certificate.der()))
+        else {
+            return Err(malformed("has a version, a name or another field that is not valid"));
         };
-        // The floor comes first, so that AWS-LC does no work on a huge key.
-        check_key(fields.public_key(), describe)?;
-        let x509 = X509::parse(certificate.der())
-            .ok_or_else(|| malformed("its version, a name or another field is not valid"))?;
         let mut seen = HashSet::new();
         if let Some(again) = fields.extensions().iter().find(|e| !seen.insert(e.oid.as_bytes())) {
-            return Err(malformed(&format!(
-                "it has the extension {} twice",
-                text::oid(&again.oid)
-            )));
+            return Err(malformed(&format!("has the extension {} twice", oid_text(&again.oid))));
         }
         if x509.has_invalid_extension() {
-            return Err(malformed("one of its extensions is not valid"));
+            return Err(malformed("has an extension that is not valid"));
         }
         let constraints = fields.basic_constraints().ok().flatten();
         Ok(Self {
             path_length: constraints.and_then(|extension| extension.value.path_len_constraint),
             public_key: fields.public_key().raw.to_vec(),
-            not_before: fields.validity().not_before.timestamp(),
-            not_after: fields.validity().not_after.timestamp(),
+            not_after: certificate.not_after().unwrap_or(UNIX_EPOCH),
             names: x509.name_count(),
             name_constraints: x509.name_constraint_count(),
-            signature_algorithm: check_signature_algorithm(&fields.signature_algorithm, describe),
             certificate: certificate.clone(),
             x509,
         })
@@ -72,17 +59,13 @@ impl Parsed {
         self.x509.subject() == self.x509.issuer()
     }
 
-    pub(crate) fn issuer(&self) -> String {
-        text::quoted_name(self.certificate.issuer())
+    /// The subject, made fit for an error.
+    pub(crate) fn subject(&self) -> String {
+        printable(self.certificate.subject())
     }
-}
 
-fn describe(certificate: &Certificate) -> String {
-    format!("the certificate {}", text::quoted_name(certificate.subject()))
-}
-
-impl fmt::Display for Parsed {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&describe(&self.certificate))
+    /// The issuer, made fit for an error.
+    pub(crate) fn issuer(&self) -> String {
+        printable(self.certificate.issuer())
     }
 }

@@ -1,18 +1,20 @@
-//! Listing the paths that names allow, within the default verifier's bounds.
+//! Listing the paths that names allow, within webpki's bounds.
 //!
 //! AWS-LC follows the first issuer that it finds and never turns back, so it would fail on a
 //! cross-signed authority. It is therefore given one path at a time. Nothing here judges a path.
 
 use std::sync::Arc;
 
+use tls13_core::CertificateError;
+
 use crate::certificate::Parsed;
-use crate::error::{X509Error, X509ErrorKind};
+use crate::explain::invalid;
 
 /// A real chain has one partial path for each intermediate, and cross-signing multiplies that a
 /// few times. Following names needs no valid signature, so it must not cost us much either.
 const MAX_PARTIAL_PATHS: usize = 128;
 
-/// This and the next two are the limits of webpki, on which the default verifier runs.
+/// These three limits are webpki's.
 const MAX_INTERMEDIATES: usize = 6;
 const MAX_SIGNATURES: usize = 100;
 const MAX_NAME_COMPARISONS: usize = 250_000;
@@ -24,15 +26,14 @@ pub(crate) struct Search<'a> {
     roots: &'a [Arc<Parsed>],
     intermediates: &'a [Parsed],
     partial_paths: usize,
-    /// These paths reach a root.
+    /// The paths that reach a root.
     pub(crate) complete: Vec<Path<'a>>,
-    /// This is the longest of the partial paths.
+    /// The longest of the partial paths.
     pub(crate) longest: Path<'a>,
 }
 
-fn too_complex(leaf: &Parsed, what: &str) -> X509Error {
-    let message = format!("the chain of {leaf} is too complex to check: {what}");
-    X509ErrorKind::InvalidChain.because(message)
+fn too_complex(leaf: &Parsed, what: &str) -> CertificateError {
+    invalid(leaf, &format!("has a chain that is too complex to check: {what}"))
 }
 
 impl<'a> Search<'a> {
@@ -40,7 +41,7 @@ impl<'a> Search<'a> {
         leaf: &'a Parsed,
         intermediates: &'a [Parsed],
         roots: &'a [Arc<Parsed>],
-    ) -> Result<Self, X509Error> {
+    ) -> Result<Self, CertificateError> {
         let mut search = Self {
             roots,
             intermediates,
@@ -60,7 +61,7 @@ impl<'a> Search<'a> {
         Ok(search)
     }
 
-    fn extend(&mut self, path: &mut Path<'a>, top: &'a Parsed) -> Result<(), X509Error> {
+    fn extend(&mut self, path: &mut Path<'a>, top: &'a Parsed) -> Result<(), CertificateError> {
         if path.len() > self.longest.len() {
             self.longest.clone_from(path);
         }
@@ -100,7 +101,7 @@ pub(crate) struct Work {
 
 impl Work {
     /// Adds the most that validating `path` can take, before any of it is done.
-    pub(crate) fn add(&mut self, path: &[&Parsed]) -> Result<(), X509Error> {
+    pub(crate) fn add(&mut self, path: &[&Parsed]) -> Result<(), CertificateError> {
         self.signatures += path.len() - 1;
         let mut names_below = 0usize;
         for certificate in path {

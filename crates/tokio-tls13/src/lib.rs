@@ -52,10 +52,10 @@ pub use tls13_core::{
     CertificateRequest, CipherSuite, ClientAuth, ClientHello, ClientIdentityResolver,
     ClientOptions, ConfigError, Counters, EarlyData, EchConfigList, EchKey, EchLookup, EchStatus,
     Error, Group, HashAlgorithm, HookError, Identity, IdentityResolver, Info, KeyLog, KeyUpdate,
-    LoadError, LoadErrorKind, Negotiable, NegotiationError, PeerCertificates, PeerPin,
-    ProtocolError, Psk, PskLookup, PskMode, RecordPadding, Reloadable, ReplayCheck, ReplayStore,
-    Roots, ServerOptions, SessionCache, SessionStore, SignatureScheme, Signer, TicketKeys,
-    UsageError, Verifier, VerifyRequest,
+    LoadError, LoadErrorKind, Negotiable, NegotiationError, PathValidator, PeerCertificates,
+    PeerPin, ProtocolError, Psk, PskLookup, PskMode, RecordPadding, Reloadable, ReplayCheck,
+    ReplayStore, Roots, ServerOptions, SessionCache, SessionStore, SignatureScheme, Signer,
+    TicketKeys, UsageError, Verifier, VerifyRequest,
 };
 #[doc(no_inline)]
 pub use tls13_core::{ClientConfig, ServerConfig, Zeroizing, pki_types};

@@ -3,7 +3,7 @@
 use tls13_testkit::ours::{self, error_of};
 use tls13_testkit::pki::rcgen::SanType;
 use tls13_testkit::pki::{Ca, Spec};
-use tls13_x509::X509Verifier;
+use tls13_x509::X509Validator;
 use tokio_tls13::{Error, PeerPin, Roots, TlsAcceptor, TlsConnector};
 
 use super::{PUBLIC, hiding, new_key, retry_configs};
@@ -17,7 +17,7 @@ async fn only_the_public_name_counts_under_a_uri_a_skipped_name_or_a_pin() {
     let uri = SanType::URI(BILLING.try_into().unwrap());
     let hidden = ca.issue(Spec::localhost().edit(|params| params.subject_alt_names.push(uri)));
     let pins = [&public, &hidden].map(|leaf| PeerPin::certificate(leaf.cert_der()).unwrap());
-    let x509 = X509Verifier::from_der([ca.cert_der()]).unwrap().require_uri(BILLING);
+    let x509 = ours::roots(&ca).with_validator(X509Validator::new()).unwrap().require_uri(BILLING);
     let [public, hidden] = [&public, &hidden].map(|leaf| {
         let server = TlsAcceptor::builder().identity(ours::identity(leaf));
         server.ech_keys(vec![new_key()]).build().unwrap()
@@ -26,7 +26,7 @@ async fn only_the_public_name_counts_under_a_uri_a_skipped_name_or_a_pin() {
         TlsConnector::builder().roots(ours::roots(&ca).dangerous_skip_name_check()),
         TlsConnector::builder().roots(ours::roots(&ca).require_uri(BILLING)),
         TlsConnector::builder().roots(Roots::pinned(pins)),
-        TlsConnector::builder().dangerous_verifier_only(x509),
+        TlsConnector::builder().roots(x509),
     ] {
         let connector = hiding(&client.build().unwrap(), &new_key());
         assert!(retry_configs(ours::try_connect(&connector, &public).await.0).is_some());

@@ -150,20 +150,18 @@ async fn only_a_pin_lifts_key_usage() {
         let log = Warnings::down_to(tracing::Level::DEBUG);
         let error = ours::error_of(connect(trusting, "localhost", case).await);
         assert_says(log.take(), &["CN=localhost\" lacks digitalSignature"]);
-        assert!(matches!(error, Error::Certificate(CertificateError::KeyUsage)), "{error}");
+        assert!(matches!(error, Error::Certificate(CertificateError::KeyUsage { .. })), "{error}");
         assert_says(error, &["Roots::pinned"]);
     }
 }
 
 #[tokio::test]
-async fn a_wrong_signature_is_logged_with_its_escaped_subject() {
+async fn a_wrong_signature_is_refused_with_its_escaped_subject() {
     let [ca, twin] = ["Root", "Root"].map(|name| Ca::root(Spec::ca(name)));
     let connector = ours::client(&ca).identity(ours::identity(&twin.client("a\nb")));
     let acceptor = ours::server(&ca).roots(ours::roots(&ca)).client_auth(ClientAuth::Required);
-    let log = Warnings::down_to(tracing::Level::DEBUG);
     let (error, _) = refusal(&connector.build().unwrap(), &acceptor.build().unwrap()).await;
-    assert_says(error, &["signature does not match"]);
-    assert_says(log.take(), &["the signature on \"CN=a\\nb\" does not match"]);
+    assert_says(error, &["the signature on the certificate \"CN=a\\nb\" does not match"]);
 }
 
 #[tokio::test]
@@ -233,11 +231,11 @@ async fn unusual_rsa_keys_are_named() {
     }
 }
 
-#[test]
-fn a_version_1_crl_is_named_with_its_issuer() {
+#[tokio::test]
+async fn a_version_1_crl_covers_its_issuers_certificates() {
     let case = "version-1-crl";
-    let error = roots(case).with_crl_file(path(case, "crl")).unwrap_err();
-    assert_says(error, &["crl.pem", "CN=Example Root", "is version 1", "crlnumber", "tls13-x509"]);
+    let roots = roots(case).with_crl_file(path(case, "crl")).unwrap();
+    connect(client().roots(roots), "localhost", case).await.unwrap();
 }
 
 #[tokio::test]

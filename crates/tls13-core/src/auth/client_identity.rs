@@ -16,7 +16,7 @@ use crate::role::Role;
 #[derive(Clone)]
 pub(crate) struct IdentityChooser {
     pub(crate) config: ClientConfig,
-    /// These are the handshake's identities, to which this connection's tickets are bound.
+    /// The identities in force at the handshake, to which this connection's tickets are bound.
     pub(crate) identities: Arc<Vec<Identity>>,
     pub(crate) kind: CredentialKind,
 }

@@ -17,7 +17,7 @@ use crate::wire::{
 /// What we will present, and in what form.
 pub(crate) struct Presentation {
     role: Role,
-    /// It is `None` if a client declines.
+    /// Our identity and its scheme, or `None` if a client declines.
     choice: Option<(Identity, SignatureScheme)>,
     context: Box<[u8]>,
     with_ocsp: bool,

@@ -25,7 +25,7 @@ use crate::wire::{
 pub(crate) struct Expectation {
     pub(crate) settings: Arc<Settings>,
     pub(crate) trust: Trust,
-    /// It is `None` if the peer is a client.
+    /// The name that a server must have, or `None` if the peer is a client.
     pub(crate) server_name: Option<ServerName>,
     pub(crate) ech_rejected: bool,
     pub(crate) kind: CredentialKind,
@@ -50,11 +50,7 @@ impl Expectation {
         }
         Violation::SeveralRawKeys
             .unless(self.kind == CredentialKind::X509 || entries.len() == 1)?;
-        let mut certificates = PeerCertificates::new(self.kind, &entries, ocsp, timestamps);
-        // A client's certificate is private, so it is compared with no other connection's.
-        if self.server_name.is_some() {
-            certificates = self.settings.chains.share(certificates);
-        }
+        let certificates = PeerCertificates::new(self.kind, &entries, ocsp, timestamps);
         let key = PeerKey::of(&certificates, &*self.settings.provider)?;
         Ok(Some(Presented { key, certificates, expectation: self }))
     }
@@ -118,9 +114,14 @@ impl Proven {
     pub(crate) fn verify(self) -> Answer<Result<Authenticated>> {
         let Self {
             expectation: Expectation { settings, trust, server_name, ech_rejected, .. },
-            peer,
+            mut peer,
             expires,
         } = self;
+        // Sharing takes time that depends on other connections, so it waits for the proof of the key.
+        // A client's certificate is private, so it is compared with no other connection's.
+        if server_name.is_some() {
+            peer.certificates = settings.chains.share(peer.certificates);
+        }
         let now = settings.clock.now();
         let trusted_until = expires.min(now.plus(MAX_SESSION_LIFETIME));
         let mut request = VerifyRequest::new(peer.certificates.clone(), server_name, now);
@@ -133,8 +134,8 @@ impl Proven {
     }
 }
 
-/// Judges the `peer` of a session again, if the settings ask for that. It gives the time until which
-/// the verdict lets sessions go on.
+/// Judges the `peer` of a session again, where its binding cannot vouch for it. Gives the time until
+/// which the verdict lets sessions go on.
 pub(crate) fn verify_resumed(
     settings: &Settings,
     trust: Option<&Trust>,
@@ -142,9 +143,9 @@ pub(crate) fn verify_resumed(
     server_name: Option<&ServerName>,
 ) -> Answer<Result<Timestamp>> {
     match (trust, peer) {
-        (Some(trust), Some(peer)) if settings.verify_on_resumption => {
+        (Some(trust), Some(peer)) if trust.judges_resumed_peers() => {
             let (certificates, now) = (peer.certificates.clone(), settings.clock.now());
-            trust.verify(VerifyRequest::new(certificates, server_name.cloned(), now))
+            trust.verify_resumed(VerifyRequest::new(certificates, server_name.cloned(), now))
         }
         _ => Answer::Now(Ok(Timestamp(u64::MAX))),
     }

@@ -129,6 +129,13 @@ impl Client {
         self.config.options.known_groups.set(self.visible_server(), unusual);
     }
 
+    /// After a resumed server was refused, a full handshake lets it present a newer certificate.
+    fn forget_tickets(&self) {
+        if let Some(cache) = self.config.session_cache() {
+            while cache.take(self.binding, self.config.settings.clock.now()).is_some() {}
+        }
+    }
+
     fn chooser(&self, kind: CredentialKind) -> IdentityChooser {
         IdentityChooser {
             config: self.config.clone(),

@@ -2,7 +2,7 @@
 
 use super::Client;
 use super::hello::{Binder, Hello, PskIdentity};
-use crate::config::Settings;
+use crate::config::Trust;
 use crate::crypto::{Group, HashAlgorithm, KeyShare};
 use crate::error::Result;
 use crate::handshake::EarlyDataPolicy;
@@ -59,7 +59,7 @@ impl Offer {
                 psks.push(Candidate { source, secret });
             }
         }
-        let early = psks.first().and_then(|psk| psk.source.early_terms(settings)).filter(|terms| {
+        let early = psks.first().and_then(|psk| psk.source.early_terms(client)).filter(|terms| {
             let alpn_offered =
                 terms.alpn.as_ref().is_none_or(|protocol| settings.alpn.contains(protocol));
             policy == EarlyDataPolicy::Allow
@@ -138,10 +138,12 @@ impl Source {
         }
     }
 
-    fn early_terms(&self, settings: &Settings) -> Option<&EarlyTerms> {
+    fn early_terms(&self, client: &Client) -> Option<&EarlyTerms> {
         match self {
             // The data would leave before the verdict on the server.
-            Self::Ticket(_) if settings.verify_on_resumption => None,
+            Self::Ticket(_) if client.trust.as_ref().is_some_and(Trust::judges_resumed_peers) => {
+                None
+            }
             Self::Ticket(held) => Some(&held.session.terms),
             Self::External(psk) => psk.early.as_ref().map(|(terms, _)| terms),
         }

@@ -54,7 +54,8 @@ impl State for WaitEncryptedExtensions {
                 Some(&client.name),
             );
             return Step::after(verdict, channel, |limit, _| {
-                negotiation.trusted_until = negotiation.trusted_until.min(limit?);
+                let limit = limit.inspect_err(|_| negotiation.client.forget_tickets())?;
+                negotiation.trusted_until = negotiation.trusted_until.min(limit);
                 Step::wait(WaitFinished(negotiation))
             });
         }

@@ -27,12 +27,19 @@ use crate::wire::CertificateCompression;
 /// client's](#a-clients-options) and [a server's](#a-servers-options). Most programs need only
 /// [`identity`](Self::identity), [`roots`](Self::roots), [`alpn`](Self::alpn) and
 /// [`client_auth`](Self::client_auth).
+///
+/// # Calling a method twice
+///
+/// No call undoes what an earlier one said of who we are or whom we trust. Identities, roots,
+/// verifiers and pre-shared keys add up. What cannot add up is an error: a second identity resolver
+/// or `psk_lookup`, or a `client_auth` that differs. Any other option is a value, which the last call
+/// sets.
 #[must_use]
 pub struct Builder<Role, Output> {
     pub(super) settings: Settings,
     pub(super) role: Role,
+    /// The identities given singly since the last list.
     fixed_identities: Vec<Identity>,
-    reloadable_identities: bool,
     pub(super) verifier_only: bool,
     problem: Option<Error>,
     output: PhantomData<fn() -> Output>,
@@ -49,35 +56,35 @@ impl<Role, Output> Builder<Role, Output> {
         self
     }
 
-    /// Sets all the identities, as a `Vec` or as a [`Reloadable`] that can be swapped while
-    /// running. Use this or [`identity`](Self::identity).
+    /// Adds identities, as a `Vec` or as a [`Reloadable`] that can be swapped while running.
     pub fn identities(mut self, identities: impl Into<Reloadable<Vec<Identity>>>) -> Self {
-        self.reloadable_identities = true;
-        self.set(|settings| settings.identities = identities.into())
+        self.list_fixed_identities();
+        self.set(|settings| settings.identities.0.push(identities.into()))
     }
 
-    /// Sets what the peer's certificate is verified against, as [`Roots`] or as a [`Reloadable`].
+    /// Adds what the peer's certificate is verified against, as [`Roots`] or as a [`Reloadable`].
+    /// Several are combined as by [`Roots::with_roots`]. Sessions do not resume past a change of roots.
     ///
-    /// A client's default is the system's roots, unless it has a [`psk`](Self::psk). Sessions do
-    /// not resume past a change of roots.
+    /// A client that is given no roots trusts the system's, unless it has a [`psk`](Self::psk).
     pub fn roots(self, roots: impl Into<Reloadable<Roots>>) -> Self {
-        self.set(|settings| settings.roots = Some(roots.into()))
+        self.set(|settings| settings.roots.push(roots.into()))
     }
 
-    /// Adds a check that runs once the peer has passed the built-in ones. There can be only one.
+    /// Adds a check that the peer must pass, after the built-in ones and any earlier verifier. It
+    /// judges resumed peers too, unless it has a [`session_scope`](Verifier::session_scope).
     pub fn verifier(mut self, verifier: impl Verifier) -> Self {
-        self.require(self.settings.verifier.is_none(), "there can be only one `verifier`");
-        self.settings.verifier = self.checked(CustomVerifier::new(verifier).map_err(Error::from));
-        self
+        let verifier = self.checked(CustomVerifier::new(verifier).map_err(Error::from));
+        self.set(|settings| settings.verifiers.extend(verifier))
     }
 
-    /// Lets `verifier` alone decide whom to trust. Chain, dates, name and revocation are not checked.
+    /// Adds a [`verifier`](Self::verifier), and leaves every decision to the verifiers. Chain, dates,
+    /// name and revocation are not checked.
     pub fn dangerous_verifier_only(self, verifier: impl Verifier) -> Self {
         Self { verifier_only: true, ..self.verifier(verifier) }
     }
 
-    /// Checks a resumed peer's stored certificates against the roots and the verifier again. Off by
-    /// default.
+    /// Checks a resumed peer's stored certificates again even against the roots, and against a
+    /// verifier that has a [`session_scope`](Verifier::session_scope). Off by default.
     ///
     /// A refusal fails that handshake, and a server gives its verdict before it takes early data. A
     /// client cannot do so before it would send any, so it offers none under a ticket.
@@ -85,11 +92,11 @@ impl<Role, Output> Builder<Role, Output> {
         self.set(|settings| settings.verify_on_resumption = verify)
     }
 
-    /// Remembers up to `capacity` signatures from the chains that were accepted, so that a chain which
-    /// comes again costs less. The default is 1,024, and 0 turns the cache off.
+    /// Remembers the signatures in the chains of up to `capacity` accepted peers, so that a peer which
+    /// comes again costs less. The default is 1,024. A client with `resumption(false)` remembers none.
     ///
     /// Dates, names, constraints, trust, revocation and the peer's own signature are checked every
-    /// time. A handshake's speed can show that the peer or its issuer was seen before.
+    /// time. A peer can tell from the speed only whether it has come before itself.
     pub fn signature_cache(self, capacity: usize) -> Self {
         self.set(|settings| settings.signature_cache_len = capacity)
     }
@@ -250,7 +257,6 @@ impl<Role, Output> Builder<Role, Output> {
             settings: Settings::default(),
             role,
             fixed_identities: Vec::new(),
-            reloadable_identities: false,
             verifier_only: false,
             problem: None,
             output: PhantomData,
@@ -266,6 +272,12 @@ impl<Role, Output> Builder<Role, Output> {
         !self.fixed_identities.is_empty() || !self.settings.identities.get().is_empty()
     }
 
+    fn list_fixed_identities(&mut self) {
+        if !self.fixed_identities.is_empty() {
+            self.settings.identities.0.push(std::mem::take(&mut self.fixed_identities).into());
+        }
+    }
+
     /// Keeps the first problem for `build`.
     fn checked<T>(&mut self, outcome: Result<T>) -> Option<T> {
         outcome.map_err(|error| self.problem.get_or_insert(error)).ok()
@@ -276,16 +288,12 @@ impl<Role, Output> Builder<Role, Output> {
     }
 
     pub(super) fn finish(mut self) -> Result<(Arc<Settings>, Role)> {
+        self.list_fixed_identities();
         self.problem.map_or(Ok(()), Err)?;
-        let both = self.reloadable_identities && !self.fixed_identities.is_empty();
-        ConfigError::check(!both, "use `identity` or `identities`, not both")?;
         ConfigError::check(
-            !(self.verifier_only && self.settings.roots.is_some()),
+            !self.verifier_only || self.settings.roots.is_empty(),
             "`dangerous_verifier_only` would ignore `roots`; use `verifier` to keep them",
         )?;
-        if !self.reloadable_identities {
-            self.settings.identities = self.fixed_identities.into();
-        }
         Ok((self.settings.finish()?, self.role))
     }
 }

@@ -108,7 +108,8 @@ impl<Output> Default for Builder<ClientOptions, Output> {
 
 /// # A client's options
 impl<Output> Builder<ClientOptions, Output> {
-    /// Keeps tickets and resumes with them. On by default. When it is off, tickets are discarded.
+    /// Keeps tickets and resumes with them. On by default. When it is off, tickets are discarded,
+    /// and so are the signatures that [`signature_cache`](Self::signature_cache) would remember.
     pub fn resumption(mut self, resume: bool) -> Self {
         self.role.resumption = resume;
         self
@@ -147,6 +148,10 @@ impl<Output> Builder<ClientOptions, Output> {
         let ask = |resolver: Arc<_>, request| async move {
             ClientIdentityResolver::resolve(&*resolver, &request).await
         };
+        self.require(
+            self.role.resolver.is_none(),
+            "there can be only one `client_identity_resolver`",
+        );
         self.role.resolver = Some(Hook::new(Arc::new(resolver), ask));
         self
     }
@@ -217,9 +222,12 @@ impl<Output> Builder<ClientOptions, Output> {
             fit,
             "a client offers at most 31 pre-shared keys, with 16,384 bytes of identities",
         );
-        let wants_roots = !self.verifier_only && (none || self.settings.verifier.is_some());
-        if wants_roots && self.settings.roots.is_none() {
-            self.settings.roots = Some(Roots::system()?.into());
+        let wants_roots = !self.verifier_only && (none || !self.settings.verifiers.is_empty());
+        if wants_roots && self.settings.roots.is_empty() {
+            self.settings.roots.push(Roots::system()?.into());
+        }
+        if !self.role.resumption {
+            self.settings.signature_cache_len = 0;
         }
         let (settings, mut options) = self.finish()?;
         if options.resolver.is_some() {

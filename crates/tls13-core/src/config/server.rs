@@ -161,6 +161,8 @@ impl<Output> Builder<ServerOptions, Output> {
     /// # Ok::<(), tls13_core::Error>(())
     /// ```
     pub fn client_auth(mut self, when: ClientAuth) -> Self {
+        let agrees = self.role.client_auth.is_none_or(|earlier| earlier == when);
+        self.require(agrees, "`client_auth` was given two different values");
         self.role.client_auth = Some(when);
         self
     }
@@ -186,6 +188,7 @@ impl<Output> Builder<ServerOptions, Output> {
         let ask = |resolver: Arc<_>, hello| async move {
             IdentityResolver::resolve(&*resolver, &hello).await
         };
+        self.require(self.role.resolver.is_none(), "there can be only one `identity_resolver`");
         self.role.resolver = Some(Hook::new(Arc::new(resolver), ask));
         self
     }
@@ -195,6 +198,7 @@ impl<Output> Builder<ServerOptions, Output> {
         let ask = |lookup: Arc<_>, (identity, hello): PskQuery| async move {
             PskLookup::find(&*lookup, &identity, &hello).await
         };
+        self.require(self.role.psk_lookup.is_none(), "there can be only one `psk_lookup`");
         self.role.psk_lookup = Some(Hook::new(Arc::new(lookup), ask));
         self
     }
@@ -334,9 +338,9 @@ impl<Output> Builder<ServerOptions, Output> {
         let Self { settings, role, .. } = &self;
         let has_identity = self.has_identities() || role.resolver.is_some();
         let has_psk = !settings.psks.is_empty() || role.psk_lookup.is_some();
-        let has_trust = settings.roots.is_some() || self.verifier_only;
+        let has_trust = !settings.roots.is_empty() || self.verifier_only;
         let (authenticates, verifies) =
-            (role.client_auth.is_some(), has_trust || settings.verifier.is_some());
+            (role.client_auth.is_some(), has_trust || !settings.verifiers.is_empty());
         let filters = !role.oid_filters.is_empty();
         let unguarded = role.has_shared_keys
             && matches!(role.replay, ReplayGuard::Memory(_))

@@ -1,12 +1,12 @@
 //! The settings that clients and servers have in common.
 
 use std::collections::HashSet;
+use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Trust;
 use super::compression_cache::CompressionCache;
-use super::trust::CustomVerifier;
+use super::trust::{CustomVerifier, Trust};
 use crate::crypto::{AwsLc, CipherSuite, Group, Provider, SignatureScheme, sha256};
 use crate::error::{ConfigError, Result};
 use crate::keys::KeyLog;
@@ -18,12 +18,12 @@ use crate::time::Clock;
 use crate::wire::CertificateCompression;
 
 pub(crate) struct Settings {
-    pub(crate) identities: Reloadable<Vec<Identity>>,
-    pub(super) roots: Option<Reloadable<Roots>>,
-    pub(super) verifier: Option<CustomVerifier>,
+    pub(crate) identities: Identities,
+    pub(super) roots: Vec<Reloadable<Roots>>,
+    pub(super) verifiers: Vec<CustomVerifier>,
     /// A digest of how a peer may prove itself, so that a stricter end resumes no laxer session.
     accepted_proofs: [u8; 32],
-    pub(crate) verify_on_resumption: bool,
+    pub(super) verify_on_resumption: bool,
     pub(crate) alpn: Vec<Arc<[u8]>>,
     pub(crate) suites: Vec<CipherSuite>,
     pub(crate) groups: Vec<Group>,
@@ -54,12 +54,25 @@ pub(crate) struct Settings {
     pub(crate) provider: Box<dyn Provider>,
 }
 
+/// The lists of identities that a builder was given, in order.
+#[derive(Default)]
+pub(crate) struct Identities(pub(super) Vec<Reloadable<Vec<Identity>>>);
+
+impl Identities {
+    pub(crate) fn get(&self) -> Arc<Vec<Identity>> {
+        match &self.0[..] {
+            [only] => only.get(),
+            lists => Arc::new(lists.iter().flat_map(|list| list.get().to_vec()).collect()),
+        }
+    }
+}
+
 impl Default for Settings {
     fn default() -> Self {
         Self {
-            identities: Reloadable::new(Vec::new()),
-            roots: None,
-            verifier: None,
+            identities: Identities::default(),
+            roots: Vec::new(),
+            verifiers: Vec::new(),
             accepted_proofs: [0; 32],
             verify_on_resumption: false,
             alpn: Vec::new(),
@@ -95,8 +108,13 @@ impl Default for Settings {
 impl Settings {
     /// The trust now in force, or `None` if no certificate can be trusted.
     pub(crate) fn trust(&self) -> Option<Trust> {
-        let roots = self.roots.as_ref().map(Reloadable::get);
-        Trust::new(roots, self.verifier.clone(), self.accepted_proofs, self.signatures.clone())
+        let Self { verifiers, verify_on_resumption, accepted_proofs, signatures, .. } = self;
+        let roots = self.current_roots();
+        Trust::new(roots, verifiers, *verify_on_resumption, *accepted_proofs, signatures.clone())
+    }
+
+    fn current_roots(&self) -> Option<Roots> {
+        self.roots.iter().map(|roots| Roots::clone(&roots.get())).reduce(Roots::with_roots)
     }
 
     /// What the peer may present, preferred first.
@@ -121,9 +139,9 @@ impl Settings {
         self.accepted_proofs = sha256([&[raw_keys], codes.as_flattened()]);
         // aws-lc takes tens of milliseconds to seed its generator at the first use in a process.
         // Every configuration draws these bytes, so that no handshake has to wait for that.
-        let salt = self.provider.random()?;
-        let len = self.signature_cache_len;
-        self.signatures = (len > 0).then(|| Arc::new(SignatureCache::new(len, salt)));
+        self.provider.random::<32>()?;
+        let peers = NonZeroUsize::new(self.signature_cache_len);
+        self.signatures = peers.map(|peers| Arc::new(SignatureCache::new(peers)));
         Ok(Arc::new(self))
     }
 
@@ -154,8 +172,7 @@ impl Settings {
             "a `psk` has a hash that none of the `cipher_suites` uses",
         )?;
         check(
-            !self.accept_raw_keys
-                || self.roots.as_ref().is_none_or(|roots| roots.get().has_key_pins()),
+            !self.accept_raw_keys || self.current_roots().is_none_or(|roots| roots.has_key_pins()),
             "`accept_raw_public_keys` needs `roots` with a public key pin",
         )?;
         check(self.update_after_bytes != Some(0), "`key_update_after_bytes` is zero")

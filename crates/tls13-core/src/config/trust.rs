@@ -11,43 +11,61 @@ use crate::time::Timestamp;
 #[derive(Clone)]
 pub(super) struct CustomVerifier {
     hook: Hook<VerifyRequest, ()>,
-    /// Gives a hash of the verifier's scope as it is now.
-    scope: Arc<dyn Fn() -> [u8; 32] + Send + Sync>,
+    scope: Arc<dyn Fn() -> Scope + Send + Sync>,
+}
+
+/// What a verifier's sessions are bound to.
+#[derive(Clone, Copy, PartialEq)]
+enum Scope {
+    /// A hash of [`Verifier::session_scope`].
+    Declared([u8; 32]),
+    /// Random bytes, which keep sessions within one configuration.
+    Undeclared([u8; 32]),
 }
 
 impl CustomVerifier {
     pub(super) fn new(verifier: impl Verifier) -> Result<Self, CryptoError> {
-        let (verifier, only_here) = (Arc::new(verifier), random()?);
+        let (verifier, undeclared) = (Arc::new(verifier), Scope::Undeclared(random()?));
         let hook = Hook::new(Arc::clone(&verifier), |verifier, request| async move {
             verifier.verify(&request).await
         });
-        let scope =
-            move || verifier.session_scope().map_or(only_here, |scope| sha256([&scope[..]]));
+        let declared = |scope: Vec<u8>| Scope::Declared(sha256([&scope[..]]));
+        let scope = move || verifier.session_scope().map_or(undeclared, declared);
         Ok(Self { hook, scope: Arc::new(scope) })
     }
 }
 
 /// A snapshot, so that a session is bound to the very roots that verified its peer. It has roots,
-/// a verifier or both.
+/// verifiers or both.
 #[derive(Clone)]
 pub(crate) struct Trust {
-    roots: Option<Arc<Roots>>,
-    verifier: Option<CustomVerifier>,
-    scope: Option<[u8; 32]>,
+    roots: Option<Roots>,
+    /// Each verifier, with its scope at the time of the snapshot.
+    verifiers: Vec<(CustomVerifier, Scope)>,
+    verify_on_resumption: bool,
     accepted_proofs: [u8; 32],
     signatures: Option<Arc<SignatureCache>>,
 }
 
 impl Trust {
+    /// Gives `None` if no certificate could be trusted.
     pub(super) fn new(
-        roots: Option<Arc<Roots>>,
-        verifier: Option<CustomVerifier>,
+        roots: Option<Roots>,
+        verifiers: &[CustomVerifier],
+        verify_on_resumption: bool,
         accepted_proofs: [u8; 32],
         signatures: Option<Arc<SignatureCache>>,
     ) -> Option<Self> {
-        let scope = verifier.as_ref().map(|verifier| (verifier.scope)());
-        let is_usable = roots.is_some() || verifier.is_some();
-        is_usable.then_some(Self { roots, verifier, scope, accepted_proofs, signatures })
+        let verifiers: Vec<_> =
+            verifiers.iter().map(|each| (each.clone(), (each.scope)())).collect();
+        let is_usable = roots.is_some() || !verifiers.is_empty();
+        is_usable.then_some(Self {
+            roots,
+            verifiers,
+            verify_on_resumption,
+            accepted_proofs,
+            signatures,
+        })
     }
 
     /// If the peer is trusted, gives the time until which sessions may rest on that verdict.
@@ -57,31 +75,66 @@ impl Trust {
             Some(roots) => roots.verify(&request),
             None => request.check_key_usage(),
         };
-        if let Err(error) = built_in {
-            return Answer::Now(Err(error.into()));
+        match built_in {
+            Ok(()) => ask(self.verifiers.clone(), request),
+            Err(error) => Answer::Now(Err(error.into())),
         }
-        let Some(CustomVerifier { hook, scope }) = self.verifier.clone() else {
-            return Answer::Now(Ok(request.session_limit()));
-        };
-        let bound_scope = self.scope;
-        hook.ask(request.clone()).map(move |verdict| {
-            verdict.map_err(|error| HookKind::Verifier.failed(error))?;
-            // If the policy changed meanwhile, the one in the session's binding did not decide.
-            if Some(scope()) != bound_scope {
-                request.limit_sessions(request.time());
-            }
-            Ok(request.session_limit())
-        })
+    }
+
+    /// Whether [`verify_resumed`](Self::verify_resumed) could refuse a session's peer.
+    pub(crate) fn judges_resumed_peers(&self) -> bool {
+        self.verify_on_resumption || self.without_scope().next().is_some()
+    }
+
+    /// Like [`verify`](Self::verify), but leaves out the checks that a session's binding stands for.
+    pub(crate) fn verify_resumed(&self, mut request: VerifyRequest) -> Answer<Result<Timestamp>> {
+        if self.verify_on_resumption {
+            return self.verify(request);
+        }
+        request.signatures.clone_from(&self.signatures);
+        ask(self.without_scope().cloned().collect(), request)
+    }
+
+    fn without_scope(&self) -> impl Iterator<Item = &(CustomVerifier, Scope)> {
+        self.verifiers.iter().filter(|(_, scope)| matches!(scope, Scope::Undeclared(_)))
     }
 
     pub(crate) fn authorities(&self) -> impl Iterator<Item = &[u8]> {
-        self.roots.iter().flat_map(|roots| roots.authorities())
+        self.roots.iter().flat_map(Roots::authorities)
     }
 
-    /// What stands for `trust` in a session's binding. Stored sessions depend on it.
-    pub(super) fn fingerprint(trust: Option<&Self>) -> [[u8; 32]; 3] {
-        let roots = trust.and_then(|trust| Some(*trust.roots.as_ref()?.digest()));
-        let scope = trust.and_then(|trust| trust.scope);
-        [roots, scope, trust.map(|trust| trust.accepted_proofs)].map(Option::unwrap_or_default)
+    /// What stands for `policy` in a session's binding. Stored sessions depend on these values.
+    pub(super) fn fingerprint(policy: Option<&Self>) -> [[u8; 32]; 3] {
+        let Some(Self { roots, verifiers, accepted_proofs, .. }) = policy else {
+            return Default::default();
+        };
+        let mut digest = roots.as_ref().map(|roots| *roots.digest());
+        let scopes = verifiers.iter().map(|(_, Scope::Declared(id) | Scope::Undeclared(id))| *id);
+        let mut scope = scopes.reduce(|first, second| sha256([&first[..], &second]));
+        // The format has roots with a path validator stand in the place of a verifier.
+        if scope.is_none() && roots.as_ref().is_some_and(Roots::has_validator) {
+            scope = digest.take().map(|digest| sha256([&digest[..]]));
+        }
+        [digest.unwrap_or_default(), scope.unwrap_or_default(), *accepted_proofs]
     }
+}
+
+/// Asks each of `verifiers` in turn, until one refuses.
+fn ask(
+    verifiers: Vec<(CustomVerifier, Scope)>,
+    request: VerifyRequest,
+) -> Answer<Result<Timestamp>> {
+    if verifiers.is_empty() {
+        return Answer::Now(Ok(request.session_limit()));
+    }
+    Answer::Later(Box::pin(async move {
+        for (CustomVerifier { hook, scope }, bound_scope) in verifiers {
+            hook.start(request.clone()).await.map_err(|error| HookKind::Verifier.failed(error))?;
+            // If the policy changed meanwhile, the one in the session's binding did not decide.
+            if scope() != bound_scope {
+                request.limit_sessions(request.time());
+            }
+        }
+        Ok(request.session_limit())
+    }))
 }

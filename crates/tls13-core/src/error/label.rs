@@ -57,9 +57,9 @@ fn certificate_label(error: &CertificateError) -> &'static str {
         Cause::MissingCrl { .. } | Cause::ExpiredCrl { .. } | Cause::InvalidCrl { .. } => {
             "crl_unusable"
         }
-        Cause::WrongPurpose { .. } | Cause::KeyUsage => "certificate_wrong_purpose",
+        Cause::WrongPurpose { .. } | Cause::KeyUsage { .. } => "certificate_wrong_purpose",
         Cause::WeakSignature { .. } | Cause::Unsupported { .. } => "certificate_unsupported",
-        Cause::BadSignature | Cause::InvalidChain { .. } | Cause::Malformed { .. } => {
+        Cause::BadSignature { .. } | Cause::InvalidChain { .. } | Cause::Malformed { .. } => {
             "certificate_invalid"
         }
     }

@@ -9,14 +9,13 @@ use rustls_pki_types::CertificateDer;
 use x509_parser::prelude::{FromDer, GeneralName};
 
 use super::distinguished_name::{name_text, string_value};
-use super::fields::Fields;
+use super::fields::{Fields, elements};
 use super::files::{self, Keys, LoadError, LoadErrorKind};
-use crate::crypto::der::Der;
 use crate::crypto::{server_end_point, sha256};
 
 /// One X.509 certificate.
 ///
-/// It holds only its DER bytes, and each accessor parses what it needs. Accessors give `None`, or
+/// Only the DER bytes are held, and each accessor parses what it needs. Accessors give `None`, or
 /// nothing, for bytes that do not parse. Text is as the certificate's maker wrote it: escape it
 /// before you log or display it.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -32,25 +31,6 @@ impl Certificate {
     /// Every certificate in the contents of a file, PEM or DER.
     pub fn all_from_bytes(bytes: impl AsRef<[u8]>) -> Result<Vec<Self>, LoadError> {
         let found = files::parse(bytes.as_ref(), Keys::Skip)?.certificates;
-        if found.is_empty() {
-            return Err(no_certificate());
-        }
-        Ok(found.into_iter().map(Self::from).collect())
-    }
-
-    /// The certificates in a file of roots, as [`roots_from_bytes`](Self::roots_from_bytes) finds
-    /// them.
-    pub fn roots_from_file(path: impl AsRef<Path>) -> Result<Vec<Self>, LoadError> {
-        let path = path.as_ref();
-        Self::roots_from_bytes(&*files::read(path)?).map_err(|error| error.in_file(path))
-    }
-
-    /// The certificates in a bundle of roots, for a [`Verifier`](super::Verifier) of your own.
-    ///
-    /// Unlike [`all_from_bytes`](Self::all_from_bytes), it logs and skips a damaged entry, as
-    /// [`Roots`](super::Roots) does. A bundle that is cut short or has no certificate is an error.
-    pub fn roots_from_bytes(bytes: impl AsRef<[u8]>) -> Result<Vec<Self>, LoadError> {
-        let found = files::parse_roots(bytes.as_ref())?;
         if found.is_empty() {
             return Err(no_certificate());
         }
@@ -84,15 +64,7 @@ impl Certificate {
 
     /// The DNS names and IP addresses in subjectAltName.
     pub fn names(&self) -> Vec<String> {
-        self.alt_names(|name| match name {
-            GeneralName::DNSName(name) => Some(name.to_owned()),
-            GeneralName::IPAddress(bytes) => <[u8; 4]>::try_from(bytes)
-                .map(IpAddr::from)
-                .or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from))
-                .ok()
-                .map(|address| address.to_string()),
-            _ => None,
-        })
+        self.alt_names(host_text)
     }
 
     /// The URIs in subjectAltName, such as a SPIFFE ID.
@@ -112,12 +84,12 @@ impl Certificate {
         }
     }
 
-    /// When it becomes valid. A date before 1970 reads as 1970.
+    /// When the certificate becomes valid. A date before 1970 reads as 1970.
     pub fn not_before(&self) -> Option<SystemTime> {
         Some(self.fields()?.not_before.into())
     }
 
-    /// When it expires.
+    /// When the certificate expires.
     pub fn not_after(&self) -> Option<SystemTime> {
         Some(self.fields()?.not_after.into())
     }
@@ -130,7 +102,7 @@ impl Certificate {
     /// The channel binding `tls-server-end-point` (RFC 5929 section 4.1) of a connection on which
     /// this is the server's leaf. SCRAM's `-PLUS` mechanisms use it.
     ///
-    /// It is a hash of [`der`](Self::der) under the hash of the certificate's signature, with SHA-256
+    /// The binding is a hash of [`der`](Self::der) under the hash of the certificate's signature, with SHA-256
     /// in place of MD5 and SHA-1. It is `None` under any other hash but SHA-2, and for a signature
     /// with no single hash, such as Ed25519's or ML-DSA's, for which the RFC defines no binding.
     pub fn tls_server_end_point(&self) -> Option<Vec<u8>> {
@@ -156,11 +128,25 @@ impl Certificate {
     }
 
     /// Reads one name at a time, so that one which x509-parser refuses does not hide the others.
-    fn alt_names(&self, pick: impl Fn(GeneralName<'_>) -> Option<String>) -> Vec<String> {
-        let mut names = Der(self.fields().and_then(|fields| fields.alt_names).unwrap_or_default());
-        std::iter::from_fn(|| names.take_any())
-            .filter_map(|name| pick(GeneralName::from_der(name).ok()?.1))
-            .collect()
+    pub(super) fn alt_names(
+        &self,
+        pick: impl Fn(GeneralName<'_>) -> Option<String>,
+    ) -> Vec<String> {
+        let names = elements(self.fields().and_then(|fields| fields.alt_names).unwrap_or_default());
+        names.filter_map(|name| pick(GeneralName::from_der(name).ok()?.1)).collect()
+    }
+}
+
+/// A DNS name or an IP address, as text.
+pub(super) fn host_text(name: GeneralName<'_>) -> Option<String> {
+    match name {
+        GeneralName::DNSName(name) => Some(name.to_owned()),
+        GeneralName::IPAddress(bytes) => <[u8; 4]>::try_from(bytes)
+            .map(IpAddr::from)
+            .or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from))
+            .ok()
+            .map(|address| address.to_string()),
+        _ => None,
     }
 }
 

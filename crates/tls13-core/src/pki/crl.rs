@@ -1,159 +1,196 @@
-//! One certificate revocation list.
+//! One certificate revocation list (RFC 5280 section 5).
 
-use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::collections::HashSet;
 
-use rustls_pki_types::{AlgorithmIdentifier, InvalidSignature, SignatureVerificationAlgorithm};
-use webpki::{CertRevocationList, OwnedCertRevocationList};
-use x509_parser::asn1_rs::FromDer;
 use x509_parser::num_bigint::BigUint;
-use x509_parser::revocation_list::CertificateRevocationList;
+use x509_parser::oid_registry as oids;
+use x509_parser::prelude::{
+    ASN1Time, AlgorithmIdentifier, FromDer, ParsedExtension, X509Extension,
+};
 
-use super::error::printable_name;
-use super::fields::{Fields, timestamp};
+use super::distinguished_name::folded;
+use super::error::{extension_name, printable_name};
+use super::fields::{Fields, elements, key_identifier, timestamp};
 use super::files::{LoadError, LoadErrorKind};
+use super::signed::{Signed, is_supported};
 use crate::crypto::der::{self, Der};
-use crate::crypto::sha256;
-use crate::lock::lock;
+use crate::crypto::{broken_hash, sha256};
 use crate::time::Timestamp;
 
-/// webpki tries a CRL only under keys that a root vouches for, and few of those share a name.
-const MAX_VERDICTS: usize = 8;
-
 pub(super) struct Crl {
-    pub(super) list: CertRevocationList<'static>,
+    pub(super) issuer: Vec<u8>,
+    pub(super) folded_issuer: Vec<u8>,
+    pub(super) key_id: Option<Vec<u8>>,
+    /// The key of the root that signed the list. An intermediate's key is known only from a peer.
+    pub(super) root_key: Option<Vec<u8>>,
+    pub(super) part: Part,
     /// thisUpdate and the CRL number, which order the lists of one issuer, oldest first.
-    pub(super) order: (Timestamp, Option<BigUint>),
+    pub(super) edition: (Timestamp, Option<BigUint>),
     pub(super) next_update: Timestamp,
     pub(super) sha256: [u8; 32],
-    signature: Vec<u8>,
-    /// The hash of the part that is signed.
-    signed_sha256: [u8; 32],
-    verdicts: Mutex<Vec<Verdict>>,
+    pub(super) signed: Signed,
+    serials: HashSet<Box<[u8]>>,
 }
 
-/// Whether a CRL's signature holds under one key.
-struct Verdict {
-    /// The address and length of the signed bytes inside [`Crl::list`], which never move or change.
-    /// Comparing their contents would take time that grows with the list.
-    signed: (usize, usize),
-    key: Vec<u8>,
-    is_valid: bool,
+/// Which of its issuer's certificates a list is for (RFC 5280 section 5.2.5). By default, all.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub(super) struct Part {
+    /// The encoded DistributionPointName.
+    name: Option<Vec<u8>>,
+    only_leaves: bool,
+    only_authorities: bool,
 }
 
 impl Crl {
-    pub(super) fn parse(der: &[u8]) -> Result<Self, LoadError> {
-        let Ok((_, fields)) = CertificateRevocationList::from_der(der) else {
-            return Err(LoadError::new(LoadErrorKind::Unsupported, "a CRL is not valid DER X.509"));
-        };
-        let issuer = printable_name(fields.issuer().as_raw());
-        let refused = |cause: &str| {
-            let detail = format!("the CRL of \"{issuer}\" cannot be used: {cause}");
-            LoadError::new(LoadErrorKind::Unsupported, detail)
-        };
-        if fields.version().is_none() || fields.extensions().is_empty() {
-            let fault =
-                if fields.version().is_none() { "is version 1" } else { "has no extensions" };
-            return Err(refused(&format!(
-                "it {fault}; have `openssl ca` number its CRLs by setting `crlnumber`, or verify \
-                 with the crate tls13-x509"
-            )));
-        }
-        let next_update = fields.next_update().ok_or_else(|| refused("it has no nextUpdate"))?;
-        let order = (timestamp(fields.last_update()), fields.crl_number().cloned());
-        let signature = fields.signature_value.data.to_vec();
-        let signed_sha256 = sha256([fields.tbs_cert_list.as_ref()]);
-        // Each parser holds every entry, so the first is freed before the second starts.
-        drop(fields);
-        let list = OwnedCertRevocationList::from_der(der).map_err(|error| {
-            refused(&format!("only a full, direct, version 2 CRL is supported ({error})"))
+    /// Refuses a list that could not be applied in full. `roots` has each root's name and key.
+    pub(super) fn parse<'a>(
+        bytes: &[u8],
+        mut roots: impl Iterator<Item = (&'a [u8], &'a [u8])>,
+    ) -> Result<Self, LoadError> {
+        let mut problem = None;
+        let mut crl = Self::read(bytes, &mut problem).ok_or_else(|| {
+            LoadError::new(LoadErrorKind::Malformed, "a CRL is not valid DER X.509")
         })?;
-        Ok(Self {
-            list: list.into(),
-            order,
-            next_update: timestamp(next_update),
-            sha256: sha256([der]),
-            signature,
-            signed_sha256,
-            verdicts: Mutex::default(),
-        })
-    }
-
-    /// Runs `check` on this list's signature once for each key. It gives `None` if `message` and
-    /// `signature` are not this list's.
-    fn verdict(
-        &self,
-        key: &[u8],
-        message: &[u8],
-        signature: &[u8],
-        check: impl Fn() -> bool,
-    ) -> Option<bool> {
-        if signature != self.signature {
-            return None;
+        if let Some(problem) = problem {
+            let issuer = printable_name(&crl.issuer);
+            let detail = format!("the CRL of \"{issuer}\" cannot be used: it {problem}");
+            return Err(LoadError::new(LoadErrorKind::Unsupported, detail));
         }
-        let signed = (message.as_ptr().addr(), message.len());
-        // The lock is held through the check, so that handshakes which arrive together make one.
-        let mut verdicts = lock(&self.verdicts);
-        if let Some(known) = verdicts.iter().find(|v| v.signed == signed && v.key == key) {
-            return Some(known.is_valid);
+        let signer = roots
+            .find(|(name, key)| folded(name) == crl.folded_issuer && crl.signed.is_signed_by(key));
+        crl.root_key = signer.map(|(_, key)| key.into());
+        Ok(crl)
+    }
+
+    /// x509-parser's own reader of CRLs ends a list at the first entry that it does not understand.
+    fn read(bytes: &[u8], problem: &mut Option<String>) -> Option<Self> {
+        let (signed, mut body, algorithm) = Signed::parse(bytes)?;
+        if !is_supported(&algorithm) {
+            let name = broken_hash(&algorithm).unwrap_or("an unsupported algorithm");
+            *problem = Some(format!("is signed with {name}; have it signed with SHA-256"));
         }
-        // webpki checks only certificates and loaded CRLs, and no bytes parse as both. So a message
-        // with this hash lies inside `self.list`, and not in a peer's buffer that will be reused.
-        if sha256([message]) != self.signed_sha256 {
-            return None;
+        let version = body.take(der::INTEGER).unwrap_or(&[0]);
+        let inner_algorithm = AlgorithmIdentifier::from_der(body.take_any()?).ok()?.1;
+        let issuer = body.take_any()?;
+        let (this_update, next_update) = (take_time(&mut body)?, take_time(&mut body));
+        let mut entries = Der(body.take(der::SEQUENCE).unwrap_or_default());
+        let mut extensions = match body.0 {
+            _ if !matches!(version, [0 | 1]) || inner_algorithm != algorithm => return None,
+            [] => Der(&[]),
+            rest => Der(Der::only(der::SEQUENCE, Der::only(der::explicit(0), rest)?)?),
+        };
+        let mut crl = Self {
+            issuer: issuer.into(),
+            folded_issuer: folded(issuer),
+            key_id: None,
+            root_key: None,
+            part: Part::default(),
+            edition: (this_update, None),
+            next_update: next_update.unwrap_or(Timestamp::NEVER),
+            sha256: sha256([bytes]),
+            signed,
+            serials: HashSet::new(),
+        };
+        while !extensions.is_empty() {
+            let extension = X509Extension::from_der(extensions.take_any()?).ok()?.1;
+            match extension.parsed_extension() {
+                ParsedExtension::CRLNumber(number) => crl.edition.1 = Some(number.clone()),
+                ParsedExtension::AuthorityKeyIdentifier(_) => {
+                    crl.key_id = key_identifier(extension.value).map(Vec::from);
+                }
+                _ if extension.oid == oids::OID_X509_EXT_ISSUER_DISTRIBUTION_POINT => {
+                    crl.part = Part::read(extension.value, problem)?;
+                }
+                _ => note_if_unusable(&extension, problem),
+            }
         }
-        let is_valid = check();
-        verdicts.truncate(MAX_VERDICTS - 1);
-        verdicts.insert(0, Verdict { signed, key: key.into(), is_valid });
-        Some(is_valid)
+        while !entries.is_empty() {
+            let mut entry = Der(entries.take(der::SEQUENCE)?);
+            crl.serials.insert(shortest(entry.take(der::INTEGER)?).into());
+            let _revocation_date = entry.take_any()?;
+            let mut extensions = Der(entry.take(der::SEQUENCE).unwrap_or_default());
+            while !extensions.is_empty() {
+                note_if_unusable(&X509Extension::from_der(extensions.take_any()?).ok()?.1, problem);
+            }
+            entry.is_empty().then_some(())?;
+        }
+        Some(crl)
     }
 
-    /// The issuer, and which part of its list this is. A newer CRL replaces one of its own scope.
-    pub(super) fn scope(&self) -> (Vec<u8>, Option<Vec<u8>>) {
-        (self.list.issuer().into(), self.list.issuing_distribution_point().map(Vec::from))
+    /// A newer CRL replaces one of its own scope.
+    pub(super) fn scope(&self) -> impl Eq + std::hash::Hash + use<> {
+        (self.issuer.clone(), self.key_id.clone(), self.root_key.clone(), self.part.clone())
     }
 
-    pub(super) fn is_from_issuer_of(&self, certificate: &Fields<'_>) -> bool {
-        Der::only(der::SEQUENCE, certificate.issuer) == Some(self.list.issuer())
+    /// Whether the list has the certificate's serial number, whoever issued either.
+    pub(super) fn has_serial_of(&self, certificate: &Fields<'_>) -> bool {
+        self.serials.contains(shortest(certificate.tbs.raw_serial()))
     }
 
-    /// Whether it has the issuer's name and the serial number. No signature is checked.
-    pub(super) fn lists(&self, certificate: &Fields<'_>) -> bool {
-        self.is_from_issuer_of(certificate)
-            && matches!(self.list.find_serial(certificate.tbs.raw_serial()), Ok(Some(_)))
+    /// Whether the list and the certificate identify one issuing key, if both identify any.
+    pub(super) fn shares_key_id(&self, certificate: &Fields<'_>) -> Option<bool> {
+        Some(self.key_id.as_deref()? == certificate.authority_key_id()?)
     }
 }
 
-/// A signature algorithm that remembers its verdict on each of `crls`. webpki asks for that in
-/// every handshake, and hashing a list of 100,000 entries takes longer than many handshakes.
-pub(super) struct CrlCachingAlgorithm<'a> {
-    pub(super) algorithm: &'a dyn SignatureVerificationAlgorithm,
-    pub(super) crls: &'a [Arc<Crl>],
+impl Part {
+    fn read(value: &[u8], problem: &mut Option<String>) -> Option<Self> {
+        let mut fields = Der(Der::only(der::SEQUENCE, value)?);
+        let name = fields.take(der::explicit(0)).map(Vec::from);
+        let [only_leaves, only_authorities, some_reasons, indirect, only_attributes] =
+            [0x81, 0x82, 0x83, 0x84, 0x85].map(|tag| fields.take(tag).is_some_and(|v| v != [0]));
+        for (is_set, cause) in [
+            (some_reasons, "covers only some reasons"),
+            (indirect, "is indirect"),
+            (only_attributes, "covers only attribute certificates"),
+        ] {
+            *problem = problem.take().or(is_set.then(|| cause.into()));
+        }
+        fields.is_empty().then_some(Self { name, only_leaves, only_authorities })
+    }
+
+    /// RFC 5280 section 6.3.3 (b) (2). Unless `is_strict`, a certificate that names no distribution
+    /// point is in every part, as it is to webpki.
+    pub(super) fn covers(&self, certificate: &Fields<'_>, is_strict: bool) -> bool {
+        let is_authority = certificate.is_marked_as_authority();
+        if if is_authority { self.only_leaves } else { self.only_authorities } {
+            return false;
+        }
+        let Some(ours) = &self.name else { return true };
+        let Some(points) = certificate.distribution_points() else { return !is_strict };
+        // A point with further fields is for only some reasons, or for another issuer's list.
+        let points = elements(points)
+            .filter_map(|point| Der::only(der::explicit(0), Der::only(der::SEQUENCE, point)?));
+        points.flat_map(names_in).any(|theirs| names_in(ours).any(|ours| ours == theirs))
+    }
 }
 
-impl SignatureVerificationAlgorithm for CrlCachingAlgorithm<'_> {
-    fn public_key_alg_id(&self) -> AlgorithmIdentifier {
-        self.algorithm.public_key_alg_id()
-    }
+/// The full names in a DistributionPointName, or else its one relative name.
+fn names_in(point: &[u8]) -> impl Iterator<Item = &[u8]> {
+    elements(Der::only(der::explicit(0), point).unwrap_or(point))
+}
 
-    fn signature_alg_id(&self) -> AlgorithmIdentifier {
-        self.algorithm.signature_alg_id()
-    }
-
-    fn verify_signature(
-        &self,
-        key: &[u8],
-        message: &[u8],
-        signature: &[u8],
-    ) -> Result<(), InvalidSignature> {
-        let check = || self.algorithm.verify_signature(key, message, signature).is_ok();
-        let of_crl = self.crls.iter().find_map(|crl| crl.verdict(key, message, signature, check));
-        if of_crl.unwrap_or_else(check) { Ok(()) } else { Err(InvalidSignature) }
+/// The marks of a delta and of an indirect CRL change what a list means, even if they are not critical.
+fn note_if_unusable(extension: &X509Extension<'_>, problem: &mut Option<String>) {
+    if extension.oid == oids::OID_X509_EXT_DELTA_CRL_INDICATOR {
+        *problem = Some("is a delta CRL; load the full one".into());
+    } else if extension.oid == oids::OID_X509_EXT_ISSUER {
+        *problem = Some("is indirect".into());
+    } else if extension.critical && problem.is_none() {
+        *problem = Some(format!("has the critical extension {}", extension_name(&extension.oid)));
     }
 }
 
-impl fmt::Debug for CrlCachingAlgorithm<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.algorithm.fmt(f)
+fn take_time(fields: &mut Der<'_>) -> Option<Timestamp> {
+    let (rest, time) = ASN1Time::from_der(fields.0).ok()?;
+    fields.0 = rest;
+    Some(timestamp(time))
+}
+
+/// Some issuers pad a serial number with zeros that DER does not allow.
+fn shortest(mut serial: &[u8]) -> &[u8] {
+    while let [0, 0..0x80, ..] = serial {
+        serial = &serial[1..];
     }
+    serial
 }

@@ -20,6 +20,13 @@ pub(super) fn name_text(name: &[u8]) -> Option<String> {
     Some(parts.map(|attributes| attributes.join(" + ")).collect::<Vec<_>>().join(", "))
 }
 
+/// A DER name without its string types, letter case and spacing, none of which makes it another name
+/// (RFC 5280 section 7.1). A name that cannot be read stays as it is.
+pub(super) fn folded(name: &[u8]) -> Vec<u8> {
+    let fold = |text: String| text.to_lowercase().split_whitespace().collect::<String>().into();
+    name_text(name).map_or_else(|| name.into(), fold)
+}
+
 /// A value that is no string is shown in hexadecimal.
 fn attribute_text(attribute: &AttributeTypeAndValue<'_>) -> String {
     let mut text = match oid2abbrev(attribute.attr_type(), oid_registry()) {

@@ -7,6 +7,8 @@ use x509_parser::nom::Parser;
 use x509_parser::oid_registry as oids;
 use x509_parser::time::ASN1Time;
 
+use super::CertificateError;
+use super::error::printable_name;
 use crate::crypto::broken_hash;
 use crate::crypto::der::{self, Der};
 use crate::time::Timestamp;
@@ -14,6 +16,7 @@ use crate::time::Timestamp;
 /// Bits of the first byte of Key Usage (RFC 5280 section 4.2.1.3).
 pub(super) const DIGITAL_SIGNATURE: u8 = 0x80;
 pub(super) const KEY_CERT_SIGN: u8 = 0x04;
+pub(super) const CRL_SIGN: u8 = 0x02;
 
 /// Names and the key keep their SEQUENCE headers. An extension is the contents of its value.
 pub(super) struct Fields<'a> {
@@ -52,9 +55,28 @@ impl<'a> Fields<'a> {
         })
     }
 
-    /// The contents of Name Constraints. It is `None` if that extension is malformed or repeated.
+    /// The contents of Name Constraints, or `None` if that extension is malformed or repeated.
     pub(super) fn name_constraints(&self) -> Option<Option<&'a [u8]>> {
         extension(&self.tbs, oids::OID_X509_EXT_NAME_CONSTRAINTS, der::SEQUENCE)
+    }
+
+    pub(super) fn authority_key_id(&self) -> Option<&'a [u8]> {
+        let oid = oids::OID_X509_EXT_AUTHORITY_KEY_IDENTIFIER;
+        key_identifier(self.tbs.get_extension_unique(&oid).ok()??.value)
+    }
+
+    /// The contents of CRL Distribution Points. A malformed extension names no point.
+    pub(super) fn distribution_points(&self) -> Option<&'a [u8]> {
+        let oid = oids::OID_X509_EXT_CRL_DISTRIBUTION_POINTS;
+        extension(&self.tbs, oid, der::SEQUENCE).unwrap_or(Some(&[]))
+    }
+
+    /// Section 4.4.2.2: a leaf's key must be allowed to sign. webpki does not check that.
+    pub(super) fn check_may_sign(&self) -> Result<(), CertificateError> {
+        match self.allows(DIGITAL_SIGNATURE) {
+            true => Ok(()),
+            false => Err(CertificateError::KeyUsage { subject: printable_name(self.subject) }),
+        }
     }
 
     /// Without an Extended Key Usage extension, every purpose is allowed.
@@ -118,8 +140,8 @@ impl<'a> Outline<'a> {
     }
 }
 
-/// Whether a root may vouch for others: it has no Basic Constraints, or they say CA:TRUE. This reads
-/// nothing else, because webpki takes roots whose dates or keys x509-parser refuses.
+/// Whether a root may vouch for others: it has no Basic Constraints, or they say CA:TRUE. No other
+/// field is read, because webpki takes roots whose dates or keys x509-parser refuses.
 pub(super) fn root_may_issue(certificate: &[u8]) -> bool {
     let Some(Outline { mut extensions, .. }) = Outline::of(certificate) else { return false };
     let mut parser = X509ExtensionParser::new().with_deep_parse_extensions(false);
@@ -138,12 +160,23 @@ fn says_authority(constraints: &[u8]) -> bool {
     Der(constraints).take(der::BOOLEAN).is_some_and(|flag| flag != [0])
 }
 
-/// The contents of an extension that may be absent. It is `None` if that is malformed or repeated.
+/// The contents of an extension that may be absent, or `None` if it is malformed or repeated.
 fn extension<'a>(tbs: &TbsCertificate<'a>, oid: Oid<'_>, tag: u8) -> Option<Option<&'a [u8]>> {
     match tbs.get_extension_unique(&oid).ok()? {
         Some(extension) => Der::only(tag, extension.value).map(Some),
         None => Some(None),
     }
+}
+
+/// The keyIdentifier in the value of Authority Key Identifier (RFC 5280 section 4.2.1.1).
+pub(super) fn key_identifier(value: &[u8]) -> Option<&[u8]> {
+    Der(Der::only(der::SEQUENCE, value)?).take(0x80)
+}
+
+/// Each element in the contents of a SEQUENCE, with its header.
+pub(super) fn elements(list: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let mut list = Der(list);
+    std::iter::from_fn(move || list.take_any())
 }
 
 /// A date before 1970 reads as 1970.

@@ -27,7 +27,7 @@ pub trait Signer: Send + Sync + 'static {
         message: &[u8],
     ) -> impl Future<Output = Result<Vec<u8>, BoxError>> + Send;
 
-    /// Whether it can sign with `scheme`. This is asked once for each scheme that fits the
+    /// Whether the signer can sign with `scheme`. It is asked once for each scheme that fits the
     /// certificate's key, when the identity is made.
     fn supports(&self, scheme: SignatureScheme) -> bool {
         let _ = scheme;
@@ -45,7 +45,7 @@ pub struct Identity(Arc<Inner>);
 
 #[derive(Clone)]
 struct Inner {
-    /// The chain is empty for a raw public key.
+    /// A raw public key has an empty chain.
     chain: Vec<Certificate>,
     spki: Vec<u8>,
     key: Key,
@@ -175,7 +175,7 @@ impl Identity {
 
     fn read(cert: &Path, key: &Path, password: Option<&str>) -> Result<Self, LoadError> {
         let cert_bytes = files::read(cert)?;
-        // One file is read once: it may be a pipe, or be replaced between two reads.
+        // A file that is named twice is read once, as it may be a pipe or change between reads.
         let key_bytes = if cert == key { cert_bytes.clone() } else { files::read(key)? };
         Self::parse((&cert_bytes, Some(cert)), (&key_bytes, Some(key)), password)
     }
@@ -287,7 +287,7 @@ impl Inner {
             let detail = "a raw public key has no certificate to staple anything to";
             return Err(LoadError::new(LoadErrorKind::Unsupported, detail));
         }
-        // Both go, with their headers, into the leaf's extension block (section 4.4.2).
+        // Both staples go, with their headers, into the leaf's extension block (section 4.4.2).
         let len = self.ocsp.as_ref().map_or(0, |response| 8 + response.len())
             + self.scts.as_ref().map_or(0, |list| 4 + list.len());
         if len > 0xffff {

@@ -16,13 +16,16 @@ mod path_limit;
 mod peer;
 mod pin;
 mod profile;
+mod revocation;
 mod roots;
 mod select;
 mod signature_cache;
+mod signed;
+mod store;
 mod system;
 #[cfg(test)]
 mod tests;
-mod trust;
+mod validator;
 mod validity;
 mod verifier;
 mod verify;
@@ -40,6 +43,7 @@ pub use pin::PeerPin;
 pub use roots::Roots;
 pub(crate) use select::{Wanted, select_identity};
 pub(crate) use signature_cache::SignatureCache;
+pub use validator::PathValidator;
 pub use verifier::{Verifier, VerifyRequest};
 
 /// A hash of a list in which the boundaries between items count.

@@ -45,7 +45,7 @@ impl ServerName {
     }
 
     /// Whether `pattern`, a name from a certificate, spells this name or has a wildcard for its
-    /// first label. It does not ask whether an authority may issue such a pattern.
+    /// first label. Whether an authority may issue such a pattern is for the caller to judge.
     pub(super) fn fits(&self, pattern: &str) -> bool {
         match pattern.strip_prefix("*.") {
             Some(parent) => {

@@ -2,13 +2,15 @@
 
 use rustls_pki_types::CertificateDer;
 use webpki::EndEntityCert;
+use x509_parser::extensions::GeneralName;
 
+use super::certificate::host_text;
 use super::error::{printable, printable_name};
 use super::fields::Fields;
-use super::trust::NameCheck;
+use super::store::NameCheck;
 use super::{Certificate, CertificateError, ServerName, VerifyRequest};
 
-/// Names in an error. It bounds the text that a refused peer can cause.
+/// An error shows this many names, which bounds the text that a refused peer can cause.
 const MAX_NAMES: usize = 10;
 
 /// Why a leaf is trusted. The rules for what an authority may issue do not bind a pin.
@@ -69,9 +71,14 @@ fn names_host(
             return parsed.verify_is_valid_for_subject_name(&host).is_ok();
         }
         (Trusted::AsRoot, ..) => leaf.names_or_common_name(),
-        // webpki cannot be asked about a label that is all digits or edged by a hyphen. It refuses
-        // such a name below any constraint on DNS names, so none is evaded here.
-        (Trusted::ByAuthority, ..) => leaf.names(),
+        // webpki cannot be asked about a label that is all digits or edged by a hyphen, or about a
+        // leaf that only another validator reads. An entry counts only in the form in which name
+        // constraints judged it.
+        (Trusted::ByAuthority, ..) => leaf.alt_names(|name| match (&name, host.sni()) {
+            (GeneralName::DNSName(text), Some(_)) if !text.ends_with('.') => host_text(name),
+            (GeneralName::IPAddress(_), None) => host_text(name),
+            _ => None,
+        }),
     };
     names.retain(|name| name.strip_prefix("*.").is_none_or(|parent| parent.contains('.')));
     any_fits(names)

@@ -41,7 +41,7 @@ impl<'a> Pool<'a> {
         }
     }
 
-    /// Whether it stands above another certificate here, and so is no leaf.
+    /// Whether `fields` stands above another certificate in the pool, and so is no leaf.
     pub(super) fn is_issuer(&self, fields: &Fields<'_>) -> bool {
         self.0.iter().any(|(_, other)| fields.issued(other))
     }

@@ -14,8 +14,8 @@ use crate::crypto::sha256;
 pub struct PeerPin {
     pub(super) target: PinTarget,
     pub(super) sha256: [u8; 32],
-    /// The name for `certificate_authorities`. It changes nothing about what is trusted, so it stays
-    /// out of comparisons and of the digest.
+    /// The name for `certificate_authorities`. The issuer changes nothing about what is trusted, so
+    /// it stays out of comparisons and of the digest.
     pub(super) issuer: Option<Box<[u8]>>,
 }
 

@@ -17,7 +17,7 @@ pub(super) enum NameMatch {
 /// The facts by which an identity is chosen, worked out when it is loaded.
 #[derive(Clone, Default)]
 pub(super) struct Profile {
-    /// The schemes with which it can sign handshakes.
+    /// The schemes with which the identity can sign handshakes.
     pub(super) schemes: Vec<SignatureScheme>,
     names: Vec<String>,
     pub(super) issuers: Vec<Vec<u8>>,

@@ -6,52 +6,51 @@ use std::sync::Arc;
 
 use rustls_pki_types::{CertificateDer, CertificateRevocationListDer};
 
-use super::certificate::no_certificate;
 use super::crl::Crl;
 use super::files::{self, Keys, LoadError, LoadErrorKind};
 use super::pin::PinTarget;
-use super::trust::{NameCheck, Trust};
-use super::{CertificateError, PeerPin, VerifyRequest, system};
-use crate::crypto::CHAIN_ALGORITHMS;
+use super::store::{NameCheck, Root, Store, usable_roots};
+use super::{PathValidator, PeerPin, digest_of, system};
 
 /// The authorities and pins by which peers are trusted, and the CRLs that limit that trust. It is
 /// cheap to clone.
+///
+/// ```no_run
+/// # use tls13_core::Roots;
+/// let company = Roots::from_file("company-ca.pem")?.with_crl_file("company.crl")?;
+/// let roots = Roots::system()?.with_roots(company);
+/// # Ok::<(), tls13_core::LoadError>(())
+/// ```
 #[derive(Clone)]
-pub struct Roots(pub(super) Arc<Trust>);
+pub struct Roots {
+    /// Each part that was combined keeps its own rules. There is at least one.
+    pub(super) stores: Arc<[Arc<Store>]>,
+    digest: [u8; 32],
+}
 
 impl Roots {
-    /// Trusts every certificate in `bytes`, PEM or DER, as an authority.
-    #[cfg(feature = "pem")]
-    pub fn from_pem(bytes: impl AsRef<[u8]>) -> Result<Self, LoadError> {
-        Self::parse(bytes.as_ref())
-    }
-
     /// Trusts every certificate in a file, PEM or DER, as an authority.
+    ///
+    /// A certificate that is marked CA:FALSE vouches for no other. A self-signed certificate is
+    /// also accepted as a peer's own. An unusable certificate is logged and skipped, and it is an
+    /// error if none is left. CRLs in the file are applied, but make no other CRL required.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self, LoadError> {
         let path = path.as_ref();
         Self::parse(&files::read(path)?).map_err(|error| error.in_file(path))
     }
 
-    /// Trusts these certificates as authorities.
-    ///
-    /// One that is marked CA:FALSE vouches for no other certificate. One that is self-signed is
-    /// also accepted as a peer's own. One that cannot be used is logged and skipped, and it is an
-    /// error if none can.
+    /// Like [`from_file`](Self::from_file), for the contents of a file.
+    #[cfg(feature = "pem")]
+    pub fn from_pem(bytes: impl AsRef<[u8]>) -> Result<Self, LoadError> {
+        Self::parse(bytes.as_ref())
+    }
+
+    /// Like [`from_file`](Self::from_file), for certificates that another crate has decoded.
     pub fn from_der<'a>(
         certificates: impl IntoIterator<Item = CertificateDer<'a>>,
     ) -> Result<Self, LoadError> {
-        let (mut trust, mut first_problem) = (Trust::default(), None);
-        for (certificate, number) in certificates.into_iter().zip(1usize..) {
-            if let Err(error) = trust.add_root(&certificate) {
-                let detail = format!("certificate {number} cannot be used as a root ({error})");
-                tracing::warn!("{detail}, so it is skipped");
-                first_problem.get_or_insert(LoadError::new(LoadErrorKind::Malformed, detail));
-            }
-        }
-        if !trust.has_roots() {
-            return Err(first_problem.unwrap_or_else(no_certificate));
-        }
-        Ok(Self(trust.finish()))
+        let roots = usable_roots(certificates.into_iter().map(|der| Root::parse(&der)))?;
+        Ok(Self::new([Store { roots, ..Store::default() }.finish()]))
     }
 
     /// The operating system's authorities, or those that `SSL_CERT_FILE` and `SSL_CERT_DIR` name.
@@ -93,7 +92,18 @@ impl Roots {
     /// A key pin vouches for the key alone. Its holder can put any names, dates and serial number
     /// around it, so do not authorize a peer by those; to withdraw trust, remove the pin.
     pub fn pinned(pins: impl IntoIterator<Item = PeerPin>) -> Self {
-        Self(Trust { pins: pins.into_iter().collect(), ..Trust::default() }.finish())
+        Self::new([Store { pins: pins.into_iter().collect(), ..Store::default() }.finish()])
+    }
+
+    /// Also trusts the peers that `other` trusts.
+    ///
+    /// Each side keeps its own pins, validator, rule for names and rule for missing CRLs, so a
+    /// company's CRLs do not make the system's authorities need any. Revocation is never weakened:
+    /// every CRL is applied on both sides, and an authority that needs CRLs on either side needs
+    /// them on both. A method that is called on the result acts on both sides.
+    #[must_use]
+    pub fn with_roots(self, other: Self) -> Self {
+        Self::new(self.stores.iter().chain(&*other.stores).cloned())
     }
 
     /// Also trusts peers that match one of `pins`, as [`pinned`](Self::pinned) describes. This
@@ -104,53 +114,60 @@ impl Roots {
     /// issuer, so with one of those no authority is named.
     #[must_use]
     pub fn with_pins(self, pins: impl IntoIterator<Item = PeerPin>) -> Self {
-        self.edit(|trust| trust.pins.extend(pins))
+        let pins: Vec<_> = pins.into_iter().collect();
+        self.edit(|store| store.pins.extend_from_slice(&pins))
     }
 
-    /// Adds the revocation lists in `bytes`, PEM or DER.
+    /// Adds the revocation lists in a file, PEM or DER. Nothing is fetched from the network.
     ///
-    /// Once there is any CRL, each certificate below the root must be covered by a current CRL that
-    /// its issuer signed, and must not be on it; see
-    /// [`allow_missing_crls`](Self::allow_missing_crls). Of several from one issuer, the newest
-    /// counts. Nothing is fetched from the network.
-    pub fn with_crls(self, bytes: impl AsRef<[u8]>) -> Result<Self, LoadError> {
-        self.with_der_crls(files::parse(bytes.as_ref(), Keys::Skip)?.crls)
-    }
-
-    /// Adds the revocation lists in a file, as [`with_crls`](Self::with_crls) does.
+    /// Each certificate below a root must then be covered by a current CRL that its issuer's key
+    /// signed, and must not be on it; see [`allow_missing_crls`](Self::allow_missing_crls). Of
+    /// several from one issuer, the newest counts. A CRL that could not be applied in full, such
+    /// as a delta or an indirect one, is an error here.
     pub fn with_crl_file(self, path: impl AsRef<Path>) -> Result<Self, LoadError> {
         let path = path.as_ref();
         self.with_crls(&*files::read(path)?).map_err(|error| error.in_file(path))
     }
 
-    /// Adds decoded revocation lists, as [`with_crls`](Self::with_crls) does. There must be at
-    /// least one.
-    pub fn with_der_crls<'a>(
-        self,
-        crls: impl IntoIterator<Item = CertificateRevocationListDer<'a>>,
-    ) -> Result<Self, LoadError> {
-        let crls: Vec<_> =
-            crls.into_iter().map(|der| Crl::parse(&der).map(Arc::new)).collect::<Result<_, _>>()?;
+    /// Like [`with_crl_file`](Self::with_crl_file), for the contents of a file.
+    pub fn with_crls(self, bytes: impl AsRef<[u8]>) -> Result<Self, LoadError> {
+        let crls = self.parse_crls(&files::parse(bytes.as_ref(), Keys::Skip)?.crls)?;
         if crls.is_empty() {
             return Err(LoadError::new(LoadErrorKind::NoCrl, "expected a CRL, but found none"));
         }
-        Ok(self.edit(|trust| trust.crls.extend(crls)))
+        Ok(self.edit(|store| {
+            store.crls.extend_from_slice(&crls);
+            store.expects_crls = true;
+        }))
     }
 
-    /// Accepts a certificate that no loaded CRL covers. An expired CRL is still an error.
+    /// Accepts a certificate whose issuer has no CRL here. The CRLs that are here still revoke, and
+    /// an expired or forged one is still an error.
     #[must_use]
     pub fn allow_missing_crls(self) -> Self {
-        self.edit(|trust| trust.allow_missing_crls = true)
+        self.edit(|store| store.allow_missing_crls = true)
+    }
+
+    /// Has `validator` find and validate the paths to these roots, in place of webpki. The crate
+    /// `tls13-x509` has one for private PKIs. Pins, CRLs and names are checked as before.
+    ///
+    /// # Errors
+    /// If these roots have a validator already, or `validator` can use none of them.
+    pub fn with_validator(self, validator: impl PathValidator + Clone) -> Result<Self, LoadError> {
+        let stores = self.stores.iter().map(|store| store.with_validator(validator.clone()));
+        Ok(Self::new(stores.collect::<Result<Vec<_>, _>>()?))
     }
 
     /// Requires exactly this URI in the subjectAltName of each peer's certificate, such as a SPIFFE
     /// ID. It takes the place of a server's host name, which is then not checked, and applies to
-    /// clients too. It replaces an earlier URI, or
-    /// [`dangerous_skip_name_check`](Self::dangerous_skip_name_check). A server that rejects ECH
-    /// must prove the public name instead.
+    /// clients too. A server that rejects ECH must prove the public name instead.
+    ///
+    /// The URI replaces an earlier rule for names. To accept either of two URIs, combine two
+    /// `Roots` by [`with_roots`](Self::with_roots).
     #[must_use]
     pub fn require_uri(self, uri: impl Into<String>) -> Self {
-        self.edit(|trust| trust.name_check = NameCheck::Uri(uri.into()))
+        let uri = uri.into();
+        self.edit(|store| store.name_check = NameCheck::Uri(uri.clone()))
     }
 
     /// Makes every check but that of the peer's name or URI.
@@ -160,46 +177,91 @@ impl Roots {
     /// A server that rejects ECH must still prove the public name.
     #[must_use]
     pub fn dangerous_skip_name_check(self) -> Self {
-        self.edit(|trust| trust.name_check = NameCheck::Skip)
-    }
-
-    /// Makes the built-in checks of chain or pin, dates, purpose, revocation and name. A
-    /// [`Verifier`](super::Verifier) that stands alone can call this, on roots of its own choice.
-    pub fn verify(&self, request: &VerifyRequest) -> Result<(), CertificateError> {
-        self.0.verify(request, &CHAIN_ALGORITHMS)
+        self.edit(|store| store.name_check = NameCheck::Skip)
     }
 
     /// A hash that changes with what is trusted, and with nothing else. Stored sessions carry it.
     pub(crate) fn digest(&self) -> &[u8; 32] {
-        &self.0.digest
+        &self.digest
     }
 
     /// The names for `certificate_authorities`, with their SEQUENCE headers.
+    ///
+    /// A peer withholds a certificate whose issuer is missing from the list. So the list is empty,
+    /// which allows any, unless it can name the issuer of each pin too. Pins alone need no list.
     pub(crate) fn authorities(&self) -> impl Iterator<Item = &[u8]> {
-        self.0.authorities.iter().map(Vec::as_slice)
+        let of_pins = self.pins().map(|pin| pin.issuer.as_deref()).collect::<Option<Vec<_>>>();
+        let mut names = Vec::new();
+        if let (Some(_), Some(of_pins)) = (self.roots().next(), of_pins) {
+            names.extend(self.roots().map(|root| &root.subject[..]).chain(of_pins));
+        }
+        names.sort_unstable();
+        names.dedup();
+        names.into_iter()
     }
 
     pub(crate) fn has_key_pins(&self) -> bool {
-        self.0.pins.iter().any(|pin| pin.target == PinTarget::PublicKey)
+        self.pins().any(|pin| pin.target == PinTarget::PublicKey)
+    }
+
+    pub(crate) fn has_validator(&self) -> bool {
+        self.stores.iter().any(|store| store.validator.is_some())
+    }
+
+    pub(super) fn crls(&self) -> impl Iterator<Item = &Crl> {
+        self.stores.iter().flat_map(|store| &store.crls).map(Arc::as_ref)
+    }
+
+    fn roots(&self) -> impl Iterator<Item = &Root> {
+        self.stores.iter().flat_map(|store| &store.roots)
+    }
+
+    fn pins(&self) -> impl Iterator<Item = &PeerPin> {
+        self.stores.iter().flat_map(|store| &store.pins)
+    }
+
+    fn new(stores: impl IntoIterator<Item = Arc<Store>>) -> Self {
+        let mut stores: Vec<_> = stores.into_iter().collect();
+        stores.sort_by_key(|store| store.digest);
+        let mut digests: Vec<_> = stores.iter().map(|store| &store.digest[..]).collect();
+        digests.dedup();
+        let digest = match digests.len() {
+            1 => stores[0].digest,
+            _ => digest_of([&b"combined"[..]].into_iter().chain(digests)),
+        };
+        Self { stores: stores.into(), digest }
     }
 
     fn parse(bytes: &[u8]) -> Result<Self, LoadError> {
-        Self::from_der(files::parse_roots(bytes)?)
+        let found = files::parse_roots(bytes)?;
+        let roots = Self::from_der(found.certificates)?;
+        let crls = roots.parse_crls(&found.crls)?;
+        Ok(roots.edit(|store| store.crls.clone_from(&crls)))
     }
 
-    fn edit(self, change: impl FnOnce(&mut Trust)) -> Self {
-        let mut trust = Arc::unwrap_or_clone(self.0);
-        change(&mut trust);
-        Self(trust.finish())
+    fn parse_crls(
+        &self,
+        crls: &[CertificateRevocationListDer<'_>],
+    ) -> Result<Vec<Arc<Crl>>, LoadError> {
+        let roots = || self.roots().map(|root| (&root.subject[..], &root.spki[..]));
+        crls.iter().map(|der| Crl::parse(der, roots()).map(Arc::new)).collect()
+    }
+
+    fn edit(&self, change: impl Fn(&mut Store)) -> Self {
+        Self::new(self.stores.iter().map(|store| {
+            let mut store = Store::clone(store);
+            change(&mut store);
+            store.finish()
+        }))
     }
 }
 
 impl fmt::Debug for Roots {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Roots")
-            .field("authorities", &(self.0.anchors.len() + self.0.leaves.len()))
-            .field("pins", &self.0.pins.len())
-            .field("crls", &self.0.crls.len())
+            .field("authorities", &self.roots().count())
+            .field("pins", &self.pins().count())
+            .field("crls", &self.crls().count())
             .finish_non_exhaustive()
     }
 }

@@ -1,94 +1,95 @@
-//! The signatures in certificates that have been verified before.
+//! The signatures that each peer's chain has needed before.
 //!
 //! Two P-384 signatures are most of a handshake with a public web server, and they are the same each
-//! time. Only the arithmetic is remembered: webpki still builds and judges the path in full.
+//! time. Only the arithmetic is remembered: the path is still built and judged in full.
 
-use std::collections::HashSet;
 use std::fmt;
-use std::sync::Mutex;
+use std::num::NonZeroUsize;
+use std::sync::{Arc, Mutex};
 
+use lru::LruCache;
 use rustls_pki_types::{AlgorithmIdentifier, InvalidSignature, SignatureVerificationAlgorithm};
-use zeroize::Zeroizing;
 
-use crate::crypto::sha256;
+use super::{PeerCertificates, digest_of};
+use crate::crypto::CHAIN_ALGORITHMS;
 use crate::lock::lock;
 
-pub(super) type Algorithms<'a> = &'a [&'a dyn SignatureVerificationAlgorithm];
+/// A hash of all that decides whether one signature holds, and whether it did.
+type Verdict = ([u8; 32], bool);
 
-/// A hash of all that decides whether one signature holds.
-type Fingerprint = [u8; 32];
-
-/// One configuration's memory of the signatures in the chains that it accepted.
-pub(crate) struct SignatureCache {
-    /// As it is secret, nobody can search for a forgery with the fingerprint of a true signature.
-    salt: Zeroizing<[u8; 32]>,
-    generations: Mutex<Generations>,
-}
-
-/// A set that forgets its older half when the newer one is full. What is in use moves to the newer.
-struct Generations {
-    newer: HashSet<Fingerprint>,
-    older: HashSet<Fingerprint>,
-    capacity: usize,
-}
+/// One configuration's memory of the peers that it accepted.
+///
+/// A hit shows in a handshake's timing. So verdicts are filed under the leaf, whose key the peer has
+/// proved before it is verified, and under a server's name: a peer can detect only its own visits.
+pub(crate) struct SignatureCache(Mutex<LruCache<[u8; 32], Arc<[Verdict]>>>);
 
 impl SignatureCache {
-    pub(crate) fn new(capacity: usize, salt: [u8; 32]) -> Self {
-        let (newer, older) = Default::default();
-        Self { salt: salt.into(), generations: Mutex::new(Generations { newer, older, capacity }) }
-    }
-
-    /// Lends `verify` the `algorithms`, which now skip the signatures that are known. Nothing is
-    /// added unless it succeeds, so a peer that the roots refuse displaces nothing.
-    pub(super) fn around<E>(
-        &self,
-        algorithms: Algorithms<'_>,
-        verify: impl FnOnce(Algorithms<'_>) -> Result<(), E>,
-    ) -> Result<(), E> {
-        let valid = Mutex::default();
-        let cached = |&algorithm| CachedAlgorithm { algorithm, cache: self, valid: &valid };
-        let cached: Vec<_> = algorithms.iter().map(cached).collect();
-        verify(&cached.iter().map(|algorithm| algorithm as _).collect::<Vec<_>>())?;
-        let mut generations = lock(&self.generations);
-        lock(&valid).drain(..).for_each(|fingerprint| generations.insert(fingerprint));
-        Ok(())
-    }
-
-    /// The lengths come first, so that no two lists of parts give the same bytes.
-    fn fingerprint(&self, parts: [&[u8]; 5]) -> Fingerprint {
-        let lengths = parts.map(|part| (part.len() as u64).to_be_bytes());
-        sha256([&self.salt[..], lengths.as_flattened()].into_iter().chain(parts))
+    pub(crate) fn new(peers: NonZeroUsize) -> Self {
+        Self(Mutex::new(LruCache::sparse(peers)))
     }
 }
 
-impl Generations {
-    fn contains(&self, fingerprint: &Fingerprint) -> bool {
-        self.newer.contains(fingerprint) || self.older.contains(fingerprint)
+/// The signatures of one verification.
+pub(super) struct Signatures<'a> {
+    /// The cache, and this peer's key in it.
+    entry: Option<(&'a SignatureCache, [u8; 32])>,
+    known: Arc<[Verdict]>,
+    /// webpki wants its algorithms to be `Sync`, though only one thread uses them.
+    used: Mutex<Vec<Verdict>>,
+}
+
+impl<'a> Signatures<'a> {
+    pub(super) fn new(
+        cache: Option<&'a SignatureCache>,
+        peer: &PeerCertificates,
+        server_name: Option<&str>,
+    ) -> Self {
+        let entry = cache.zip(peer.leaf()).map(|(cache, leaf)| {
+            (cache, digest_of([leaf.der(), server_name.unwrap_or_default().as_bytes()]))
+        });
+        let known = entry.and_then(|(cache, peer)| lock(&cache.0).peek(&peer).cloned());
+        Self { entry, known: known.unwrap_or_default(), used: Mutex::default() }
     }
 
-    fn insert(&mut self, fingerprint: Fingerprint) {
-        self.newer.insert(fingerprint);
-        // The older half then holds this many, and the newer one never as many.
-        if self.newer.len() >= self.capacity.div_ceil(2) {
-            self.older = std::mem::take(&mut self.newer);
+    /// Runs `verify`, unless its verdict on these `inputs` is known.
+    pub(super) fn check(&self, inputs: &[&[u8]], verify: impl FnOnce() -> bool) -> bool {
+        let id = digest_of(inputs.iter().copied());
+        let known = self.known.iter().find(|(known, _)| *known == id);
+        let verdict = known.copied().unwrap_or_else(|| (id, verify()));
+        lock(&self.used).push(verdict);
+        verdict.1
+    }
+
+    /// Lends `verify` the algorithms for webpki, each of which goes through [`check`](Self::check).
+    pub(super) fn lend<T>(
+        &self,
+        verify: impl FnOnce(&[&dyn SignatureVerificationAlgorithm]) -> T,
+    ) -> T {
+        let cached = CHAIN_ALGORITHMS.iter().map(|&algorithm| Cached(algorithm, self));
+        let cached: Vec<_> = cached.collect();
+        verify(&cached.iter().map(|algorithm| algorithm as _).collect::<Vec<_>>())
+    }
+
+    /// Only a peer that is trusted is remembered, so a refused one displaces nothing.
+    pub(super) fn finish(self, is_trusted: bool) {
+        let used = lock(&self.used);
+        let checked = used.iter().filter(|verdict| !self.known.contains(verdict)).count();
+        tracing::debug!(signatures = checked, "checked the peer's chain");
+        if let Some((cache, peer)) = self.entry.filter(|_| is_trusted && !used.is_empty()) {
+            lock(&cache.0).put(peer, used[..].into());
         }
     }
 }
 
-struct CachedAlgorithm<'a> {
-    algorithm: &'a dyn SignatureVerificationAlgorithm,
-    cache: &'a SignatureCache,
-    /// The signatures that have held in this verification.
-    valid: &'a Mutex<Vec<Fingerprint>>,
-}
+struct Cached<'a>(&'a dyn SignatureVerificationAlgorithm, &'a Signatures<'a>);
 
-impl SignatureVerificationAlgorithm for CachedAlgorithm<'_> {
+impl SignatureVerificationAlgorithm for Cached<'_> {
     fn public_key_alg_id(&self) -> AlgorithmIdentifier {
-        self.algorithm.public_key_alg_id()
+        self.0.public_key_alg_id()
     }
 
     fn signature_alg_id(&self) -> AlgorithmIdentifier {
-        self.algorithm.signature_alg_id()
+        self.0.signature_alg_id()
     }
 
     fn verify_signature(
@@ -97,20 +98,16 @@ impl SignatureVerificationAlgorithm for CachedAlgorithm<'_> {
         message: &[u8],
         signature: &[u8],
     ) -> Result<(), InvalidSignature> {
-        let (key_type, algorithm) = (self.public_key_alg_id(), self.signature_alg_id());
-        let fingerprint = self.cache.fingerprint([&key_type, &algorithm, key, message, signature]);
-        let is_known = lock(&self.cache.generations).contains(&fingerprint);
-        if !is_known {
-            self.algorithm.verify_signature(key, message, signature)?;
-        }
-        lock(self.valid).push(fingerprint);
-        Ok(())
+        let inputs =
+            [&self.public_key_alg_id(), &*self.signature_alg_id(), key, message, signature];
+        let verify = || self.0.verify_signature(key, message, signature).is_ok();
+        if self.1.check(&inputs, verify) { Ok(()) } else { Err(InvalidSignature) }
     }
 }
 
-impl fmt::Debug for CachedAlgorithm<'_> {
+impl fmt::Debug for Cached<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.algorithm.fmt(f)
+        self.0.fmt(f)
     }
 }
 

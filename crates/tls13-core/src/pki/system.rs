@@ -20,14 +20,15 @@ pub(super) fn certificates() -> Result<CertificateResult, LoadError> {
     if bundle.is_file()
         && let Ok(bytes) = files::read(bundle)
     {
-        found.certs.extend(files::parse_roots(&bytes).map_err(|error| error.in_file(bundle))?);
+        let contents = files::parse_roots(&bytes).map_err(|error| error.in_file(bundle))?;
+        found.certs.extend(contents.certificates);
     }
     Ok(found)
 }
 
 /// rustls-native-certs takes an empty `SSL_CERT_FILE` for a file's name, and then looks nowhere
-/// else. This looks where it would have, except on macOS and Windows: that crate offers no other
-/// way into their stores.
+/// else. So the usual places are read here, except for the stores of macOS and Windows, into which
+/// that crate offers no other way.
 #[cfg(unix)]
 fn in_usual_places() -> CertificateResult {
     use rustls_native_certs::load_certs_from_paths;

@@ -8,7 +8,6 @@ use std::time::{Duration, SystemTime};
 use rustls_pki_types::UnixTime;
 use x509_parser::asn1_rs::oid;
 
-use super::fields::DIGITAL_SIGNATURE;
 use super::{Certificate, CertificateError, PeerCertificates, ServerName, SignatureCache};
 use crate::hook::BoxError;
 use crate::reloadable::Reloadable;
@@ -25,28 +24,28 @@ pub trait Verifier: Send + Sync + 'static {
     /// of its sources.
     fn verify(&self, request: &VerifyRequest) -> impl Future<Output = Result<(), BoxError>> + Send;
 
-    /// Names this verifier's policy.
+    /// Names this verifier's policy, so that it need not judge a resumed peer again.
     ///
-    /// A resumed session is not verified again, so it resumes only under the scope in which it was
-    /// made. With `None`, the default, it resumes only within the one configuration.
+    /// With `None`, the default, [`verify`](Self::verify) also runs on each resumption, with the
+    /// certificates and staples of the full handshake. Sessions then resume only within the one
+    /// configuration, and a client sends no early data under a ticket.
     ///
-    /// Each handshake asks, so keep it cheap. A verifier whose verdicts change while it runs, as
-    /// with a deny list, must change its scope with them.
+    /// With a scope, a session resumes without a new verdict wherever the scope is the same, across
+    /// a fleet and a restart too. So the scope has to change whenever a verdict could, as with each
+    /// edit of a deny list. Each handshake asks for it, so keep it cheap.
     fn session_scope(&self) -> Option<Vec<u8>> {
         None
     }
 }
 
-/// Handshakes ask the current verifier. Replacing it ends its sessions, unless the new one has the
-/// same scope.
+/// Handshakes ask the current verifier.
 impl<V: Verifier> Verifier for Reloadable<V> {
     async fn verify(&self, request: &VerifyRequest) -> Result<(), BoxError> {
         self.get().verify(request).await
     }
 
     fn session_scope(&self) -> Option<Vec<u8>> {
-        let (verifier, stamp) = self.get_stamped();
-        Some(verifier.session_scope().unwrap_or_else(|| stamp.to_be_bytes().into()))
+        self.get().session_scope()
     }
 }
 
@@ -57,9 +56,9 @@ pub struct VerifyRequest {
     pub(super) server_name: Option<ServerName>,
     pub(super) now: Timestamp,
     pub(crate) ech_rejected: bool,
-    /// It travels with the request, so that a verifier which calls `Roots::verify` has it too.
+    /// The cache travels with the request, so that a verifier which calls `Roots::verify` has it too.
     pub(crate) signatures: Option<Arc<SignatureCache>>,
-    /// A [`Timestamp`]. Clones share it, because a verifier is given one.
+    /// A [`Timestamp`], which is shared because each verifier is given a clone of the request.
     session_limit: Arc<AtomicU64>,
 }
 
@@ -115,14 +114,9 @@ impl VerifyRequest {
         Timestamp(self.session_limit.load(Ordering::Relaxed))
     }
 
-    /// Section 4.4.2.2: the leaf's key must be allowed to sign. webpki does not look at that.
+    /// Makes the one check of a leaf's contents that holds without roots.
     pub(crate) fn check_key_usage(&self) -> Result<(), CertificateError> {
-        match self.peer.leaf().and_then(Certificate::fields) {
-            Some(leaf) if !leaf.allows(DIGITAL_SIGNATURE) => {
-                Err(CertificateError::key_usage(leaf.subject))
-            }
-            _ => Ok(()),
-        }
+        self.peer.leaf().and_then(Certificate::fields).map_or(Ok(()), |leaf| leaf.check_may_sign())
     }
 
     /// The name and the OID of the Extended Key Usage that the peer's role needs.

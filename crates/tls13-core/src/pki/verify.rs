@@ -1,41 +1,56 @@
 //! The built-in checks of a peer's chain or pin.
 
-use rustls_pki_types::CertificateDer;
-use webpki::{
-    EndEntityCert, ExpirationPolicy, KeyUsage, RevocationOptionsBuilder, UnknownStatusPolicy,
-    VerifiedPath,
-};
+use std::cell::Cell;
 
-use super::crl::CrlCachingAlgorithm;
+use rustls_pki_types::CertificateDer;
+use webpki::{EndEntityCert, KeyUsage, VerifiedPath};
+
 use super::error::printable_name;
 use super::explain::{explain, unknown_critical_extension};
-use super::fields::{DIGITAL_SIGNATURE, Fields, KEY_CERT_SIGN};
+use super::fields::{Fields, KEY_CERT_SIGN};
 use super::name_check::{Trusted, check_name};
 use super::path_limit::has_too_many_paths;
 use super::pin::PinTarget;
-use super::signature_cache::Algorithms;
-use super::trust::{Trust, anchor_of};
+use super::signature_cache::Signatures;
+use super::signed::{check_algorithm, check_issuer_key};
+use super::store::{Store, anchor_of};
 use super::verifier::whole_seconds;
-use super::{Certificate, CertificateError, PeerPin, VerifyRequest};
-use crate::crypto::sha256;
+use super::{Certificate, CertificateError, PathValidator, PeerPin, Roots, VerifyRequest};
+use crate::crypto::{der, sha256};
 
-impl Trust {
-    pub(super) fn verify(
-        &self,
-        request: &VerifyRequest,
-        algorithms: Algorithms<'_>,
-    ) -> Result<(), CertificateError> {
-        match &request.signatures {
-            Some(cache) => cache.around(algorithms, |cached| self.check_peer(request, cached)),
-            None => self.check_peer(request, algorithms),
-        }
+impl Roots {
+    /// Makes the built-in checks of chain or pin, dates, purpose, revocation and name. A
+    /// [`Verifier`](super::Verifier) that stands alone can call this, on roots of its own choice.
+    pub fn verify(&self, request: &VerifyRequest) -> Result<(), CertificateError> {
+        let signatures =
+            Signatures::new(request.signatures.as_deref(), &request.peer, request.server_name());
+        let mut refusals = Vec::new();
+        let is_trusted = self.stores.iter().any(|store| {
+            let verification = Verification { all: self, store, request, signatures: &signatures };
+            verification.check_peer().map_err(|refusal| refusals.push(refusal)).is_ok()
+        });
+        signatures.finish(is_trusted);
+        // The roots that know the peer's issuer have the most to say.
+        let refusal = refusals.into_iter().min_by_key(|refusal| match refusal {
+            CertificateError::NotPinned { .. } => 2,
+            CertificateError::UnknownIssuer { .. } => 1,
+            _ => 0,
+        });
+        refusal.filter(|_| !is_trusted).map_or(Ok(()), Err)
     }
+}
 
-    fn check_peer(
-        &self,
-        request: &VerifyRequest,
-        algorithms: Algorithms<'_>,
-    ) -> Result<(), CertificateError> {
+/// One peer, judged by one of the stores in `all`.
+pub(super) struct Verification<'a> {
+    pub(super) all: &'a Roots,
+    pub(super) store: &'a Store,
+    pub(super) request: &'a VerifyRequest,
+    pub(super) signatures: &'a Signatures<'a>,
+}
+
+impl Verification<'_> {
+    fn check_peer(&self) -> Result<(), CertificateError> {
+        let Self { store, request, .. } = *self;
         let not_pinned = |bytes| CertificateError::NotPinned { fingerprint: sha256([bytes]) };
         if let Some(key) = request.peer.raw_public_key() {
             let pinned = self.has_pin(PinTarget::PublicKey, key);
@@ -48,168 +63,161 @@ impl Trust {
         let trusted = if self.has_pin(PinTarget::Certificate, leaf.der)
             || self.has_pin(PinTarget::PublicKey, leaf.spki)
         {
-            self.check_without_chain(&leaf, request)?;
+            self.check_without_chain(&leaf)?;
             Trusted::ByPin
-        } else if !self.has_roots() {
+        } else if store.roots.is_empty() {
             return Err(not_pinned(leaf.der));
-        } else if !leaf.allows(DIGITAL_SIGNATURE) {
-            // Section 4.4.2.2. webpki does not look at a leaf's Key Usage.
-            return Err(CertificateError::key_usage(leaf.subject));
-        } else if leaf.is_self_issued() && self.is_root(&leaf) {
-            self.check_without_chain(&leaf, request)?;
-            let (needed, purpose) = request.purpose();
-            if !leaf.serves(purpose) {
-                let subject = printable_name(leaf.subject);
-                return Err(CertificateError::WrongPurpose { subject, needed });
-            }
-            check_own_extensions(&leaf, request, algorithms)?;
-            Trusted::AsRoot
         } else {
-            self.check_chain(&leaf, others, request, algorithms)
-                .map_err(|error| explain(error, self, request))?;
-            Trusted::ByAuthority
+            leaf.check_may_sign()?;
+            let is_root = leaf.is_self_issued() && store.is_root(&leaf);
+            if is_root {
+                self.check_without_chain(&leaf)?;
+            }
+            match &store.validator {
+                Some(validator) => self.check_chain_with(&**validator)?,
+                None if is_root => self.check_own_extensions(&leaf)?,
+                None => self.check_chain(&leaf, others)?,
+            }
+            if is_root { Trusted::AsRoot } else { Trusted::ByAuthority }
         };
-        check_name(&self.name_check, certificate, &leaf, trusted, request)
+        check_name(&store.name_check, certificate, &leaf, trusted, request)
     }
 
     fn has_pin(&self, target: PinTarget, bytes: &[u8]) -> bool {
         let pin = || PeerPin { target, sha256: sha256([bytes]), issuer: None };
-        !self.pins.is_empty() && self.pins.binary_search(&pin()).is_ok()
+        !self.store.pins.is_empty() && self.store.pins.binary_search(&pin()).is_ok()
     }
 
     /// Checks the dates and the revocation of a leaf that the user trusted outright. webpki is
-    /// never shown it, so it may have what webpki's parser refuses.
-    fn check_without_chain(
-        &self,
-        leaf: &Fields<'_>,
-        request: &VerifyRequest,
-    ) -> Result<(), CertificateError> {
-        let (subject, now) = (|| printable_name(leaf.subject), request.time());
-        if request.unix_time() < whole_seconds(leaf.not_before) {
+    /// never shown such a leaf, so it may have what webpki's parser refuses.
+    fn check_without_chain(&self, leaf: &Fields<'_>) -> Result<(), CertificateError> {
+        let (subject, now) = (|| printable_name(leaf.subject), self.request.time());
+        if self.request.unix_time() < whole_seconds(leaf.not_before) {
             let not_before = leaf.not_before.into();
             Err(CertificateError::NotYetValid { subject: subject(), not_before, now })
-        } else if request.unix_time() > whole_seconds(leaf.not_after) {
+        } else if self.request.unix_time() > whole_seconds(leaf.not_after) {
             let not_after = leaf.not_after.into();
             Err(CertificateError::Expired { subject: subject(), not_after, now })
-        } else if self.revokes(leaf) {
-            Err(CertificateError::Revoked { subject: subject() })
         } else {
-            Ok(())
+            self.check_not_listed(leaf)
         }
     }
 
+    /// Has webpki find a path to one of the store's anchors.
     fn check_chain(
         &self,
         leaf: &Fields<'_>,
         others: &[Certificate],
-        request: &VerifyRequest,
-        algorithms: Algorithms<'_>,
-    ) -> Result<(), webpki::Error> {
+    ) -> Result<(), CertificateError> {
+        let explain = |error| explain(error, self.store, self.request);
         let der = CertificateDer::from(leaf.der);
-        let end_entity = EndEntityCert::try_from(&der)?;
+        let end_entity = EndEntityCert::try_from(&der).map_err(explain)?;
         // webpki is given only what has been counted. It is given nothing that it cannot parse,
         // because it would report that in place of the true fault, even of a stray certificate.
-        let (intermediates, counted): (Vec<_>, Vec<_>) = others
+        let (intermediates, sent): (Vec<_>, Vec<_>) = others
             .iter()
             .filter_map(|other| Some((CertificateDer::from(other.der()), other.fields()?)))
             .filter(|(der, _)| EndEntityCert::try_from(der).is_ok())
             .unzip();
-        if has_too_many_paths(leaf, &counted) {
-            return Err(webpki::Error::MaximumPathBuildCallsExceeded);
+        if has_too_many_paths(leaf, &sent) {
+            return Err(explain(webpki::Error::MaximumPathBuildCallsExceeded));
         }
-        let purpose = match request.server_name {
+        let purpose = match self.request.server_name {
             Some(_) => KeyUsage::server_auth(),
             None => KeyUsage::client_auth(),
         };
-        let verify = |algorithms: Algorithms<'_>, revocation| {
-            let check_path =
-                |path: &VerifiedPath<'_>| self.check_path(leaf, &counted, path, request);
-            let path = end_entity.verify_for_usage(
-                algorithms,
-                &self.anchors,
-                &intermediates,
-                request.unix_time(),
-                purpose,
-                revocation,
-                Some(&check_path),
-            );
-            path.map(drop)
+        let refusal = Cell::new(None);
+        let check_path = |path: &VerifiedPath<'_>| {
+            let issuers = path.intermediate_certificates();
+            let issuers = issuers.filter_map(|c| sent.iter().find(|sent| *sent.der == *c.der()));
+            let below_root: Vec<_> = [leaf].into_iter().chain(issuers).collect();
+            // webpki leaves out keyCertSign (RFC 5280 section 6.1.4 (n)).
+            if !below_root[1..].iter().all(|issuer| issuer.allows(KEY_CERT_SIGN)) {
+                return Err(webpki::Error::EndEntityUsedAsCa);
+            }
+            let root_key = der::encode(der::SEQUENCE, &[&path.anchor().subject_public_key_info]);
+            // The callback has no room for our error. Any error makes webpki try the next path.
+            self.check_revocation(&below_root, &root_key).map_err(|error| {
+                refusal.set(refusal.take().or(Some(error)));
+                webpki::Error::CertRevoked
+            })
         };
-
-        let crls: Vec<_> = self.crls.iter().map(|crl| &crl.list).collect();
-        let Ok(options) = RevocationOptionsBuilder::new(&crls) else {
-            return verify(algorithms, None);
-        };
-        let uncovered = if self.allow_missing_crls {
-            UnknownStatusPolicy::Allow
-        } else {
-            UnknownStatusPolicy::Deny
-        };
-        let options =
-            options.with_status_policy(uncovered).with_expiration_policy(ExpirationPolicy::Enforce);
-        let caching: Vec<_> = algorithms
-            .iter()
-            .map(|&algorithm| CrlCachingAlgorithm { algorithm, crls: &self.crls })
-            .collect();
-        let algorithms: Vec<_> = caching.iter().map(|algorithm| algorithm as _).collect();
-        verify(&algorithms, Some(options.build()))
+        let now = self.request.unix_time();
+        let outcome = self.signatures.lend(|algorithms| {
+            end_entity
+                .verify_for_usage(
+                    algorithms,
+                    &self.store.anchors,
+                    &intermediates,
+                    now,
+                    purpose,
+                    None,
+                    Some(&check_path),
+                )
+                .map(drop)
+        });
+        outcome.map_err(|error| refusal.take().unwrap_or_else(|| explain(error)))
     }
 
-    /// Checks what webpki leaves out: keyCertSign (RFC 5280 section 6.1.4 (n)), and every CRL but
-    /// the first that it takes to cover a certificate. A path that passes is the one that webpki
-    /// accepts, so sessions are limited to its life.
-    fn check_path(
-        &self,
-        leaf: &Fields<'_>,
-        sent: &[Fields<'_>],
-        path: &VerifiedPath<'_>,
-        request: &VerifyRequest,
-    ) -> Result<(), webpki::Error> {
-        let is_on_path =
-            |sent: &&Fields<'_>| path.intermediate_certificates().any(|c| *c.der() == *sent.der);
-        let issuers = sent.iter().filter(is_on_path);
-        if !issuers.clone().all(|issuer| issuer.allows(KEY_CERT_SIGN)) {
-            return Err(webpki::Error::EndEntityUsedAsCa);
+    /// Holds a root that is its own leaf to its purposes, critical extensions and name constraints.
+    fn check_own_extensions(&self, root: &Fields<'_>) -> Result<(), CertificateError> {
+        let subject = || printable_name(root.subject);
+        let (needed, purpose) = self.request.purpose();
+        if !root.serves(purpose) {
+            return Err(CertificateError::WrongPurpose { subject: subject(), needed });
         }
-        let below_root = issuers.chain([leaf]);
-        if below_root.clone().any(|certificate| self.revokes(certificate)) {
-            return Err(webpki::Error::CertRevoked);
+        if let Some(error) = unknown_critical_extension(root) {
+            return Err(error);
         }
-        for certificate in below_root {
-            request.limit_sessions(certificate.not_after.into());
-            // A CRL that has expired already cannot be one that webpki relied on.
-            let current = self.crls.iter().filter(|crl| crl.next_update > request.now);
-            for crl in current.filter(|crl| crl.is_from_issuer_of(certificate)) {
-                request.limit_sessions(crl.next_update.into());
+        let anchor = anchor_of(root).ok_or_else(CertificateError::unparsable)?;
+        if anchor.name_constraints.is_none() {
+            return Ok(());
+        }
+        // webpki judges constraints only on a path, and none of its paths starts at a CA.
+        if root.is_marked_as_authority() {
+            let detail = format!(
+                "the leaf \"{}\" is a CA certificate with name constraints, which this verifier \
+                 cannot apply to it; reissue it with CA:FALSE, or pin it with `Roots::pinned`",
+                subject()
+            );
+            return Err(CertificateError::Unsupported { detail });
+        }
+        let itself = Store { anchors: vec![anchor.to_owned()], ..Store::default() };
+        let all = &Roots::pinned([]);
+        Verification { all, store: &itself, ..*self }.check_chain(root, &[])
+    }
+
+    /// Has `validator` find a path, in place of webpki.
+    fn check_chain_with(&self, validator: &dyn PathValidator) -> Result<(), CertificateError> {
+        let mut is_accepted = false;
+        let mut accept = |path: &[&Certificate]| self.check_path(path).map(|()| is_accepted = true);
+        match validator.validate(self.request, &mut accept) {
+            Ok(()) if is_accepted => Ok(()),
+            Ok(()) => Err(CertificateError::InvalidChain { detail: "it has no valid path".into() }),
+            // A validator may report an algorithm that it lacks as a wrong signature.
+            Err(error @ CertificateError::BadSignature { .. }) => {
+                let sent = self.request.peer.chain().iter().filter_map(Certificate::fields);
+                sent.filter(|c| !c.is_self_issued()).try_for_each(|c| check_strength(&c))?;
+                Err(error)
             }
+            Err(error) => Err(error),
         }
+    }
+
+    fn check_path(&self, path: &[&Certificate]) -> Result<(), CertificateError> {
+        let path: Option<Vec<_>> = path.iter().map(|certificate| certificate.fields()).collect();
+        let Some([below_root @ .., root]) = path.as_deref() else {
+            return Err(CertificateError::unparsable());
+        };
+        below_root.iter().try_for_each(check_strength)?;
+        self.check_revocation(&below_root.iter().collect::<Vec<_>>(), root.spki)?;
+        self.request.limit_sessions(root.not_after.into());
         Ok(())
     }
 }
 
-/// Holds a root that is its own leaf to its critical extensions and its name constraints.
-fn check_own_extensions(
-    root: &Fields<'_>,
-    request: &VerifyRequest,
-    algorithms: Algorithms<'_>,
-) -> Result<(), CertificateError> {
-    if let Some(error) = unknown_critical_extension(root) {
-        return Err(error);
-    }
-    let anchor = anchor_of(root).ok_or_else(CertificateError::unparsable)?;
-    if anchor.name_constraints.is_none() {
-        return Ok(());
-    }
-    // webpki judges constraints only on a path, and no path of its starts at a CA.
-    if root.is_marked_as_authority() {
-        let detail = format!(
-            "the leaf \"{}\" is a CA certificate with name constraints, which this verifier cannot \
-             apply to it; reissue it with CA:FALSE, or pin it with `Roots::pinned`",
-            printable_name(root.subject)
-        );
-        return Err(CertificateError::Unsupported { detail });
-    }
-    let itself = Trust { anchors: vec![anchor.to_owned()], ..Trust::default() };
-    let outcome = itself.check_chain(root, &[], request, algorithms);
-    outcome.map_err(|error| explain(error, &itself, request))
+/// Holds a certificate's key and signature to the floors that webpki has and other validators lack.
+fn check_strength(certificate: &Fields<'_>) -> Result<(), CertificateError> {
+    check_algorithm(&certificate.tbs.signature, certificate.subject)?;
+    check_issuer_key(certificate.subject, certificate.spki)
 }

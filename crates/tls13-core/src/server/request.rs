@@ -54,7 +54,7 @@ impl Request {
         search.run()
     }
 
-    /// Checks the binder and, if so configured, a session's peer. Then it asks the replay store about
+    /// Checks the binder and, where need be, a session's peer. Then it asks the replay store about
     /// any early data. `earlier` is the transcript before this hello.
     pub(super) fn prove_by_psk(
         &self,

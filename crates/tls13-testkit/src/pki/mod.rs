@@ -159,6 +159,13 @@ impl Ca {
         Credential { cert, intermediates, params: spec.params, key, key_type: spec.key_type }
     }
 
+    /// This CA with its key, writing its own name as `name` in what it signs.
+    pub fn renamed(&self, name: rcgen::DistinguishedName) -> Self {
+        let mut renamed = self.clone();
+        renamed.own.params.distinguished_name = name;
+        renamed
+    }
+
     /// A current CRL that revokes these serial numbers.
     pub fn crl(&self, revoked: &[SerialNumber]) -> Crl {
         self.crl_until(revoked, SystemTime::now() + 30 * DAY)

@@ -4,5 +4,5 @@ mod objects;
 mod owned;
 mod validation;
 
-pub(crate) use objects::{Policy, X509, X509Crl};
-pub(crate) use validation::{Failure, Purpose, Revocation, Validation};
+pub(crate) use objects::{Policy, X509};
+pub(crate) use validation::{Failure, Validation};

@@ -1,50 +1,32 @@
-//! Certificates, CRLs, names and policies as AWS-LC holds them.
+//! Certificates, names and policies as AWS-LC holds them.
 
-use std::ffi::{CString, c_int, c_long, c_void};
+use std::ffi::{CString, c_int, c_void};
 use std::marker::PhantomData;
-use std::net::IpAddr;
 use std::ptr::null_mut;
 
 use aws_lc_sys as sys;
 
 use super::owned::{ClearErrors, Owned};
 
-/// A parsed certificate. It is never modified.
+/// A parsed certificate, which is never modified.
 pub(crate) struct X509(pub(super) Owned<sys::X509>);
-
-/// A parsed CRL. It is never modified.
-pub(crate) struct X509Crl(pub(super) Owned<sys::X509_CRL>);
 
 // SAFETY: AWS-LC's objects belong to no thread, and their reference counts are atomic.
 unsafe impl Send for X509 {}
 // SAFETY: We call only what x509.h counts as non-mutating. The extension cache has its own lock.
 unsafe impl Sync for X509 {}
-// SAFETY: AWS-LC's objects belong to no thread, and their reference counts are atomic.
-unsafe impl Send for X509Crl {}
-// SAFETY: We call only what x509.h counts as non-mutating. The entries are sorted under a lock.
-unsafe impl Sync for X509Crl {}
-
-/// Parses the whole of `der`.
-///
-/// # Safety
-/// `d2i` must be one of AWS-LC's parsers, and `free` must free what it makes.
-unsafe fn parse<T>(
-    der: &[u8],
-    d2i: unsafe extern "C" fn(*mut *mut T, *mut *const u8, c_long) -> *mut T,
-    free: unsafe extern "C" fn(*mut T),
-) -> Option<Owned<T>> {
-    let _errors = ClearErrors;
-    let (mut cursor, len) = (der.as_ptr(), der.len().try_into().ok()?);
-    // SAFETY: The parser reads at most `len` bytes, and gives a new object that borrows none.
-    let object = unsafe { Owned::new(d2i(null_mut(), &mut cursor, len), free) }?;
-    (cursor == der.as_ptr_range().end).then_some(object)
-}
 
 impl X509 {
+    /// Parses the whole of `der`.
     pub(crate) fn parse(der: &[u8]) -> Option<Self> {
         aws_lc_rs::init();
-        // SAFETY: These are the parser and the destructor of one type.
-        unsafe { parse(der, sys::d2i_X509, sys::X509_free) }.map(Self)
+        let _errors = ClearErrors;
+        let (mut cursor, len) = (der.as_ptr(), der.len().try_into().ok()?);
+        // SAFETY: The parser reads at most `len` bytes, and gives a new object that borrows none and
+        // that `X509_free` frees.
+        let object =
+            unsafe { Owned::new(sys::d2i_X509(null_mut(), &mut cursor, len), sys::X509_free) }?;
+        (cursor == der.as_ptr_range().end).then_some(Self(object))
     }
 
     /// Tells whether an extension that AWS-LC knows is malformed or repeated.
@@ -98,63 +80,12 @@ impl X509 {
         Name(unsafe { sys::X509_get_issuer_name(self.0.as_ptr()) }, PhantomData)
     }
 
-    /// Gives `X509_V_OK` if names, key identifiers and Key Usage allow that this one issued
+    /// Gives `X509_V_OK` if names, key identifiers and Key Usage allow that `self` issued
     /// `subject`, or else the reason. No signature is checked.
     pub(crate) fn could_have_issued(&self, subject: &Self) -> c_int {
         let _errors = ClearErrors;
         // SAFETY: Both certificates are live.
         unsafe { sys::X509_check_issued(self.0.as_ptr(), subject.0.as_ptr()) }
-    }
-
-    /// Tells whether this one's key made the signature on `subject`.
-    pub(crate) fn has_signed(&self, subject: &Self) -> bool {
-        let _errors = ClearErrors;
-        // SAFETY: Both certificates are live, and this one owns the key, which is used only if it
-        // is not null.
-        unsafe {
-            let key = sys::X509_get0_pubkey(self.0.as_ptr());
-            !key.is_null() && sys::X509_verify(subject.0.as_ptr(), key) == 1
-        }
-    }
-
-    /// Tells whether subjectAltName covers a DNS name or an IP address.
-    pub(crate) fn is_valid_for(&self, name: &str) -> bool {
-        let _errors = ClearErrors;
-        let (x509, flags) = (self.0.as_ptr(), sys::X509_CHECK_FLAG_NEVER_CHECK_SUBJECT as _);
-        let octets = match name.parse() {
-            Ok(IpAddr::V4(address)) => address.octets().to_vec(),
-            Ok(IpAddr::V6(address)) => address.octets().to_vec(),
-            // AWS-LC would read a leading dot as "any subdomain".
-            Err(_) if name.is_empty() || name.starts_with('.') => return false,
-            Err(_) => {
-                let (text, len) = (name.as_ptr().cast(), name.len());
-                // SAFETY: The certificate is live, and the call reads `len` bytes of the name.
-                return unsafe { sys::X509_check_host(x509, text, len, flags, null_mut()) } == 1;
-            }
-        };
-        // SAFETY: The certificate is live, and the call reads as many octets as there are.
-        unsafe { sys::X509_check_ip(x509, octets.as_ptr(), octets.len(), flags) == 1 }
-    }
-}
-
-impl X509Crl {
-    pub(crate) fn parse(der: &[u8]) -> Option<Self> {
-        // SAFETY: These are the parser and the destructor of one type.
-        unsafe { parse(der, sys::d2i_X509_CRL, sys::X509_CRL_free) }.map(Self)
-    }
-
-    pub(crate) fn issuer(&self) -> Name<'_> {
-        // SAFETY: The CRL is live, and owns the name.
-        Name(unsafe { sys::X509_CRL_get_issuer(self.0.as_ptr()) }, PhantomData)
-    }
-
-    /// Goes by issuer name and serial number, and checks no signature.
-    pub(crate) fn lists(&self, certificate: &X509) -> bool {
-        let mut entry = null_mut();
-        // SAFETY: Both objects are live. The entry stays the CRL's, and is not used.
-        unsafe {
-            sys::X509_CRL_get0_by_cert(self.0.as_ptr(), &mut entry, certificate.0.as_ptr()) != 0
-        }
     }
 }
 

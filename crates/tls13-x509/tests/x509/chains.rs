@@ -2,23 +2,16 @@
 
 use std::time::{Duration, SystemTime};
 
-use tls13_testkit::logs::Warnings;
 use tls13_testkit::ours;
 use tls13_testkit::pki::rcgen::{
     BasicConstraints, CertificateParams, DnType, GeneralSubtree, IsCa, Issuer, KeyPair,
     NameConstraints,
 };
-use tls13_testkit::pki::{
-    Ca, Credential, ExtendedKeyUsagePurpose, KeyType, KeyUsagePurpose, Spec, TempDir,
-};
-use tls13_x509::X509ErrorKind::{
-    BadSignature, Expired, InvalidChain, NotYetValid, UnknownIssuer, WrongName, WrongPurpose,
-};
-use tls13_x509::{X509Error, X509Verifier};
+use tls13_testkit::pki::{Ca, Credential, ExtendedKeyUsagePurpose, KeyType, KeyUsagePurpose, Spec};
 use tokio_tls13::pki_types::{CertificateDer, PrivatePkcs8KeyDer};
-use tokio_tls13::{Alert, ClientAuth, Identity};
+use tokio_tls13::{Alert, CertificateError, ClientAuth, Identity, Roots};
 
-use super::{BOTH_ROLES, Peer, assert_refused, leaf, trusting, verdict, verdict_at};
+use super::{BOTH_ROLES, Peer, assert_refused, full, leaf, trusting, verdict, verdict_at};
 
 const BAD: Alert = Alert::BAD_CERTIFICATE;
 
@@ -50,42 +43,42 @@ async fn each_fault_in_a_path_names_its_certificate_and_gets_its_alert() {
     let (expired, unknown) = (Alert::CERTIFICATE_EXPIRED, Alert::UNKNOWN_CA);
     let unsupported = Alert::UNSUPPORTED_CERTIFICATE;
     for (credential, refusal) in [
-        (ca.issue(leaf().expired()), (Expired, expired, "\"CN=localhost\" expired on 20")),
-        (under(middle().expired()), (Expired, expired, "\"CN=Middle\" expired")),
+        (ca.issue(leaf().expired()), ("Expired", expired, "\"CN=localhost\" expired on 20")),
+        (under(middle().expired()), ("Expired", expired, "\"CN=Middle\" expired")),
         (
             under(middle().not_yet_valid()),
-            (NotYetValid, expired, "\"CN=Middle\" is not valid until"),
+            ("NotYetValid", expired, "\"CN=Middle\" is not valid until"),
         ),
         (
             Ca::root(Spec::ca("Other\n")).issue(leaf()),
-            (UnknownIssuer, unknown, "issuer \"CN=Other\\n\""),
+            ("UnknownIssuer", unknown, "issuer \"CN=Other\\n\""),
         ),
-        (Credential::self_signed(leaf()), (UnknownIssuer, unknown, "self-signed")),
-        (Ca::root(Spec::ca("Root")).issue(leaf()), (UnknownIssuer, unknown, "made anew")),
-        (Ca::root(Spec::ca("Root")).issue(no_key_id), (BadSignature, BAD, "\"CN=localhost\"")),
+        (Credential::self_signed(leaf()), ("UnknownIssuer", unknown, "self-signed")),
+        (Ca::root(Spec::ca("Root")).issue(leaf()), ("BadSignature", BAD, "made anew")),
+        (Ca::root(Spec::ca("Root")).issue(no_key_id), ("BadSignature", BAD, "\"CN=localhost\"")),
         (
             under(middle().edit(|p| p.is_ca = IsCa::ExplicitNoCa)),
-            (InvalidChain, BAD, "not marked CA:TRUE"),
+            ("InvalidChain", BAD, "not marked CA:TRUE"),
         ),
         (
             under(middle().key_usages(&[KeyUsagePurpose::CrlSign])),
-            (InvalidChain, BAD, "keyCertSign"),
+            ("InvalidChain", BAD, "keyCertSign"),
         ),
         (
             ca.issue_ca(last).intermediate().issue(leaf()),
-            (InvalidChain, BAD, "\"CN=Middle\" has more"),
+            ("InvalidChain", BAD, "\"CN=Middle\" has more"),
         ),
         (
             ca.issue(leaf().purposes(&signing)),
-            (WrongPurpose, unsupported, "Extended Key Usage of the certificate \"CN=localhost\""),
+            ("WrongPurpose", unsupported, "Extended Key Usage of the certificate \"CN=localhost\""),
         ),
-        (under(middle().purposes(&signing)), (WrongPurpose, unsupported, "\"CN=Middle\"")),
+        (under(middle().purposes(&signing)), ("WrongPurpose", unsupported, "\"CN=Middle\"")),
     ] {
         for peer in BOTH_ROLES {
             assert_refused(verdict(&trusting(&ca), &credential, peer).await, refusal);
         }
     }
-    let refusal = (WrongPurpose, unsupported, "clientAuth");
+    let refusal = ("WrongPurpose", unsupported, "clientAuth");
     assert_refused(verdict(&trusting(&ca), &ca.server(), Peer::Client).await, refusal);
 }
 
@@ -108,13 +101,13 @@ async fn a_server_must_have_the_name_or_address_in_its_alternative_names() {
     let ca = Ca::new();
     let spec = Spec::server(&["*.a.test", "b*.c.test", "10.0.0.1", "::1"]);
     let server = ca.issue(spec.edit(|p| p.distinguished_name.push(DnType::CommonName, "cn.test")));
-    for name in ["x.a.test", "X.A.test.", "10.0.0.1", "::1"] {
+    for name in ["x.a.test", "x_y.a.test", "X.A.test.", "10.0.0.1", "::1"] {
         assert_eq!(verdict(&trusting(&ca), &server, Peer::Server(name)).await, Ok(()), "{name}");
     }
     for name in ["a.test", "x.y.a.test", "bb.c.test", "cn.test", "10.0.0.2", "::2"] {
         assert_refused(
             verdict(&trusting(&ca), &server, Peer::Server(name)).await,
-            (WrongName, BAD, name),
+            ("WrongName", BAD, name),
         );
     }
 }
@@ -126,16 +119,16 @@ async fn a_root_may_be_an_intermediate_but_a_leaf_vouches_only_for_itself() {
     assert_eq!(verdict(&trusting(&middle), &middle.issue(leaf()), peer).await, Ok(()));
     assert!(verdict(&trusting(&middle), &ca.issue(leaf()), peer).await.is_err());
 
-    let only = |credential: &Credential| X509Verifier::from_der([credential.cert_der()]).unwrap();
+    let only = |credential: &Credential| full(Roots::from_der([credential.cert_der()]).unwrap());
     let (own, issued) = (Credential::self_signed(leaf()), ca.issue(leaf()));
     assert_eq!(verdict(&only(&own), &own, peer).await, Ok(()));
     assert!(verdict(&only(&own), &Credential::self_signed(leaf()), peer).await.is_err());
-    let refusal = (UnknownIssuer, Alert::UNKNOWN_CA, "among the roots, but is not self-signed");
+    let refusal = ("RootAsLeaf", BAD, "is itself among the roots");
     assert_refused(verdict(&only(&issued), &issued, peer).await, refusal);
 
     let no_ca = Ca::root(Spec::ca("Leaf").edit(|params| params.is_ca = IsCa::ExplicitNoCa));
     let outcome = verdict(&trusting(&no_ca), &no_ca.issue(leaf()), peer).await;
-    assert_refused(outcome, (InvalidChain, BAD, "may not issue"));
+    assert_refused(outcome, ("InvalidChain", BAD, "may not issue"));
 }
 
 #[tokio::test]
@@ -155,7 +148,7 @@ async fn a_path_length_holds_around_self_issued_certificates() {
             let outcome = verdict(&trusting(root), &credential, Peer::Client).await;
             let words = "\"CN=Last\" has more intermediates below it than the 0 that";
             match limit {
-                0 => assert_refused(outcome, (InvalidChain, BAD, words)),
+                0 => assert_refused(outcome, ("InvalidChain", BAD, words)),
                 _ => assert_eq!(outcome, Ok(())),
             }
         }
@@ -164,15 +157,6 @@ async fn a_path_length_holds_around_self_issued_certificates() {
     let root = Ca::new();
     let rollover = root.issue_ca(limited("Last", 0)).issue_ca(Spec::ca("Last"));
     assert_eq!(verdict(&trusting(&root), &rollover.issue(leaf()), Peer::Client).await, Ok(()));
-}
-
-#[tokio::test]
-async fn an_underscore_under_a_wildcard_is_named_as_the_cause() {
-    let (ca, peer) = (Ca::new(), Peer::Server("my_db.example.com"));
-    let [wildcard, exact] =
-        ["*.example.com", "my_db.example.com"].map(|name| ca.issue(Spec::server(&[name])));
-    assert_refused(verdict(&trusting(&ca), &wildcard, peer).await, (WrongName, BAD, "underscore"));
-    assert_eq!(verdict(&trusting(&ca), &exact, peer).await, Ok(()));
 }
 
 #[tokio::test]
@@ -196,20 +180,6 @@ async fn a_containers_name_below_dns_constraints_needs_this_verifier() {
 }
 
 #[tokio::test]
-async fn a_damaged_block_is_logged_and_does_not_spoil_its_bundle() {
-    let (ca, dir) = (Ca::new(), TempDir::new());
-    let bad = "-----BEGIN CERTIFICATE-----\n!!!!\n-----END CERTIFICATE-----\n";
-    let bundle = format!("{bad}{}", ca.cert_pem());
-    let warnings = Warnings::collect();
-    let file = dir.write("roots.pem", &bundle);
-    for verifier in [X509Verifier::from_pem(&bundle), X509Verifier::from_file(file)] {
-        assert_eq!(verdict(&verifier.unwrap(), &ca.issue(leaf()), Peer::Client).await, Ok(()));
-    }
-    assert_eq!(warnings.take().matches("skipped").count(), 2);
-    assert!(X509Verifier::from_pem(bad).unwrap_err().to_string().contains("base64"));
-}
-
-#[tokio::test]
 async fn a_path_may_have_six_intermediates() {
     let root = Ca::new();
     let sixth = (0..6).fold(root.clone(), |ca, _| ca.intermediate());
@@ -218,7 +188,11 @@ async fn a_path_may_have_six_intermediates() {
         verdict(&trusting(&root), &sixth.intermediate().issue(leaf()), Peer::Client).await;
     assert_refused(
         outcome,
-        (InvalidChain, BAD, "localhost\" is too complex to check: it has more than 6"),
+        (
+            "InvalidChain",
+            BAD,
+            "localhost\" has a chain that is too complex to check: it has more than 6",
+        ),
     );
 }
 
@@ -235,7 +209,7 @@ async fn names_times_constraints_may_come_to_250_000() {
     // The subject counts as one name.
     assert_eq!(verdict(&trusting(&ca), &with_names(499), peer).await, Ok(()));
     let outcome = verdict(&trusting(&ca), &with_names(500), peer).await;
-    assert_refused(outcome, (InvalidChain, BAD, "too many names"));
+    assert_refused(outcome, ("InvalidChain", BAD, "too many names"));
 }
 
 /// A name and a key, for which several issuers can each make a certificate.
@@ -257,11 +231,11 @@ impl Entity {
         &self,
         chain: Vec<CertificateDer<'static>>,
         root: &Self,
-    ) -> Result<(), X509Error> {
+    ) -> Result<(), CertificateError> {
         let key = PrivatePkcs8KeyDer::from(self.1.serialize_der());
         let identity = Identity::from_der(chain, key.into()).unwrap();
-        let verifier = X509Verifier::from_der([root.by(root)]).unwrap();
-        verdict_at(SystemTime::now(), &verifier, identity, Peer::Client).await
+        let roots = full(Roots::from_der([root.by(root)]).unwrap());
+        verdict_at(SystemTime::now(), &roots, identity, Peer::Client).await
     }
 }
 
@@ -279,11 +253,11 @@ async fn a_tangle_of_names_or_of_false_paths_is_cut_short() {
     let [root, false_root, middle, client] = ["Root", "Root", "Middle", "client"].map(Entity::new);
     let mut tangle = vec![client.by(&middle)];
     tangle.extend((0..6).map(|_| Entity::new("Middle").by(&middle)));
-    assert_refused(client.presents(tangle, &root).await, (InvalidChain, BAD, "too many ways"));
+    assert_refused(client.presents(tangle, &root).await, ("InvalidChain", BAD, "too many ways"));
 
     // Each path has two signatures.
     for (paths, refusal) in
-        [(50, (BadSignature, BAD, "Middle")), (51, (InvalidChain, BAD, "too many signatures"))]
+        [(50, ("BadSignature", BAD, "Middle")), (51, ("InvalidChain", BAD, "too many signatures"))]
     {
         let mut chain = vec![client.by(&middle)];
         chain.extend((0..paths).map(|_| Entity::new("Middle").by(&false_root)));
@@ -294,7 +268,7 @@ async fn a_tangle_of_names_or_of_false_paths_is_cut_short() {
 #[tokio::test]
 async fn damage_to_any_byte_of_an_intermediate_is_refused() {
     let ca = Ca::new();
-    let (verifier, credential) = (trusting(&ca), ca.intermediate().issue(leaf()));
+    let (roots, credential) = (trusting(&ca), ca.intermediate().issue(leaf()));
     let [own, middle] = &credential.chain_der()[..] else { panic!("two certificates") };
     let mut tried = 0;
     for position in 0..middle.len() {
@@ -307,7 +281,7 @@ async fn damage_to_any_byte_of_an_intermediate_is_refused() {
             continue;
         };
         let outcome =
-            verdict_at(SystemTime::now(), &verifier, identity, Peer::Server("localhost")).await;
+            verdict_at(SystemTime::now(), &roots, identity, Peer::Server("localhost")).await;
         assert!(outcome.is_err(), "byte {position}");
         tried += 1;
     }

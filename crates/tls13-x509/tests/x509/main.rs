@@ -1,6 +1,7 @@
 //! `tls13-x509`, in both roles.
 
 mod chains;
+mod loaded_crls;
 mod private_pkis;
 mod revocation;
 mod sessions;
@@ -10,9 +11,11 @@ use std::time::{Duration, SystemTime};
 use tls13_testkit::ours::{self, error_of};
 use tls13_testkit::pki::{Ca, Credential, Spec};
 use tls13_testkit::{bounded, transport};
-use tls13_x509::{X509Error, X509ErrorKind, X509Verifier};
+use tls13_x509::X509Validator;
 use tokio::io::AsyncReadExt;
-use tokio_tls13::{Alert, ClientAuth, Error, Identity, TlsAcceptor, TlsConnector};
+use tokio_tls13::{
+    Alert, CertificateError, ClientAuth, Error, Identity, Roots, TlsAcceptor, TlsConnector,
+};
 
 /// The role of the peer whose certificate is checked.
 #[derive(Clone, Copy, Debug)]
@@ -26,23 +29,24 @@ const BOTH_ROLES: [Peer; 2] = [Peer::Server("localhost"), Peer::Client];
 /// Runs a handshake. A refusal must reach the peer as the alert that the error gives.
 async fn verdict_at(
     now: SystemTime,
-    verifier: &X509Verifier,
+    roots: &Roots,
     identity: Identity,
     peer: Peer,
-) -> Result<(), X509Error> {
+) -> Result<(), CertificateError> {
     let (near, far) = transport::pipe();
     let (verifying, presenting) = match peer {
         Peer::Server(name) => {
-            let client = TlsConnector::builder().dangerous_verifier_only(verifier.clone());
+            let client = TlsConnector::builder().roots(roots.clone());
             let client = client.dangerous_clock(move || now).build().unwrap();
             let server = TlsAcceptor::builder().identity(identity).build().unwrap();
             bounded(async { tokio::join!(client.connect(name, near), server.accept(far)) }).await
         }
         Peer::Client => {
             let ca = Ca::new();
-            let server = ours::server(&ca).dangerous_verifier_only(verifier.clone());
+            let server = ours::server(&ca).roots(roots.clone());
             let server = server.client_auth(ClientAuth::Required).dangerous_clock(move || now);
-            let client = ours::client(&ca).identity(identity).build().unwrap();
+            let client =
+                ours::client(&ca).identity(identity).always_send_certificate(true).build().unwrap();
             let (client, server) = ours::try_connect(&client, &server.build().unwrap()).await;
             (server, client)
         }
@@ -56,33 +60,38 @@ async fn verdict_at(
     Err(error)
 }
 
-fn refusal_of<T>(outcome: std::io::Result<T>) -> X509Error {
+fn refusal_of<T>(outcome: std::io::Result<T>) -> CertificateError {
     match error_of(outcome) {
-        Error::Hook(hook) => hook.downcast_ref::<X509Error>().unwrap().clone(),
+        Error::Certificate(error) => error,
         other => panic!("{other}"),
     }
 }
 
 async fn verdict(
-    verifier: &X509Verifier,
+    roots: &Roots,
     credential: &Credential,
     peer: Peer,
-) -> Result<(), X509Error> {
-    verdict_at(SystemTime::now(), verifier, ours::identity(credential), peer).await
+) -> Result<(), CertificateError> {
+    verdict_at(SystemTime::now(), roots, ours::identity(credential), peer).await
 }
 
-/// The kind, the alert and a part of the message that a refusal must have.
-type Refusal = (X509ErrorKind, Alert, &'static str);
+/// The variant, the alert and a part of the message that a refusal must have.
+type Refusal = (&'static str, Alert, &'static str);
 
 #[track_caller]
-fn assert_refused(outcome: Result<(), X509Error>, (kind, alert, text): Refusal) {
+fn assert_refused(outcome: Result<(), CertificateError>, (kind, alert, text): Refusal) {
     let error = outcome.expect_err(text);
-    assert_eq!((error.kind(), error.alert()), (kind, alert), "{error}");
+    assert!(format!("{error:?}").starts_with(kind), "{error:?}");
+    assert_eq!(error.alert(), alert, "{error}");
     assert!(error.to_string().contains(text), "{error}");
 }
 
-fn trusting(ca: &Ca) -> X509Verifier {
-    X509Verifier::from_der([ca.cert_der()]).unwrap()
+fn full(roots: Roots) -> Roots {
+    roots.with_validator(X509Validator::new()).unwrap()
+}
+
+fn trusting(ca: &Ca) -> Roots {
+    full(ours::roots(ca))
 }
 
 /// A leaf that is fit for both roles.
@@ -99,12 +108,16 @@ fn fixture(name: &str) -> String {
     format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))
 }
 
-fn fixture_verifier(case: &str) -> X509Verifier {
-    X509Verifier::from_file(fixture(&format!("{case}.ca.pem"))).unwrap()
+fn fixture_trust(case: &str) -> Roots {
+    full(fixture_roots(case))
 }
 
-async fn fixture_verdict(verifier: &X509Verifier, case: &str, peer: Peer) -> Result<(), X509Error> {
+fn fixture_roots(case: &str) -> Roots {
+    Roots::from_file(fixture(&format!("{case}.ca.pem"))).unwrap()
+}
+
+async fn fixture_verdict(roots: &Roots, case: &str, peer: Peer) -> Result<(), CertificateError> {
     let file = fixture(&format!("{case}.pem"));
     let now = SystemTime::UNIX_EPOCH + Duration::from_secs(FIXTURE_TIME);
-    verdict_at(now, verifier, Identity::from_files(&file, &file).unwrap(), peer).await
+    verdict_at(now, roots, Identity::from_files(&file, &file).unwrap(), peer).await
 }

@@ -2,20 +2,18 @@
 
 use std::time::SystemTime;
 
-use tls13_testkit::pki::{Ca, Crl, Spec};
-use tls13_x509::X509ErrorKind::{BadSignature, ExpiredCrl, InvalidCrl, MissingCrl, Revoked};
-use tls13_x509::X509Verifier;
-use tokio_tls13::Alert;
+use tls13_testkit::pki::{Ca, Crl, KeyType, Spec};
+use tokio_tls13::{Alert, Roots};
 
 use super::{
-    BOTH_ROLES, DAY, Peer, assert_refused, fixture, fixture_verdict, fixture_verifier, leaf,
-    trusting, verdict,
+    BOTH_ROLES, DAY, Peer, assert_refused, fixture, fixture_trust, fixture_verdict, leaf, trusting,
+    verdict,
 };
 
 const REVOKED: Alert = Alert::CERTIFICATE_REVOKED;
 const UNKNOWN: Alert = Alert::CERTIFICATE_UNKNOWN;
 
-fn with(ca: &Ca, crls: &[&Crl]) -> X509Verifier {
+fn with(ca: &Ca, crls: &[&Crl]) -> Roots {
     trusting(ca).with_crls(crls.iter().map(|crl| crl.pem()).collect::<String>()).unwrap()
 }
 
@@ -33,30 +31,30 @@ async fn each_certificate_below_the_root_needs_a_current_crl_that_does_not_list_
 
     for peer in BOTH_ROLES {
         assert_eq!(verdict(&with(&ca, &[&of_root, &of_middle]), &credential, peer).await, Ok(()));
-        for (verifier, refusal) in [
-            (with(&ca, &[&of_root, &lists_leaf]), (Revoked, REVOKED, "\"CN=localhost\"")),
-            (with(&ca, &[&lists_middle, &of_middle]), (Revoked, REVOKED, "\"CN=Middle\"")),
-            (with(&ca, &[&stale, &of_middle]), (ExpiredCrl, UNKNOWN, "\"CN=Root\" expired on 20")),
+        for (roots, refusal) in [
+            (with(&ca, &[&of_root, &lists_leaf]), ("Revoked", REVOKED, "\"CN=localhost\"")),
+            (with(&ca, &[&lists_middle, &of_middle]), ("Revoked", REVOKED, "\"CN=Middle\"")),
+            (
+                with(&ca, &[&stale, &of_middle]),
+                ("ExpiredCrl", UNKNOWN, "\"CN=Root\", which covers \"CN=Middle\", expired"),
+            ),
             (
                 with(&ca, &[&of_middle]).with_crls(&forged).unwrap(),
-                (InvalidCrl, UNKNOWN, "signature"),
+                ("InvalidCrl", UNKNOWN, "not signed by"),
             ),
         ] {
-            assert_refused(verdict(&verifier, &credential, peer).await, refusal);
-            assert_refused(
-                verdict(&verifier.allow_missing_crls(), &credential, peer).await,
-                refusal,
-            );
+            assert_refused(verdict(&roots, &credential, peer).await, refusal);
+            assert_refused(verdict(&roots.allow_missing_crls(), &credential, peer).await, refusal);
         }
         for (only, missing) in
-            [(&of_root, "CRL of \"CN=Middle\""), (&of_middle, "CRL of \"CN=Root\"")]
+            [(&of_root, "issued by \"CN=Middle\""), (&of_middle, "issued by \"CN=Root\"")]
         {
-            let verifier = with(&ca, &[only]);
+            let roots = with(&ca, &[only]);
             assert_refused(
-                verdict(&verifier, &credential, peer).await,
-                (MissingCrl, UNKNOWN, missing),
+                verdict(&roots, &credential, peer).await,
+                ("MissingCrl", UNKNOWN, missing),
             );
-            assert_eq!(verdict(&verifier.allow_missing_crls(), &credential, peer).await, Ok(()));
+            assert_eq!(verdict(&roots.allow_missing_crls(), &credential, peer).await, Ok(()));
         }
     }
     // A root needs no CRL, even if it is not self-signed.
@@ -83,37 +81,50 @@ async fn an_issuer_s_newest_crl_counts_in_either_order() {
 #[tokio::test]
 async fn version_1_crls_count_and_another_distribution_point_s_does_not() {
     let judged_by = async |file| {
-        let verifier = fixture_verifier("crls").with_crl_file(fixture(file)).unwrap();
-        fixture_verdict(&verifier, "crls", Peer::Client).await
+        let roots = fixture_trust("crls").with_crl_file(fixture(file)).unwrap();
+        fixture_verdict(&roots, "crls", Peer::Client).await
     };
     assert_eq!(judged_by("version-1.crl").await, Ok(()));
-    assert_refused(judged_by("version-1-revoking.crl").await, (Revoked, REVOKED, "localhost"));
-    assert_refused(judged_by("other-shard.crl").await, (MissingCrl, UNKNOWN, "localhost"));
+    assert_refused(judged_by("version-1-revoking.crl").await, ("Revoked", REVOKED, "localhost"));
+    assert_refused(judged_by("other-shard.crl").await, ("MissingCrl", UNKNOWN, "no CRL covers"));
 }
 
 #[test]
-fn a_crl_that_the_validator_would_pass_over_is_refused_when_it_is_loaded() {
+fn a_crl_that_cannot_be_applied_in_full_is_refused_when_it_is_loaded() {
     for (file, cause) in [
         ("sha1.crl", "SHA-1"),
-        ("delta.crl", "critical extension"),
+        ("delta.crl", "delta"),
         ("indirect.crl", "it is indirect"),
         ("crls.ca.pem", "found none"),
     ] {
-        let error = fixture_verifier("crls").with_crl_file(fixture(file)).unwrap_err().to_string();
+        let error = fixture_trust("crls").with_crl_file(fixture(file)).unwrap_err().to_string();
         assert!(error.contains(cause) && error.contains(file), "{error}");
     }
     let crl = Ca::new().crl(&[1.into()]).der();
     for len in 0..crl.len() {
-        assert!(fixture_verifier("crls").with_crls(&crl[..len]).is_err(), "{len}");
+        assert!(fixture_trust("crls").with_crls(&crl[..len]).is_err(), "{len}");
     }
 }
 
-/// A CRL can be large, so only a peer with a true path may cause one to be read.
 #[tokio::test]
 async fn a_forged_certificate_is_refused_before_any_crl_is_consulted() {
     let ca = Ca::root(Spec::ca("Root"));
     let no_key_id = leaf().edit(|params| params.use_authority_key_identifier_extension = false);
     let forged = Ca::root(Spec::ca("Root")).issue(no_key_id);
     let outcome = verdict(&with(&ca, &[&ca.crl(&[forged.serial()])]), &forged, Peer::Client).await;
-    assert_refused(outcome, (BadSignature, Alert::BAD_CERTIFICATE, "localhost"));
+    assert_refused(outcome, ("BadSignature", Alert::BAD_CERTIFICATE, "localhost"));
+}
+
+#[tokio::test]
+async fn a_crl_under_each_key_type_is_applied() {
+    for key in KeyType::CLASSICAL.into_iter().chain(KeyType::ML_DSA) {
+        let ca = Ca::root(Spec::ca("Root").key(key));
+        let (good, revoked) = (ca.issue(leaf()), ca.issue(leaf()));
+        let roots = with(&ca, &[&ca.crl(&[revoked.serial()])]);
+        assert_eq!(verdict(&roots, &good, Peer::Client).await, Ok(()), "{key:?}");
+        assert_refused(
+            verdict(&roots, &revoked, Peer::Client).await,
+            ("Revoked", REVOKED, "localhost"),
+        );
+    }
 }

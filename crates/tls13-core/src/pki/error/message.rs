@@ -101,18 +101,21 @@ impl fmt::Display for CertificateError {
                 "the certificate \"{subject}\" is signed with {hash}, which can be forged; reissue \
                  it with SHA-256 or better, or pin the leaf with `Roots::pinned`"
             ),
-            Self::BadSignature => f.write_str(
-                "a certificate's signature does not match its issuer's key; the roots may hold \
-                 another authority of the same name, such as one that has since been made anew",
+            Self::BadSignature { subject, issuer } => write!(
+                f,
+                "the signature on the certificate \"{subject}\" does not match the key of \
+                 \"{issuer}\"; the roots may hold another authority of that name, such as one that \
+                 has since been made anew"
             ),
             Self::WrongPurpose { subject, needed } => write!(
                 f,
                 "the Extended Key Usage of the certificate \"{subject}\" lacks {needed}; reissue \
                  it with that purpose"
             ),
-            Self::KeyUsage => f.write_str(
-                "the certificate's Key Usage lacks digitalSignature, which TLS 1.3 needs; reissue \
-                 it with that usage, or pin it with `Roots::pinned`",
+            Self::KeyUsage { subject } => write!(
+                f,
+                "the Key Usage of the certificate \"{subject}\" lacks digitalSignature, which TLS \
+                 1.3 needs; reissue it with that usage, or pin it with `Roots::pinned`"
             ),
             Self::InvalidChain { detail } => {
                 write!(f, "the certificate chain is invalid: {detail}")

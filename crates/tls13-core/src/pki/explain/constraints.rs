@@ -7,6 +7,7 @@ use super::{FULL_X509_OR_PIN, Refused, invalid, subject_of_root, unsupported};
 use crate::crypto::der::{self, Der};
 use crate::pki::CertificateError;
 use crate::pki::error::printable_name;
+use crate::pki::fields::elements;
 
 /// The tags of GeneralName (RFC 5280 section 4.2.1.6).
 const EMAIL_ADDRESS: u8 = 0x81;
@@ -63,9 +64,4 @@ fn constrained_kinds(constraints: &[u8]) -> impl Iterator<Item = u8> {
     let lists = [0, 1].map(|number| lists.take(der::explicit(number)).unwrap_or_default());
     let subtrees = lists.into_iter().flat_map(elements);
     subtrees.filter_map(|subtree| Der::only(der::SEQUENCE, subtree)?.first().copied())
-}
-
-fn elements(list: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let mut list = Der(list);
-    std::iter::from_fn(move || list.take_any())
 }

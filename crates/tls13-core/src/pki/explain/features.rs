@@ -3,13 +3,12 @@
 use rustls_pki_types::CertificateDer;
 use webpki::EndEntityCert;
 use x509_parser::asn1_rs::Oid;
-use x509_parser::objects::{oid_registry, oid2sn};
 use x509_parser::oid_registry as oids;
 use x509_parser::x509::X509Version;
 
 use super::FULL_X509_OR_PIN;
 use crate::pki::CertificateError;
-use crate::pki::error::{printable, printable_name};
+use crate::pki::error::{extension_name, printable, printable_name};
 use crate::pki::fields::Fields;
 
 /// The extensions that webpki lets be critical.
@@ -30,9 +29,6 @@ const POLICY_EXTENSIONS: &[Oid<'_>] = &[
     oids::OID_X509_EXT_POLICY_CONSTRAINTS,
     oids::OID_X509_EXT_POLICY_MAPPINGS,
 ];
-
-/// Bytes in an OID that is worth printing, which takes time quadratic in its length.
-const MAX_PRINTED_OID_LEN: usize = 64;
 
 /// Why webpki cannot parse `certificate`, or `None` if it can.
 pub(super) fn unsupported(certificate: &Fields<'_>) -> Option<CertificateError> {
@@ -70,12 +66,4 @@ pub(in crate::pki) fn unknown_critical_extension(
 ) -> Option<CertificateError> {
     certificate.tbs.iter_extensions().find(|e| e.critical && !UNDERSTOOD.contains(&e.oid))?;
     unsupported(certificate)
-}
-
-fn extension_name(oid: &Oid<'_>) -> String {
-    match oid2sn(oid, oid_registry()) {
-        Ok(name) => format!("{name} ({oid})"),
-        Err(_) if oid.as_bytes().len() <= MAX_PRINTED_OID_LEN => oid.to_id_string(),
-        Err(_) => "(unreadable identifier)".into(),
-    }
 }

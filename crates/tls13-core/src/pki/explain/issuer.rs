@@ -3,11 +3,12 @@
 use x509_parser::x509::X509Version;
 
 use super::{FULL_X509_OR_PIN, Refused, features, invalid, subject_of_root, unsupported};
-use crate::crypto::{PublicKey, der};
+use crate::crypto::der;
 use crate::pki::CertificateError;
-use crate::pki::distinguished_name::name_text;
+use crate::pki::distinguished_name::folded;
 use crate::pki::error::printable_name;
 use crate::pki::fields::Fields;
+use crate::pki::signed::check_issuer_key;
 
 impl Refused<'_> {
     /// webpki sees no issuer where there is one that it cannot parse, or whose name it cannot match.
@@ -23,7 +24,7 @@ impl Refused<'_> {
 
     /// No verifier takes one, so it outranks any fault for which tls13-x509 would be advised.
     fn intermediate_before_version_3(&self) -> Option<CertificateError> {
-        let issuers = self.path[1..].iter().take_while(|issuer| !self.trust.is_root(issuer));
+        let issuers = self.path[1..].iter().take_while(|issuer| !self.store.is_root(issuer));
         let issued = issuers.filter(|issuer| !issuer.is_self_issued());
         let old = issued.chain(self.rollovers()).find(|c| c.tbs.version != X509Version::V3)?;
         Some(unsupported(format!(
@@ -56,7 +57,7 @@ impl Refused<'_> {
 
     fn unknown_issuer(&self) -> CertificateError {
         let leaf = self.leaf();
-        if self.trust.is_root(leaf) {
+        if self.store.is_root(leaf) {
             return CertificateError::RootAsLeaf { subject: printable_name(leaf.subject) };
         }
         let issuer = printable_name(self.top().issuer);
@@ -64,7 +65,8 @@ impl Refused<'_> {
     }
 
     fn trusted_leaf_as_issuer(&self) -> Option<CertificateError> {
-        let mut trusted = self.trust.leaves.iter().filter_map(|(leaf, _)| leaf.fields());
+        let leaves = self.store.roots.iter().filter(|root| root.anchor.is_none());
+        let mut trusted = leaves.filter_map(|leaf| leaf.certificate.fields());
         let issuer = trusted.find(|trusted| self.path.iter().any(|c| trusted.issued(c)))?;
         Some(invalid(format!(
             "its issuer \"{}\" is among the roots, but is marked CA:FALSE; reissue it as a CA",
@@ -74,14 +76,11 @@ impl Refused<'_> {
 
     /// RFC 5280 section 7.1 compares names as text, and webpki compares their bytes.
     fn issuer_in_other_encoding(&self) -> Option<CertificateError> {
-        let folded = |name: &[u8]| {
-            Some(name_text(name)?.to_lowercase().split_whitespace().collect::<String>())
-        };
         let top = self.top();
-        let wanted = folded(top.issuer)?;
+        let wanted = folded(top.issuer);
         let sent = self.strays.iter().map(|stray| stray.subject.to_vec());
-        let mut names = sent.chain(self.trust.anchors.iter().map(subject_of_root));
-        names.find(|name| name != top.issuer && folded(name).as_ref() == Some(&wanted))?;
+        let mut names = sent.chain(self.store.anchors.iter().map(subject_of_root));
+        names.find(|name| name != top.issuer && folded(name) == wanted)?;
         Some(unsupported(format!(
             "\"{}\" writes its issuer's name \"{}\" in another string type, letter case or spacing \
              than that issuer does, and this verifier compares names byte for byte; \
@@ -97,10 +96,6 @@ impl Refused<'_> {
         let roots = self.roots().map(|root| {
             (subject_of_root(root), der::encode(der::SEQUENCE, &[&root.subject_public_key_info]))
         });
-        sent.chain(roots).find_map(|(subject, spki)| {
-            let error = PublicKey::parse(&spki).and_then(PublicKey::check_size).err()?;
-            let subject = printable_name(&subject);
-            Some(unsupported(format!("in \"{subject}\", an issuer's key {error}")))
-        })
+        sent.chain(roots).find_map(|(subject, spki)| check_issuer_key(&subject, &spki).err())
     }
 }

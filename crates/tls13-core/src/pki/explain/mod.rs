@@ -10,14 +10,13 @@ use std::time::SystemTime;
 
 use rustls_pki_types::{TrustAnchor, UnixTime};
 use webpki::Error as E;
-use x509_parser::prelude::{AlgorithmIdentifier, FromDer};
 
 use super::error::{printable, printable_name};
 use super::fields::{Fields, KEY_CERT_SIGN};
-use super::trust::Trust;
+use super::signed::{Signed, check_algorithm, unsupported_algorithm};
+use super::store::Store;
 use super::verifier::whole_seconds;
 use super::{Certificate, CertificateError, VerifyRequest};
-use crate::crypto::broken_hash;
 use crate::crypto::der::{self, Der};
 use crate::time::Timestamp;
 
@@ -30,24 +29,21 @@ const FULL_X509_OR_PIN: &str =
 
 /// A refused chain. webpki does not say which path it gave up on, so one is found by names.
 struct Refused<'a> {
-    trust: &'a Trust,
+    store: &'a Store,
     /// The leaf, and then each issuer that the peer sent.
     path: Vec<Fields<'a>>,
     /// What the peer sent besides.
     strays: Vec<Fields<'a>>,
 }
 
-pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> CertificateError {
-    let Some(chain) = Refused::new(trust, request.certificates().chain()) else {
+pub(super) fn explain(error: E, store: &Store, request: &VerifyRequest) -> CertificateError {
+    let Some(chain) = Refused::new(store, request.certificates().chain()) else {
         return CertificateError::unparsable();
     };
     if error == E::UnknownIssuer || features::unsupported(chain.leaf()).is_some() {
         return chain.why_no_path();
     }
     let leaf = || printable_name(chain.leaf().subject);
-    let invalid_crl = |cause: &str| CertificateError::InvalidCrl {
-        detail: format!("in the chain of \"{}\", {cause}", leaf()),
-    };
 
     match error {
         E::CaUsedAsEndEntity if chain.leaf().is_self_issued() => chain.why_no_path(),
@@ -67,50 +63,16 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
             CertificateError::WrongPurpose { subject, needed }
         }
 
-        E::CertRevoked => {
-            CertificateError::Revoked { subject: chain.subject_of(|c| trust.revokes(c)) }
-        }
-        E::UnknownRevocationStatus => {
-            let uncovered = chain.find(|c| !trust.crls.iter().any(|crl| crl.is_from_issuer_of(c)));
-            CertificateError::MissingCrl { issuer: printable_name(uncovered.issuer) }
-        }
-        E::CrlExpired { next_update, .. } => {
-            let expired = trust.crls.iter().filter(|c| whole_seconds(c.next_update) == next_update);
-            let covered = chain.find(|c| expired.clone().any(|crl| crl.is_from_issuer_of(c)));
-            CertificateError::ExpiredCrl {
-                subject: printable_name(covered.subject),
-                issuer: printable_name(covered.issuer),
-                next_update: system_time(next_update),
-            }
-        }
-        E::InvalidCrlSignatureForPublicKey
-        | E::UnsupportedCrlSignatureAlgorithmForPublicKeyContext(_) => {
-            invalid_crl("it was not signed by the issuer's key; load that issuer's own CRL")
-        }
-        E::UnsupportedCrlSignatureAlgorithmContext(_) => {
-            invalid_crl("its signature algorithm is weak or unsupported; sign it with SHA-256")
-        }
-        E::IssuerNotCrlSigner => invalid_crl("its issuer's Key Usage lacks cRLSign"),
-
         E::InvalidSignatureForPublicKey
         | E::UnsupportedSignatureAlgorithmForPublicKeyContext(_) => chain
             .unusable_issuer_key()
             .or_else(|| chain.key_rollover())
             .unwrap_or_else(|| chain.bad_signature()),
-        E::UnsupportedSignatureAlgorithmContext(context) => {
-            let algorithm = der::encode(der::SEQUENCE, &[&context.signature_algorithm_id]);
-            let Ok((_, algorithm)) = AlgorithmIdentifier::from_der(&algorithm) else {
-                return CertificateError::unparsable();
-            };
-            let subject = chain.subject_of(|c| c.tbs.signature == algorithm);
-            match broken_hash(&algorithm) {
-                Some(hash) => CertificateError::WeakSignature { subject, hash },
-                None => unsupported(format!(
-                    "\"{subject}\" is signed with an unsupported algorithm; use ECDSA or RSA with \
-                     SHA-256, SHA-384 or SHA-512 (for RSA-PSS, with a salt as long as the hash), \
-                     Ed25519 or ML-DSA"
-                )),
-            }
+        E::UnsupportedSignatureAlgorithmContext(_) => {
+            let issued = chain.path.iter().rev().filter(|c| !c.is_self_issued());
+            let mut faults =
+                issued.filter_map(|c| check_algorithm(&c.tbs.signature, c.subject).err());
+            faults.next().unwrap_or_else(|| unsupported_algorithm(chain.leaf().subject))
         }
 
         E::CaUsedAsEndEntity => invalid(format!(
@@ -159,7 +121,7 @@ pub(super) fn explain(error: E, trust: &Trust, request: &VerifyRequest) -> Certi
 }
 
 impl<'a> Refused<'a> {
-    fn new(trust: &'a Trust, chain: &'a [Certificate]) -> Option<Self> {
+    fn new(store: &'a Store, chain: &'a [Certificate]) -> Option<Self> {
         let (leaf, others) = chain.split_first()?;
         let mut path = vec![leaf.fields()?];
         let mut strays: Vec<_> =
@@ -172,7 +134,7 @@ impl<'a> Refused<'a> {
         {
             path.push(strays.remove(index));
         }
-        Some(Self { trust, path, strays })
+        Some(Self { store, path, strays })
     }
 
     fn leaf(&self) -> &Fields<'a> {
@@ -183,26 +145,29 @@ impl<'a> Refused<'a> {
         &self.path[self.path.len() - 1]
     }
 
-    /// The variant has no room for a name, so the log has them. webpki does not say which it was.
+    /// webpki does not say which signature was wrong, so they are checked again from the root down.
     fn bad_signature(&self) -> CertificateError {
-        let subjects: Vec<_> = self.path.iter().map(|c| printable_name(c.subject)).collect();
-        let subjects = subjects.join("\" or \"");
-        tracing::debug!("the signature on \"{subjects}\" does not match its issuer's key");
-        CertificateError::BadSignature
+        let issued: Vec<_> = self.path.iter().filter(|c| !c.is_self_issued()).collect();
+        let is_forged = |certificate: &&&Fields<'_>| {
+            let sent = issued.iter().map(|other| (other.subject, other.spki));
+            let roots = self.store.roots.iter().map(|root| (&root.subject[..], &root.spki[..]));
+            let mut issuers = sent.chain(roots).filter(|(name, _)| *name == certificate.issuer);
+            !Signed::parse(certificate.der)
+                .is_some_and(|(signed, ..)| issuers.any(|(_, key)| signed.is_signed_by(key)))
+        };
+        let culprit = issued.iter().rfind(is_forged).copied().unwrap_or(self.leaf());
+        let (subject, issuer) = (printable_name(culprit.subject), printable_name(culprit.issuer));
+        CertificateError::BadSignature { subject, issuer }
     }
 
-    /// The lowest certificate with the fault, or else the leaf.
-    fn find(&self, has_fault: impl Fn(&Fields<'a>) -> bool) -> &Fields<'a> {
-        self.path.iter().find(|certificate| has_fault(certificate)).unwrap_or(self.leaf())
-    }
-
+    /// The subject of the lowest certificate with the fault, or else of the leaf.
     fn subject_of(&self, has_fault: impl Fn(&Fields<'a>) -> bool) -> String {
-        printable_name(self.find(has_fault).subject)
+        printable_name(self.path.iter().find(|c| has_fault(c)).unwrap_or(self.leaf()).subject)
     }
 
     /// The roots that have the name of an issuer on the path.
     fn roots(&self) -> impl Iterator<Item = &TrustAnchor<'static>> {
-        self.trust.anchors.iter().filter(|root| {
+        self.store.anchors.iter().filter(|root| {
             self.path.iter().any(|c| Der::only(der::SEQUENCE, c.issuer) == Some(&root.subject))
         })
     }

@@ -56,9 +56,9 @@ pub(crate) fn parse(bytes: &[u8], keys: Keys<'_>) -> Result<Contents, LoadError>
     load(bytes, keys, OnDamage::Fail)
 }
 
-/// Finds the certificates in a bundle of roots, of which some may be damaged.
-pub(crate) fn parse_roots(bytes: &[u8]) -> Result<Vec<CertificateDer<'static>>, LoadError> {
-    Ok(load(bytes, Keys::Skip, OnDamage::Skip)?.certificates)
+/// Finds everything in a bundle of roots, of which some may be damaged.
+pub(crate) fn parse_roots(bytes: &[u8]) -> Result<Contents, LoadError> {
+    load(bytes, Keys::Skip, OnDamage::Skip)
 }
 
 /// What to do with an object whose bounds are whole but whose content is damaged. A file that is

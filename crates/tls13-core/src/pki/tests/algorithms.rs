@@ -33,7 +33,11 @@ fn assert_works(root: &[u8], leaf: &[u8], key: &[u8], schemes: &[S]) {
     }
     let mut forged = leaf.to_vec();
     forged[leaf.len() - 9] ^= 1;
-    assert_eq!(verify(&roots(root), &[&forged]), Err(CertificateError::BadSignature));
+    assert_refused(
+        verify(&roots(root), &[&forged]),
+        Alert::BAD_CERTIFICATE,
+        "does not match the key",
+    );
     assert_signs_with(&identity(&[leaf], key).unwrap(), schemes);
     assert_signs_with(&Identity::raw_public_key(key).unwrap(), schemes);
 }

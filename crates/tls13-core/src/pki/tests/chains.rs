@@ -26,7 +26,7 @@ fn an_unknown_issuer_is_named_from_the_top_of_the_chain() {
 #[test]
 fn a_root_of_the_same_name_with_another_key_does_not_vouch() {
     let outcome = verify(&Made::root("root").roots(), &[&Made::root("root").leaf().der]);
-    assert_refused(outcome, Alert::BAD_CERTIFICATE, "same name");
+    assert_refused(outcome, Alert::BAD_CERTIFICATE, "another authority of that name");
 }
 
 #[test]
@@ -98,7 +98,8 @@ fn a_leaf_with_key_usage_needs_digital_signature() {
     let leaf = |usage| root.issue("leaf", |p| p.key_usages = vec![usage]).der;
     let check = |usage| verify(&root.roots(), &[&leaf(usage)]);
     assert_eq!(check(KeyUsagePurpose::DigitalSignature), Ok(()));
-    assert_eq!(check(KeyUsagePurpose::KeyEncipherment), Err(CertificateError::KeyUsage));
+    let refusal = CertificateError::KeyUsage { subject: "CN=leaf".into() };
+    assert_eq!(check(KeyUsagePurpose::KeyEncipherment), Err(refusal));
 }
 
 #[test]

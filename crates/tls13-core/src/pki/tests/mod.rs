@@ -3,7 +3,6 @@
 mod algorithms;
 mod causes;
 mod chains;
-mod counting;
 mod encodings;
 mod identities;
 mod pins;

@@ -2,7 +2,6 @@
 
 use rcgen::{CertificateRevocationListParams, KeyIdMethod, RevokedCertParams, SerialNumber};
 
-use super::counting::checks_for;
 use super::*;
 
 impl Made {
@@ -131,32 +130,90 @@ fn a_newer_crl_lifts_a_hold() {
     assert_eq!(verify(&pinned, &[&leaf.der]), Ok(()));
 }
 
-/// Whether `chain` is trusted, and how many signatures were checked to find out.
-fn count_checks(roots: &Roots, chain: &[&[u8]]) -> (bool, usize) {
-    checks_for(roots, &VerifyRequest::new(peer(chain), None, now()))
+#[test]
+fn a_crl_stands_for_no_other_key() {
+    let root = Made::root("root");
+    let (signer, namesake) = (root.intermediate("middle"), root.intermediate("middle"));
+    let roots = with_crls(&root, &[signer.crl(1, 2040, &[])]).allow_missing_crls();
+    assert_eq!(verify(&roots, &[&signer.leaf().der, &signer.der]), Ok(()));
+    let outcome = verify(&roots, &[&namesake.leaf().der, &namesake.der]);
+    assert_refused(outcome, Alert::CERTIFICATE_UNKNOWN, "not signed by the issuer's key");
 }
 
 #[test]
-fn the_signature_of_a_crl_is_checked_once() {
+fn a_newer_crl_with_a_damaged_signature_is_not_passed_over() {
     let root = Made::root("root");
     let middle = root.intermediate("middle");
-    let revoked = middle.leaf();
-    let roots = with_crls(&root, &[root.crl(1, 2040, &[]), middle.crl(1, 2040, &[&revoked])]);
-    assert_eq!(count_checks(&roots, &[&middle.leaf().der, &middle.der]), (true, 4));
-    for roots in [roots.clone(), roots.allow_missing_crls()] {
-        assert_eq!(count_checks(&roots, &[&middle.leaf().der, &middle.der]), (true, 2));
-        assert_eq!(count_checks(&roots, &[&revoked.der, &middle.der]), (false, 2));
+    for issuer in [&root, &middle] {
+        let mut damaged = issuer.crl(2, 2040, &[]);
+        *damaged.last_mut().unwrap() ^= 1;
+        let roots = with_crls(&root, &[root.crl(1, 2040, &[]), middle.crl(1, 2040, &[]), damaged]);
+        let outcome = verify(&roots.allow_missing_crls(), &[&middle.leaf().der, &middle.der]);
+        assert_refused(outcome, Alert::CERTIFICATE_UNKNOWN, "not signed by the issuer's key");
     }
 }
 
 #[test]
-fn a_verdict_on_a_crl_stands_for_no_other_key() {
+fn no_damage_to_a_crl_lets_what_it_lists_pass() {
     let root = Made::root("root");
-    let (signer, namesake) = (root.intermediate("middle"), root.intermediate("middle"));
-    let roots = with_crls(&root, &[signer.crl(1, 2040, &[])]).allow_missing_crls();
-    for checks in [3, 2] {
-        assert_eq!(count_checks(&roots, &[&signer.leaf().der, &signer.der]), (true, checks));
-        assert_eq!(count_checks(&roots, &[&namesake.leaf().der, &namesake.der]), (false, checks));
+    let leaf = root.leaf();
+    let crl = root.crl(1, 2040, &[&root.leaf(), &leaf]);
+    for at in 0..crl.len() {
+        let mut damaged = crl.clone();
+        damaged[at] ^= 1;
+        if let Ok(roots) = root.roots().with_crls(damaged) {
+            assert!(verify(&roots, &[&leaf.der]).is_err(), "byte {at}");
+        }
+    }
+}
+
+#[test]
+fn an_intermediate_needs_the_usage_to_sign_crls() {
+    let root = Made::root("root");
+    let mut params = ca_params("middle");
+    params.key_usages = vec![rcgen::KeyUsagePurpose::KeyCertSign];
+    let mut middle = root.certify(params, p256());
+    // rcgen would refuse to sign the list.
+    middle.params.key_usages.clear();
+    let roots = with_crls(&root, &[root.crl(1, 2040, &[]), middle.crl(1, 2040, &[])]);
+    let outcome = verify(&roots, &[&middle.leaf().der, &middle.der]);
+    assert_refused(outcome, Alert::CERTIFICATE_UNKNOWN, "lacks cRLSign");
+}
+
+#[test]
+fn a_part_covers_only_the_certificates_that_name_it() {
+    let root = Made::root("root");
+    let point = rcgen::CrlDistributionPoint { uris: vec!["http://crl.test/1".into()] };
+    let leaf = root.issue("leaf", |params| params.crl_distribution_points = vec![point]);
+    let under =
+        |uri| verify(&with_crls(&root, &[root.crl_at(Some(uri), 1, 2040, &[])]), &[&leaf.der]);
+    assert_eq!(under("http://crl.test/1"), Ok(()));
+    assert_refused(under("http://crl.test/2"), Alert::CERTIFICATE_UNKNOWN, "no CRL covers");
+}
+
+#[test]
+fn a_revoked_cross_certificate_leaves_the_other_path() {
+    let (old, new) = (Made::root("old"), Made::root("new"));
+    let by_old = old.intermediate("middle");
+    let by_new = new.certify(ca_params("middle"), by_old.same_key());
+    let roots =
+        old.roots().with_roots(new.roots()).with_crls(old.crl(1, 2040, &[&by_old])).unwrap();
+    let (roots, leaf) = (roots.allow_missing_crls(), by_old.leaf());
+    assert_eq!(verify(&roots, &[&leaf.der, &by_old.der, &by_new.der]), Ok(()));
+    assert_refused(verify(&roots, &[&leaf.der, &by_old.der]), Alert::CERTIFICATE_REVOKED, "middle");
+}
+
+#[test]
+fn a_wrong_signature_names_its_certificate() {
+    let (root, impostor) = (Made::root("root"), Made::root("root"));
+    let (middle, false_middle) = (root.intermediate("middle"), impostor.intermediate("middle"));
+    let leaf = false_middle.leaf();
+    for (sent, subject, issuer) in
+        [(&middle, "CN=leaf", "CN=middle"), (&false_middle, "CN=middle", "CN=root")]
+    {
+        let refusal =
+            CertificateError::BadSignature { subject: subject.into(), issuer: issuer.into() };
+        assert_eq!(verify(&root.roots(), &[&leaf.der, &sent.der]), Err(refusal));
     }
 }
 
@@ -171,5 +228,5 @@ fn a_certificate_cannot_borrow_the_signature_of_a_crl() {
     let [mut of_leaf, mut of_crl] = [&leaf, &crl].map(|der| Der(Der::only(SEQUENCE, der).unwrap()));
     of_crl.take_any();
     let forged = encode(SEQUENCE, &[of_leaf.take_any().unwrap(), of_crl.0]);
-    assert_eq!(verify(&roots, &[&forged]), Err(CertificateError::BadSignature));
+    assert_refused(verify(&roots, &[&forged]), Alert::BAD_CERTIFICATE, "does not match the key");
 }

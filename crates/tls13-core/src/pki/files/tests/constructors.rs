@@ -73,13 +73,6 @@ fn a_crl_file_from_openssl_revokes() {
 }
 
 #[test]
-fn a_version_1_crl_is_refused_by_name() {
-    let loaded = roots().with_crl_file(fixture_path("crl.der"));
-    assert!(loaded.as_ref().is_err_and(|error| error.to_string().contains("it is version 1")));
-    assert_blames(loaded, "crl.der", Unsupported);
-}
-
-#[test]
 fn a_file_without_roots_or_crls_is_named_with_the_cause() {
     for (name, kind) in
         [("absent", Unreadable), ("crl.der", NoCertificate), ("keytool.jks", Unsupported)]
@@ -115,7 +108,7 @@ fn roots_crls_and_pins_are_the_same_however_they_were_saved() {
     let with_crl = roots().with_crls(fixture("revoking-crl.der")).unwrap();
     for bytes in saved_every_way(&["ca.pem", "revoking-crl.pem"]) {
         let loaded = Roots::from_pem(&bytes).unwrap();
-        assert_eq!(loaded.digest(), roots().digest());
+        assert_eq!(loaded.digest(), with_crl.clone().allow_missing_crls().digest());
         assert_eq!(loaded.with_crls(&bytes).unwrap().digest(), with_crl.digest());
     }
     let pin = crate::pki::PeerPin::public_key;

@@ -1,0 +1,133 @@
+//! A CRL that was loaded has its effect under both validators, or the refusal says why it cannot.
+
+use std::time::{Duration, SystemTime};
+
+use tls13_testkit::ours;
+use tls13_testkit::pki::rcgen::{DistinguishedName, DnType};
+use tls13_testkit::pki::{Ca, Credential, Spec};
+use tokio_tls13::{Identity, Roots, TlsAcceptor, TlsConnector};
+
+use super::{FIXTURE_TIME, fixture, full, leaf};
+
+/// What each validator says of `server`, with CRLs required and then with `allow_missing_crls`.
+async fn verdicts(roots: &str, crls: &str, server: Identity, now: SystemTime) -> Vec<String> {
+    let acceptor = TlsAcceptor::builder().identity(server).build().unwrap();
+    let mut verdicts = Vec::new();
+    let mut roots = Roots::from_pem(roots).unwrap();
+    if !crls.is_empty() {
+        roots = roots.with_crls(crls).unwrap();
+    }
+    let each_validator = [roots.clone(), full(roots)].into_iter();
+    for roots in each_validator.flat_map(|roots| [roots.clone(), roots.allow_missing_crls()]) {
+        let connector =
+            TlsConnector::builder().roots(roots).dangerous_clock(move || now).build().unwrap();
+        let outcome = ours::try_connect(&connector, &acceptor).await.0;
+        verdicts.push(outcome.map_or_else(|error| error.to_string(), |_| ACCEPTED.into()));
+    }
+    verdicts
+}
+
+const ACCEPTED: &str = "accepted";
+const REVOKED: &str = "has been revoked";
+
+#[track_caller]
+fn assert_all(verdicts: &[String], words: &str) {
+    assert!(verdicts.iter().all(|verdict| verdict.contains(words)), "{words}: {verdicts:#?}");
+}
+
+async fn in_folder(folder: &str, server: &str) -> Vec<String> {
+    let read = |name| std::fs::read_to_string(fixture(&format!("{folder}/{name}.pem"))).unwrap();
+    let server = Identity::from_pem(read(server), read(server)).unwrap();
+    let now = SystemTime::UNIX_EPOCH + Duration::from_secs(FIXTURE_TIME);
+    verdicts(&read("ca"), &read("crls"), server, now).await
+}
+
+async fn judged(roots: &str, crls: &str, server: &Credential) -> Vec<String> {
+    verdicts(roots, crls, ours::identity(server), SystemTime::now()).await
+}
+
+#[tokio::test]
+async fn a_crl_that_writes_its_issuer_in_another_string_type_is_applied() {
+    assert_all(&in_folder("respelled-issuer", "revoked").await, REVOKED);
+    assert_all(&in_folder("respelled-issuer", "good").await, ACCEPTED);
+}
+
+#[tokio::test]
+async fn two_roots_with_one_name_each_have_their_own_crl() {
+    for generation in 0..2 {
+        assert_all(&in_folder("key-rollover", &format!("good{generation}")).await, ACCEPTED);
+        assert_all(&in_folder("key-rollover", &format!("revoked{generation}")).await, REVOKED);
+    }
+}
+
+#[tokio::test]
+async fn two_intermediates_with_one_name_may_use_one_serial_number() {
+    let root = Ca::new();
+    let [old, new] = [(); 2].map(|()| root.issue_ca(Spec::ca("Issuing")));
+    let revoked = old.issue(leaf());
+    let good = new.issue(leaf().edit(|params| params.serial_number = Some(revoked.serial())));
+    let crls = [root.crl(&[]), old.crl(&[revoked.serial()]), new.crl(&[])].map(|crl| crl.pem());
+    assert_all(&judged(&root.cert_pem(), &crls.concat(), &revoked).await, REVOKED);
+    assert_all(&judged(&root.cert_pem(), &crls.concat(), &good).await, ACCEPTED);
+}
+
+/// The same authority, as software that writes its name as `parts` sees it.
+fn respelled(ca: &Ca, parts: &[(DnType, &str)]) -> Ca {
+    let mut name = DistinguishedName::new();
+    parts.iter().for_each(|(kind, value)| name.push(kind.clone(), *value));
+    ca.renamed(name)
+}
+
+#[tokio::test]
+async fn a_crl_under_the_issuers_key_revokes_whatever_name_it_gives() {
+    let (unit, common) = (DnType::OrganizationName, DnType::CommonName);
+    let root = Ca::new();
+    let spec = Spec::ca("Corp CA").edit(|p| p.distinguished_name.push(unit.clone(), "Corp"));
+    let ca = root.issue_ca(spec);
+    let (good, revoked) = (ca.issue(leaf()), ca.issue(leaf()));
+    let other_name = "is signed by its issuer's key, but names";
+    for (parts, verdict_on_good) in [
+        (&[(common.clone(), " corp  ca"), (unit.clone(), "CORP")][..], ACCEPTED),
+        (&[(unit.clone(), "Corp"), (common.clone(), "Corp CA")], other_name),
+        (&[(common.clone(), "Corp CA")], other_name),
+    ] {
+        let before = root.crl(&[]).pem() + &ca.crl(&[]).pem();
+        let crl = respelled(&ca, parts).crl(&[revoked.serial()]).pem();
+        let alone = root.crl(&[]).pem() + &crl;
+        assert_all(&judged(&root.cert_pem(), &alone, &revoked).await, REVOKED);
+        assert_all(&judged(&root.cert_pem(), &alone, &good).await, verdict_on_good);
+        assert_all(&judged(&root.cert_pem(), &(before + &crl), &revoked).await, REVOKED);
+    }
+}
+
+#[tokio::test]
+async fn a_crl_under_another_key_is_refused_unless_a_root_has_that_key() {
+    let [ca, namesake] = [(); 2].map(|()| Ca::root(Spec::ca("Corp CA")));
+    let (server, crl) = (ca.issue(leaf()), namesake.crl(&[]).pem());
+    assert_all(&judged(&ca.cert_pem(), &crl, &server).await, "not signed by the issuer's key");
+    let verdicts = judged(&(ca.cert_pem() + &namesake.cert_pem()), &crl, &server).await;
+    for pair in verdicts.chunks(2) {
+        assert_all(&pair[..1], "no CRL covers");
+        assert_all(&pair[1..], ACCEPTED);
+    }
+}
+
+#[tokio::test]
+async fn a_revoked_intermediate_is_refused_even_if_it_is_among_the_roots() {
+    let root = Ca::new();
+    let middle = root.intermediate();
+    let crls = root.crl(&[middle.serial()]).pem() + &middle.crl(&[]).pem();
+    let roots = root.cert_pem() + &middle.cert_pem();
+    assert_all(&judged(&roots, &crls, &middle.issue(leaf())).await, REVOKED);
+}
+
+#[tokio::test]
+async fn a_crl_in_the_file_of_roots_revokes_and_demands_no_other() {
+    let (ca, other) = (Ca::new(), Ca::new());
+    let revoked = ca.issue(leaf());
+    let bundle = ca.cert_pem() + &ca.crl(&[revoked.serial()]).pem() + &other.cert_pem();
+    assert_all(&judged(&bundle, "", &revoked).await, REVOKED);
+    for good in [ca.issue(leaf()), other.issue(leaf())] {
+        assert_all(&judged(&bundle, "", &good).await, ACCEPTED);
+    }
+}
