@@ -9,8 +9,9 @@ use std::time::Duration;
 use tls13_core::fuzzing::{dangerous_clear_tickets, intercept_sealer};
 use tls13_core::{
     BoxError, Builder, CertificateCompression, CipherSuite, ClientAuth, ClientConfig, ClientHello,
-    Group, Identity, IdentityResolver, KeyLog, Psk, PskLookup, PskMode, RecordPadding,
-    ServerConfig, SessionStore, SignatureScheme, Verifier, VerifyRequest,
+    Group, Identity, IdentityResolver, KeyLog, Psk, PskLookup, PskMode, RawPublicKeys,
+    RecordPadding, ReplayCheck, ReplayStore, RetryCookie, ServerConfig, SessionStore,
+    SignatureScheme, Verifier, VerifyRequest,
 };
 
 use crate::fixtures::{ECDSA, ECH_KEY, RAW_KEY, ROOTS, RSA, STALE_ECH_KEY, start_time};
@@ -110,7 +111,11 @@ impl Scenario {
             .apply(ClientConfig::builder())
             .groups(retries.then_some(unwanted).into_iter().chain([group]))
             .roots(ROOTS.clone())
-            .accept_raw_public_keys(raw_keys)
+            .raw_public_keys(if raw_keys {
+                RawPublicKeys::Accepted
+            } else {
+                RawPublicKeys::Refused
+            })
             .send_certificate_authorities(authorities)
             .middlebox_compatibility(!plain)
             .ech_grease(ech == Ech::Greased)
@@ -124,8 +129,7 @@ impl Scenario {
             .tickets(tickets)
             .hold_tickets(hold)
             .verify_on_resumption(verifies_again)
-            .retry_cookie(cookie)
-            .ech_retry_cookie(cookie)
+            .retry_cookie(if cookie { RetryCookie::Always } else { RetryCookie::Never })
             .early_data(EARLY_LIMIT)
             .replay_capacity(usize::from(!refuses_early) * 8);
         if !anonymous || client_auth == Some(Required) {
@@ -142,7 +146,11 @@ impl Scenario {
         }
         if let Some(when) = client_auth {
             server = server.client_auth(when).roots(ROOTS.clone());
-            server = server.accept_raw_public_keys(raw_keys);
+            server = server.raw_public_keys(if raw_keys {
+                RawPublicKeys::Accepted
+            } else {
+                RawPublicKeys::Refused
+            });
             if filters && when != Required {
                 server = server.oid_filter(*b"\x06\x03\x55\x1d\x0f", *b"\x03\x02\x07\x80");
             }
@@ -153,6 +161,7 @@ impl Scenario {
         let psk = external.then(|| external_key(suite, alpn));
         if let Some(psk) = &psk {
             client = client.psk(psk.clone());
+            server = server.replay_store(Verdict(!refuses_early));
         }
         if hooks {
             client = client.verifier(Hooks(None));
@@ -255,6 +264,15 @@ impl IdentityResolver for Hooks {
 impl PskLookup for Hooks {
     async fn find(&self, identity: &[u8], _: &ClientHello) -> Result<Option<Psk>, BoxError> {
         Ok(self.0.clone().filter(|psk| psk.identity() == identity))
+    }
+}
+
+/// A replay store that always gives this answer. The built-in one refuses external keys.
+struct Verdict(bool);
+
+impl ReplayStore for Verdict {
+    async fn first_use(&self, _: &ReplayCheck) -> Result<bool, BoxError> {
+        Ok(self.0)
     }
 }
 

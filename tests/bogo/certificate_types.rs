@@ -5,7 +5,7 @@ use tls13_testkit::pki::Ca;
 use tls13_testkit::scripted::*;
 use tls13_testkit::transport::pipe;
 use tokio::io::AsyncReadExt;
-use tokio_tls13::{ClientAuth, Error, Negotiable, PeerPin, Roots, TlsAcceptor};
+use tokio_tls13::{ClientAuth, Error, Negotiable, PeerPin, RawPublicKeys, Roots, TlsAcceptor};
 
 const X509: u8 = 0;
 const RAW: u8 = 2;
@@ -70,7 +70,8 @@ async fn a_client_that_requires_a_raw_key_refuses_a_server_that_defaults_to_x509
     let ca = Ca::new();
     let credential = ca.server();
     let roots = ours::roots(&ca).with_pins([PeerPin::public_key(credential.spki_der()).unwrap()]);
-    let connector = ours::client(&ca).roots(roots).require_raw_public_keys(true).build().unwrap();
+    let connector =
+        ours::client(&ca).roots(roots).raw_public_keys(RawPublicKeys::Required).build().unwrap();
     let (near, far) = pipe();
     let mut server = Peer::server(far, &credential);
     let (outcome, sent) =
@@ -84,7 +85,8 @@ async fn a_client_that_requires_a_raw_key_refuses_a_server_that_defaults_to_x509
 async fn a_server_names_the_clients_type_only_if_a_request_can_follow() {
     let ca = Ca::new();
     let pin = PeerPin::public_key(ca.client("device").spki_der()).unwrap();
-    let builder = ours::server(&ca).roots(Roots::pinned([pin])).accept_raw_public_keys(true);
+    let builder =
+        ours::server(&ca).roots(Roots::pinned([pin])).raw_public_keys(RawPublicKeys::Accepted);
     let acceptor = builder.client_auth(ClientAuth::OnRequest).build().unwrap();
     for (can_be_asked, expected) in [(true, Some(&[RAW][..])), (false, None)] {
         let (near, far) = pipe();
@@ -107,7 +109,8 @@ async fn a_raw_key_answers_a_request_after_the_handshake() {
     let ca = Ca::new();
     let device = ca.client("device");
     let pin = PeerPin::public_key(device.spki_der()).unwrap();
-    let builder = ours::server(&ca).roots(Roots::pinned([pin])).accept_raw_public_keys(true);
+    let builder =
+        ours::server(&ca).roots(Roots::pinned([pin])).raw_public_keys(RawPublicKeys::Accepted);
     let acceptor = builder.client_auth(ClientAuth::OnRequest).build().unwrap();
     let builder = ours::client(&ca).identity(ours::identity(&device).into_raw_public_key());
     let connector = builder.post_handshake_auth(true).build().unwrap();

@@ -6,7 +6,8 @@ use std::time::{Duration, SystemTime};
 use tls13_testkit::ours::{self, roots};
 use tls13_testkit::pki::Ca;
 use tokio_tls13::{
-    Builder, CipherSuite, ClientAuth, Error, HashAlgorithm, Psk, SignatureScheme, TlsAcceptor,
+    Builder, CipherSuite, ClientAuth, Error, HashAlgorithm, Psk, RawPublicKeys, SignatureScheme,
+    TlsAcceptor,
 };
 
 use crate::support::*;
@@ -34,8 +35,8 @@ fn check_shared_options<Role, Output: Debug>(
         (start().alpn([[b'a'; 255]; 17]), "over 4,096"),
         (start().psk(key.clone()).psk(key.clone()), "same identity"),
         (start().psk(key).cipher_suites([CipherSuite::Aes256GcmSha384]), "a `psk` has a hash"),
-        (start().accept_raw_public_keys(true), "public key pin"),
-        (start().require_raw_public_keys(true), "public key pin"),
+        (start().raw_public_keys(RawPublicKeys::Accepted), "public key pin"),
+        (start().raw_public_keys(RawPublicKeys::Required), "public key pin"),
         (start().record_size_limit(63), "`record_size_limit`"),
         (start().record_size_limit(16_386), "`record_size_limit`"),
         (start().key_update_after_bytes(0), "`key_update_after_bytes`"),

@@ -240,7 +240,8 @@ async fn our_client_offers_none_once_it_has_dropped_the_tickets_suite_or_protoco
 #[tokio::test(start_paused = true)]
 async fn an_external_key_carries_early_data_in_both_roles() {
     let (key, theirs) = external_key("device");
-    let builder = TlsAcceptor::builder().alpn(["a"]).early_data(100);
+    let builder =
+        TlsAcceptor::builder().alpn(["a"]).early_data(100).replay_store(ReplayLog::default());
     let key = key.with_early_data(5, CipherSuite::Aes128GcmSha256, Some(b"a"), SystemTime::now());
     let key = key.unwrap();
     let (plain, plain_theirs) = external_key("plain");

@@ -9,8 +9,8 @@ use tls13_testkit::scripted::{Keys, Message, Record, body, content, ext, group, 
 use tls13_testkit::{assert_pattern, pattern};
 use tokio::io::AsyncWriteExt;
 use tokio_tls13::{
-    BoxError, ClientAuth, Group, Identity, PeerCertificates, RecordPadding, TlsAcceptor, Verifier,
-    VerifyRequest,
+    BoxError, ClientAuth, Group, Identity, PeerCertificates, RecordPadding, RetryCookie,
+    TlsAcceptor, Verifier, VerifyRequest,
 };
 
 use crate::support::*;
@@ -42,7 +42,10 @@ fn answering(extension: u16, body: Vec<u8>) -> impl FnMut(&mut Message) {
 async fn a_retry_carries_a_cookie_only_by_opt_in_and_our_client_echoes_one() {
     let ca = Ca::new();
     for stateless in [false, true] {
-        let acceptor = ours::server(&ca).retry_cookie(stateless).build().unwrap();
+        let acceptor = ours::server(&ca)
+            .retry_cookie(if stateless { RetryCookie::Always } else { RetryCookie::Never })
+            .build()
+            .unwrap();
         let (mut peer, mut server) = from_scripted(&acceptor, |s| s.shares.clear()).await;
         catch_up(&mut server, &mut peer).await;
         assert_eq!(peer.retry_request().unwrap().extensions.has(ext::COOKIE), stateless);

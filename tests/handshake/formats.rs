@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use tls13_testkit::scripted::{self, Message, suite};
 use tokio_tls13::{
     AcceptorBuilder, CipherSuite, ClientAuth, ConnectorBuilder, EarlyData, Identity, Info, PeerPin,
-    Roots, SignatureScheme, TicketKeys, TlsAcceptor, TlsConnector,
+    RawPublicKeys, Roots, SignatureScheme, TicketKeys, TlsAcceptor, TlsConnector,
 };
 
 use crate::support::*;
@@ -65,8 +65,8 @@ fn settings(case: &str, now: SystemTime) -> (ConnectorBuilder, AcceptorBuilder) 
             let server = server.identity(own("server").into_raw_public_key()).roots(pin("client"));
             let schemes = [SignatureScheme::Ed25519, SignatureScheme::EcdsaSecp256r1Sha256];
             (
-                client.accept_raw_public_keys(true).signature_schemes(schemes),
-                server.accept_raw_public_keys(true).client_auth(ClientAuth::Optional),
+                client.raw_public_keys(RawPublicKeys::Accepted).signature_schemes(schemes),
+                server.raw_public_keys(RawPublicKeys::Accepted).client_auth(ClientAuth::Optional),
             )
         }
         _ => {

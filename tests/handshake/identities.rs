@@ -15,8 +15,8 @@ use tls13_testkit::pki::{Ca, Credential, KeyType, Spec};
 use tls13_testkit::scripted::{body, ext, kind, scheme};
 use tls13_testkit::transport::pipe;
 use tokio_tls13::{
-    Alert, CertificateError, ClientAuth, Error, Identity, Negotiable, PeerPin, Reloadable, Roots,
-    SignatureScheme, TlsAcceptor, TlsConnector,
+    Alert, CertificateError, ClientAuth, Error, Identity, Negotiable, PeerPin, RawPublicKeys,
+    Reloadable, Roots, SignatureScheme, TlsAcceptor, TlsConnector,
 };
 
 use crate::support::*;
@@ -147,13 +147,13 @@ async fn raw_public_keys_authenticate_both_ends_with_rustls_and_our_client_resum
     for key in KeyType::CLASSICAL {
         let (server, alice) = (ca.issue(Spec::localhost().key(key)), ca.client("alice"));
         let connector = TlsConnector::builder().identity(raw(&alice)).roots(pinned(&server));
-        let connector = connector.accept_raw_public_keys(true).build().unwrap();
+        let connector = connector.raw_public_keys(RawPublicKeys::Accepted).build().unwrap();
         // A rustls client with a raw key of its own cannot resume: see docs/reference/interoperability.md.
         let acceptor =
             TlsAcceptor::builder().tickets(0).identity(raw(&server)).roots(pinned(&alice));
         let acceptor = acceptor
             .client_auth(ClientAuth::Required)
-            .accept_raw_public_keys(true)
+            .raw_public_keys(RawPublicKeys::Accepted)
             .build()
             .unwrap();
 
@@ -220,7 +220,9 @@ async fn a_raw_key_goes_only_to_a_client_that_asks_and_must_match_its_pin() {
     let [info, _] = visit(&ours::client(&ca).build().unwrap(), &both).await;
     assert!(info.peer_certificates().unwrap().leaf().is_some());
 
-    let mistaken = TlsConnector::builder().roots(pinned(&ca.server())).accept_raw_public_keys(true);
+    let mistaken = TlsConnector::builder()
+        .roots(pinned(&ca.server()))
+        .raw_public_keys(RawPublicKeys::Accepted);
     let error = error_of(try_connect(&mistaken.build().unwrap(), &both).await.0);
     assert!(matches!(error, Error::Certificate(CertificateError::NotPinned { .. })));
 
@@ -234,7 +236,7 @@ async fn a_server_that_requires_raw_keys_refuses_a_certificate_for_the_pinned_ke
     let ca = Ca::new();
     let alice = ca.client("alice");
     let server = ours::server(&ca).client_auth(ClientAuth::Required).roots(pinned(&alice));
-    let acceptor = server.require_raw_public_keys(true).build().unwrap();
+    let acceptor = server.raw_public_keys(RawPublicKeys::Required).build().unwrap();
     visit(&ours::client(&ca).identity(raw(&alice)).build().unwrap(), &acceptor).await;
     let certified = ours::client(&ca).identity(identity(&alice)).build().unwrap();
     assert_eq!(refusal(&certified, &acceptor).await.1, Alert::UNSUPPORTED_CERTIFICATE);

@@ -14,8 +14,8 @@ async fn a_client_gets_the_tickets_that_it_asks_for_within_the_servers_limit() {
     let ca = Ca::new();
     for (server, asked, expected) in [
         (ours::server(&ca), [1, 0], [1, 0]),
-        (ours::server(&ca), [200, 1], [2, 1]),
-        (ours::server(&ca).max_requested_tickets(5), [4, 200], [4, 5]),
+        (ours::server(&ca), [4, 1], [4, 1]),
+        (ours::server(&ca).session_store(MapStore::default()), [200, 1], [2, 1]),
     ] {
         let connector = ours::client(&ca).request_tickets(asked[0], asked[1]).build().unwrap();
         let (acceptor, cache) = (server.build().unwrap(), connector.session_cache().unwrap());
@@ -38,8 +38,8 @@ async fn ticket_requests_and_their_answers_are_encoded_as_rfc_9149_says() {
     let (_, peer) = to_edited(&connector, &ca.server(), |_| {}, answer).await;
     assert_eq!(extension_from(&peer, kind::CLIENT_HELLO), Some(vec![3, 1]));
 
-    for (tickets, expected) in [(2, 7), (0, 0)] {
-        let acceptor = ours::server(&ca).tickets(tickets).max_requested_tickets(7).build().unwrap();
+    for (tickets, expected) in [(2, 8), (20, 9), (0, 0)] {
+        let acceptor = ours::server(&ca).tickets(tickets).build().unwrap();
         let (peer, _) =
             from_edited(&acceptor, |_| {}, |all| all.set(TICKET_REQUEST, vec![9, 1])).await;
         assert_eq!(extension_from(&peer, kind::ENCRYPTED_EXTENSIONS), Some(vec![expected]));
@@ -55,7 +55,7 @@ fn extension_from(peer: &Scripted, carrier: u8) -> Option<Vec<u8>> {
 #[tokio::test]
 async fn a_remembered_group_saves_the_retry_and_never_displaces_a_better_one() {
     let ca = Ca::new();
-    let connector = ours::client(&ca).resumption(false).build().unwrap();
+    let connector = ours::client(&ca).build().unwrap();
     let narrow = ours::server(&ca).groups([Group::Secp384r1]).build().unwrap();
     let upgraded = ours::server(&ca).build().unwrap();
     for (name, acceptor, retried, group) in [
@@ -67,6 +67,17 @@ async fn a_remembered_group_saves_the_retry_and_never_displaces_a_better_one() {
     ] {
         let [info, _] = visit_as(name, &connector, acceptor).await;
         assert_eq!((info.retried(), info.group()), (retried, Some(group)));
+    }
+}
+
+/// An extra key share would show that the client has been there before.
+#[tokio::test]
+async fn a_client_without_resumption_remembers_no_group() {
+    let ca = Ca::new();
+    let connector = ours::client(&ca).resumption(false).build().unwrap();
+    let acceptor = ours::server(&ca).groups([Group::Secp384r1]).build().unwrap();
+    for _ in 0..2 {
+        assert!(visit(&connector, &acceptor).await[0].retried());
     }
 }
 

@@ -6,7 +6,10 @@ use tls13_testkit::ours;
 use tls13_testkit::pki::Ca;
 use tls13_testkit::transport::pipe;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio_tls13::{Accepted, AcceptorBuilder, CipherSuite, TlsAcceptor, TlsConnector};
+use tokio_tls13::{
+    Accepted, AcceptorBuilder, BoxError, CipherSuite, ClientHello, Psk, PskLookup, TlsAcceptor,
+    TlsConnector,
+};
 
 use crate::support::*;
 
@@ -112,25 +115,19 @@ async fn a_clock_that_steps_back_revives_no_hello() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn an_external_keys_hello_is_never_forgotten_and_a_newer_store_refuses_it() {
-    let clock = Clock::new();
-    let key = external_key("device").0;
-    let key = key.with_early_data(100, CipherSuite::Aes128GcmSha256, None, clock.now()).unwrap();
+async fn an_external_keys_hello_is_taken_once_by_a_lasting_store() {
+    let (clock, store) = (Clock::new(), ReplayLog::default());
     let server = || {
-        let builder = TlsAcceptor::builder().psk(key.clone()).early_data(100);
-        builder.dangerous_clock(clock.reader()).build().unwrap()
+        let builder = TlsAcceptor::builder().psk(early_key()).early_data(100);
+        builder.replay_store(store.clone()).dangerous_clock(clock.reader()).build().unwrap()
     };
-    let (acceptor, connector) =
-        (server(), TlsConnector::builder().psk(key.clone()).build().unwrap());
+    let connector = TlsConnector::builder().psk(early_key()).build().unwrap();
     let flight = first_flight(&connector).await;
-    assert!(yields(&acceptor, &flight).await);
+    assert!(yields(&server(), &flight).await);
     clock.advance(100 * DAY);
-    assert!(yields(&acceptor, &first_flight(&connector).await).await);
-    assert!(!yields(&acceptor, &flight).await);
-
-    let restarted = server();
-    assert!(!yields(&restarted, &flight).await);
-    assert!(!yields(&restarted, &first_flight(&connector).await).await);
+    assert!(yields(&server(), &first_flight(&connector).await).await);
+    assert!(!yields(&server(), &flight).await);
+    assert_eq!(store.0.lock().unwrap()[0].expires(), None);
 }
 
 #[tokio::test(start_paused = true)]
@@ -148,6 +145,33 @@ async fn servers_that_share_a_store_take_a_hello_once_between_them() {
 
     let check = store.0.lock().unwrap()[0].clone();
     assert_eq!(check.window(), Some(10 * SECOND));
-    assert_eq!(check.earliest_use(), check.time() - 13 * SECOND);
-    assert_eq!(check.expires(), Some(check.time() + Duration::from_millis(7001)));
+    assert_eq!(check.earliest_use(), scene.clock.now() - 13 * SECOND);
+    assert_eq!(check.expires(), Some(scene.clock.now() + Duration::from_millis(7001)));
+}
+
+/// A key as a program makes it at each start, with the current time for when it was issued.
+fn early_key() -> Psk {
+    let (key, now) = (external_key("device").0, std::time::SystemTime::now());
+    key.with_early_data(100, CipherSuite::Aes128GcmSha256, None, now).unwrap()
+}
+
+struct EarlyKeys;
+
+impl PskLookup for EarlyKeys {
+    async fn find(&self, _: &[u8], _: &ClientHello) -> Result<Option<Psk>, BoxError> {
+        Ok(Some(early_key()))
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_built_in_store_takes_no_external_keys_hello_since_a_restart_would_forget_it() {
+    let flight = first_flight(&TlsConnector::builder().psk(early_key()).build().unwrap()).await;
+    let server = || TlsAcceptor::builder().early_data(100);
+    let mut taken = 0;
+    for _restart in 0..2 {
+        taken += u8::from(yields(&server().psk_lookup(EarlyKeys).build().unwrap(), &flight).await);
+    }
+    assert_eq!(taken, 0);
+    let error = server().psk(early_key()).build().unwrap_err();
+    assert!(error.to_string().contains("needs a `replay_store`"), "{error}");
 }

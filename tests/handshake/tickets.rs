@@ -8,7 +8,8 @@ use tls13_testkit::rustls_peer::Options;
 use tls13_testkit::scripted::{Message, NewSessionTicket, ext, group, kind, suite};
 use tokio::io::AsyncWriteExt;
 use tokio_tls13::{
-    AcceptorBuilder, CipherSuite, ClientAuth, Group, Reloadable, SignatureScheme, TlsAcceptor,
+    AcceptorBuilder, CipherSuite, ClientAuth, Group, RawPublicKeys, Reloadable, RetryCookie,
+    SignatureScheme, TlsAcceptor,
 };
 
 use crate::support::*;
@@ -62,7 +63,9 @@ async fn binders_hold_after_a_retry_with_rustls_in_both_roles() {
     for cookie in [false, true] {
         let theirs = Options::new().connector(&ca);
         for (group, resumed) in [(Group::Secp256r1, false), (Group::Secp384r1, true)] {
-            let builder = ours::server(&ca).ticket_keys(ticket_keys(&[1])).retry_cookie(cookie);
+            let builder = ours::server(&ca)
+                .ticket_keys(ticket_keys(&[1]))
+                .retry_cookie(if cookie { RetryCookie::Always } else { RetryCookie::Never });
             let (_, server) = from_rustls(&theirs, &builder.groups([group]).build().unwrap()).await;
             assert_eq!((server.info().resumed(), server.info().retried()), (resumed, true));
         }
@@ -203,7 +206,7 @@ async fn a_ticket_opens_only_a_server_with_the_same_policy_for_clients() {
             optional().verifier(Lenient(Some("admins"))),
             optional().signature_schemes([SignatureScheme::EcdsaSecp256r1Sha256]),
             pinned(),
-            pinned().accept_raw_public_keys(true),
+            pinned().raw_public_keys(RawPublicKeys::Accepted),
         ]
     };
     let fleet = || -> Vec<_> {

@@ -4,7 +4,10 @@ use std::time::{Duration, SystemTime};
 
 use tls13_testkit::{PATIENCE, bounded};
 use tokio::io::AsyncWriteExt;
-use tokio_tls13::{Accepted, CipherSuite, EarlyData, Group, Psk, TlsAcceptor, TlsConnector};
+use tokio_tls13::{
+    Accepted, BoxError, CipherSuite, EarlyData, Group, Psk, ReplayCheck, ReplayStore, TlsAcceptor,
+    TlsConnector,
+};
 
 use crate::files::{Pki, bare_server};
 use crate::programs::{Client, Peer, Server, Tls, request, send};
@@ -16,6 +19,15 @@ const SUITE: CipherSuite = CipherSuite::Aes128GcmSha256;
 
 fn external_key() -> Psk {
     psk::key(SUITE).with_early_data(LIMIT.into(), SUITE, None, SystemTime::now()).unwrap()
+}
+
+/// No test here replays a hello.
+struct AllNew;
+
+impl ReplayStore for AllNew {
+    async fn first_use(&self, _: &ReplayCheck) -> Result<bool, BoxError> {
+        Ok(true)
+    }
 }
 
 /// Takes the request as early data, and answers it.
@@ -154,7 +166,12 @@ async fn our_client_learns_that_early_data_was_rejected(peer: Peer) {
 against!(our_server_accepts_or_rejects_early_data_with_an_external_key: openssl);
 async fn our_server_accepts_or_rejects_early_data_with_an_external_key(peer: Peer) {
     let pki = Pki::new();
-    let acceptor = bare_server().early_data(LIMIT.into()).psk(external_key()).build().unwrap();
+    let acceptor = bare_server()
+        .early_data(LIMIT.into())
+        .replay_store(AllNew)
+        .psk(external_key())
+        .build()
+        .unwrap();
     let setup = peer
         .with(&pki)
         .options(&psk::openssl_options(&pki, SUITE, LIMIT).await)

@@ -11,7 +11,7 @@ use tls13_testkit::{bounded, ours};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio_tls13::{
-    EchConfigList, EchKey, EchStatus, Error, Group, Info, TlsAcceptor, TlsConnector,
+    EchConfigList, EchKey, EchStatus, Error, Group, Info, RetryCookie, TlsAcceptor, TlsConnector,
 };
 
 use crate::files::{KeyFiles, Pki};
@@ -61,8 +61,10 @@ impl Site {
         start: impl FnOnce(u16) -> Process,
     ) -> (Vec<Info>, String) {
         let server = TlsAcceptor::builder().identity(self.own.identity()).groups([group]);
-        let server = server.ech_keys(vec![self.key.clone()]).retry_cookie(true);
-        let acceptor = server.ech_retry_cookie(self.is_stateless).build().unwrap();
+        let server = server.ech_keys(vec![self.key.clone()]);
+        let cookie =
+            if self.is_stateless { RetryCookie::Always } else { RetryCookie::ExceptUnderEch };
+        let acceptor = server.retry_cookie(cookie).build().unwrap();
         let listener = tcp_listener().await;
         let (mut client, mut infos) = (start(listener.local_addr().unwrap().port()), Vec::new());
         // `s_client` takes its request from its input.

@@ -8,7 +8,7 @@ use tls13_testkit::pki::{Ca, KeyType, Spec};
 use tls13_testkit::scripted::ext;
 use tls13_testkit::transport::Direction;
 use tokio_tls13::SignatureScheme::{EcdsaSecp256r1Sha256, RsaPssRsaeSha256};
-use tokio_tls13::{Alert, ClientAuth, Identity, PeerPin, Roots, TlsConnector};
+use tokio_tls13::{Alert, ClientAuth, Identity, PeerPin, RawPublicKeys, Roots, TlsConnector};
 
 use crate::files::{KeyFiles, Pki, bare_server};
 use crate::programs::{Peer, hellos};
@@ -156,7 +156,7 @@ against!(our_server_exchanges_raw_public_keys: gnutls);
 async fn our_server_exchanges_raw_public_keys(peer: Peer) {
     let pki = Pki::new();
     let (options, pinned) = raw_key(&pki, &pki.alice).await;
-    let ours = bare_server().identity(bare(&pki.server)).accept_raw_public_keys(true);
+    let ours = bare_server().identity(bare(&pki.server)).raw_public_keys(RawPublicKeys::Accepted);
     let acceptor = ours.client_auth(ClientAuth::Required).roots(pinned).build().unwrap();
     // It has no option to pin a key, but still checks the handshake's signature.
     let setup = peer.with(&pki).priorities(RAW_KEYS_ONLY).options("--no-ca-verification");
@@ -171,7 +171,9 @@ against!(our_client_exchanges_raw_public_keys: gnutls);
 async fn our_client_exchanges_raw_public_keys(peer: Peer) {
     let pki = Pki::new();
     let (options, pinned) = raw_key(&pki, &pki.server).await;
-    let ours = TlsConnector::builder().handshake_timeout(PATIENCE).accept_raw_public_keys(true);
+    let ours = TlsConnector::builder()
+        .handshake_timeout(PATIENCE)
+        .raw_public_keys(RawPublicKeys::Accepted);
     let connector = ours.identity(bare(&pki.alice)).roots(pinned).build().unwrap();
     let setup = peer.with(&pki).priorities(RAW_KEYS_ONLY).options("--require-client-cert");
     let mut server = setup.options(&options).server().await;

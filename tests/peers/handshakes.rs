@@ -2,7 +2,7 @@
 
 use tls13_testkit::scripted::ext;
 use tls13_testkit::transport::Direction;
-use tokio_tls13::{Group, SignatureScheme};
+use tokio_tls13::{Group, RetryCookie, SignatureScheme};
 
 use crate::files::Pki;
 use crate::programs::{Peer, hellos};
@@ -50,7 +50,11 @@ against!(our_server_asks_for_a_retry_with_and_without_a_cookie: all);
 async fn our_server_asks_for_a_retry_with_and_without_a_cookie(peer: Peer) {
     let pki = Pki::new();
     for cookie in [false, true] {
-        let ours = pki.our_server().groups([Group::Secp384r1]).retry_cookie(cookie);
+        let ours = pki.our_server().groups([Group::Secp384r1]).retry_cookie(if cookie {
+            RetryCookie::Always
+        } else {
+            RetryCookie::Never
+        });
         let mut client = peer.with(&pki).client().await;
         let tls = client.served_by(&ours.build().unwrap()).await;
         assert_eq!((tls.info().retried(), tls.info().group()), (true, Some(Group::Secp384r1)));

@@ -2,7 +2,7 @@
 
 use tls13_testkit::ours;
 use tls13_testkit::pki::{Ca, ExtendedKeyUsagePurpose, KeyType, KeyUsagePurpose, Spec};
-use tokio_tls13::{ClientAuth, Identity, PeerPin, Roots, TlsAcceptor};
+use tokio_tls13::{ClientAuth, Identity, PeerPin, RawPublicKeys, Roots, TlsAcceptor};
 
 use crate::prelude::*;
 
@@ -155,7 +155,7 @@ async fn a_certificate_with_the_wrong_context_is_refused() {
 #[tokio::test(start_paused = true)]
 async fn client_refuses_an_unoffered_certificate_type_or_a_second_raw_key() {
     let pinned = Roots::pinned([PeerPin::public_key(SERVER.spki_der()).unwrap()]);
-    let scene = client_with(Full, |b| b.roots(pinned).accept_raw_public_keys(true));
+    let scene = client_with(Full, |b| b.roots(pinned).raw_public_keys(RawPublicKeys::Accepted));
     scene
         .refuses(EXTENSIONS, set(ext::SERVER_CERTIFICATE_TYPE, [1]), illegal("certificate type"))
         .await;

@@ -3,7 +3,7 @@
 use tls13_testkit::ours;
 use tls13_testkit::pki::{Ca, Spec};
 use tls13_testkit::transport::pipe;
-use tokio_tls13::Incoming;
+use tokio_tls13::{Incoming, RetryCookie};
 
 use crate::prelude::*;
 use crate::psk::client_offers;
@@ -252,7 +252,7 @@ async fn a_list_of_authorities_is_sent_up_to_16_kib() {
 
 #[tokio::test(start_paused = true)]
 async fn a_cookie_is_good_for_60_seconds() {
-    let scene = server_with(Retried, |b| b.retry_cookie(true));
+    let scene = server_with(Retried, |b| b.retry_cookie(RetryCookie::Always));
     scene.accepts(SECOND_HELLO, |_| scene.clock.advance(Duration::from_secs(60))).await;
     scene
         .refuses(

@@ -1,9 +1,11 @@
 //! HelloRetryRequest and cookies, in both roles (sections 4.1.4 and 4.2.2).
 
+use tokio_tls13::RetryCookie;
+
 use crate::prelude::*;
 
 fn with_cookie() -> Scene {
-    server_with(Retried, |b| b.retry_cookie(true))
+    server_with(Retried, |b| b.retry_cookie(RetryCookie::Always))
 }
 
 #[tokio::test(start_paused = true)]

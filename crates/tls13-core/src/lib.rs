@@ -44,7 +44,7 @@ pub use alert::Alert;
 pub use certificate_request::CertificateRequest;
 pub use config::{
     Builder, ClientAuth, ClientConfig, ClientIdentityResolver, ClientOptions, EchLookup,
-    IdentityResolver, PskLookup, ServerConfig, ServerOptions,
+    IdentityResolver, PskLookup, RawPublicKeys, RetryCookie, ServerConfig, ServerOptions,
 };
 pub use crypto::{CipherSuite, Group, HashAlgorithm, SignatureScheme};
 pub use ech::{EchConfigList, EchKey};

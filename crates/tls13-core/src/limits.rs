@@ -43,6 +43,9 @@ pub(crate) const MAX_UNSENT_ANSWERS: usize = 8;
 /// ticket may come from a server that allowed early data when we do not.
 pub(crate) const MIN_SKIPPED_EARLY_DATA: u32 = 16 * 1024;
 
+/// Stateless tickets that a client can ask for. Each costs one encryption, and our cache keeps this many.
+pub(crate) const MAX_REQUESTED_TICKETS: u8 = 8;
+
 /// Larger tickets are neither issued nor kept, so that a ClientHello always has room for one.
 pub(crate) const MAX_TICKET_LEN: usize = 32 * 1024;
 

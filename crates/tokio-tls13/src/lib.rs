@@ -53,9 +53,9 @@ pub use tls13_core::{
     ClientOptions, ConfigError, Counters, EarlyData, EchConfigList, EchKey, EchLookup, EchStatus,
     Error, Group, HashAlgorithm, HookError, Identity, IdentityResolver, Info, KeyLog, KeyUpdate,
     LoadError, LoadErrorKind, Negotiable, NegotiationError, PathValidator, PeerCertificates,
-    PeerPin, ProtocolError, Psk, PskLookup, PskMode, RecordPadding, Reloadable, ReplayCheck,
-    ReplayStore, Roots, ServerOptions, SessionCache, SessionStore, SignatureScheme, Signer,
-    TicketKeys, UsageError, Verifier, VerifyRequest,
+    PeerPin, ProtocolError, Psk, PskLookup, PskMode, RawPublicKeys, RecordPadding, Reloadable,
+    ReplayCheck, ReplayStore, RetryCookie, Roots, ServerOptions, SessionCache, SessionStore,
+    SignatureScheme, Signer, TicketKeys, UsageError, Verifier, VerifyRequest,
 };
 #[doc(no_inline)]
 pub use tls13_core::{ClientConfig, ServerConfig, Zeroizing, pki_types};

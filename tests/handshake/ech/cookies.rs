@@ -14,7 +14,7 @@ fn retrying(ca: &Ca) -> tls13_core::Builder<ServerOptions, ServerConfig> {
 }
 
 fn stateless(ca: &Ca, keys: Vec<EchKey>) -> ServerConfig {
-    retrying(ca).ech_keys(keys).retry_cookie(true).ech_retry_cookie(true).build().unwrap()
+    retrying(ca).ech_keys(keys).retry_cookie(RetryCookie::Always).build().unwrap()
 }
 
 /// With no ChangeCipherSpec, a HelloRetryRequest is a whole flight.

@@ -15,7 +15,7 @@ use tls13_testkit::{bounded, rustls_peer};
 use tokio_tls13::{
     AcceptorBuilder, Alert, BoxError, CertificateError, ClientAuth, ClientHello, EarlyData,
     EchConfigList, EchKey, EchLookup, EchStatus, Error, Group, Identity, IdentityResolver,
-    Incoming, Info, Reloadable, TlsAcceptor, TlsConnector,
+    Incoming, Info, Reloadable, RetryCookie, TlsAcceptor, TlsConnector,
 };
 
 use crate::support::*;
@@ -83,7 +83,10 @@ async fn the_name_alpn_and_issuers_stay_hidden_through_retries_and_resumption() 
         [(Group::X25519MlKem768, false), (Group::Secp384r1, false), (Group::Secp384r1, true)]
     {
         let server = front(&ca, vec![key.clone()]).alpn(["secret protocol"]).groups([group]);
-        let acceptor = server.ech_retry_cookie(cookie).build().unwrap();
+        let acceptor = server
+            .retry_cookie(if cookie { RetryCookie::Always } else { RetryCookie::Never })
+            .build()
+            .unwrap();
         let cache = tokio_tls13::SessionCache::default();
         for resumed in [false, true] {
             let client = ours::client(&ca).alpn(["secret protocol"]).session_cache(cache.clone());
@@ -168,8 +171,9 @@ async fn early_data_is_taken_under_the_inner_hello_and_skipped_on_rejection() {
 async fn a_rejected_client_gets_the_current_key_and_shows_no_certificate() {
     let (ca, stale, current) = (Ca::new(), new_key(), new_key());
     for group in [Group::X25519, Group::Secp384r1] {
-        let server =
-            front(&ca, vec![current.clone(), new_key()]).groups([group]).ech_retry_cookie(true);
+        let server = front(&ca, vec![current.clone(), new_key()])
+            .groups([group])
+            .retry_cookie(RetryCookie::Always);
         let acceptor =
             server.roots(ours::roots(&ca)).client_auth(ClientAuth::Optional).build().unwrap();
         let client = ours::client(&ca).identity(ours::identity(&ca.client("alice")));

@@ -56,7 +56,8 @@ fn a_second_hello_must_go_on_under_the_first_ones_key() {
         (9, Alert::ILLEGAL_PARAMETER),
         (20, Alert::DECRYPT_ERROR),
     ] {
-        for mut path in [Path::new(), Path::with(|server| server.ech_retry_cookie(true))] {
+        for mut path in [Path::new(), Path::with(|server| server.retry_cookie(RetryCookie::Always))]
+        {
             let mut hello = path.second_hello();
             let at = path.extension_in(&hello) + offset;
             hello[at] ^= 1;

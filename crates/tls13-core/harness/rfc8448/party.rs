@@ -8,6 +8,7 @@ use rustls_pki_types::CertificateDer;
 
 use super::provider::TraceProvider;
 use super::trace::Trace;
+use crate::config::RetryCookie;
 use crate::crypto::{Provider, PublicKey};
 use crate::harness::intercept::intercept_sealer;
 use crate::role::Role;
@@ -51,7 +52,7 @@ impl Surroundings {
                 let mut builder = self
                     .share(ServerConfig::builder(), role, trace)
                     .groups([if retries { Group::Secp256r1 } else { Group::X25519 }])
-                    .retry_cookie(true)
+                    .retry_cookie(RetryCookie::Always)
                     .tickets(trace.message(role, "NewSessionTicket").is_some().into())
                     .ticket_lifetime(Duration::from_secs(30))
                     .early_data(1024);

@@ -38,11 +38,11 @@ struct Client {
     binding: Binding,
 }
 
-/// What the states after the ServerHello hand on.
+/// What each state after the ServerHello passes to the next.
 struct Negotiation {
     client: Client,
     offered: ExtensionSet,
-    /// They are set if the server chose the key that our early data is under.
+    /// The terms of our early data, if the server chose the key that it was sent under.
     early_terms: Option<EarlyTerms>,
     facts: Facts,
     trusted_until: Timestamp,
@@ -55,7 +55,8 @@ struct Negotiation {
     deferred_key: Option<SealingKey>,
     our_kind: CredentialKind,
     request: Option<CertificateRequest>,
-    /// A server that rejects ECH sends these. They count only once it has been authenticated.
+    /// The keys that a server offers when it rejects ECH. They count only once it has been
+    /// authenticated.
     retry_configs: Option<EchConfigList>,
 }
 
@@ -123,9 +124,11 @@ impl Client {
         group == groups[0] || groups.iter().find(|group| !group.is_post_quantum()) == Some(&group)
     }
 
-    /// Notes the group that an authenticated server chose, if we would not otherwise share it.
+    /// Notes the group that an authenticated server chose, if we would not otherwise share it. The
+    /// extra share shows that we have been there, so a client that does not resume notes none.
     fn remember(&self, group: Group) {
-        let unusual = (!self.always_shares(group)).then_some(group);
+        let resumes = self.config.session_cache().is_some();
+        let unusual = (resumes && !self.always_shares(group)).then_some(group);
         self.config.options.known_groups.set(self.visible_server(), unusual);
     }
 

@@ -104,7 +104,8 @@ impl Negotiation {
         Ok(())
     }
 
-    /// Only an outer hello is answered with these, and GREASE ignores them (RFC 9849 sections 5 and 6.2.1).
+    /// A server may send retry configurations only in answer to an outer hello, and a client that
+    /// sent GREASE ignores them (RFC 9849 sections 5 and 6.2.1).
     fn take_retry_configs(&mut self, list: &[u8]) -> Result<(), Violation> {
         match self.facts.ech {
             EchStatus::Rejected => self.retry_configs = EchConfigList::from_bytes(list).ok(),

@@ -35,7 +35,7 @@ pub(super) struct WaitServerHello {
 /// What a HelloRetryRequest has settled.
 struct Retry {
     suite: CipherSuite,
-    /// It runs to the HelloRetryRequest.
+    /// The transcript, which ends with the HelloRetryRequest.
     transcript: Transcript,
 }
 

@@ -5,8 +5,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use super::Settings;
 use super::trust::CustomVerifier;
+use super::{RawPublicKeys, Settings};
 use crate::crypto::{CipherSuite, Group, SignatureScheme};
 use crate::error::{ConfigError, Error, Result};
 use crate::keys::KeyLog;
@@ -131,7 +131,7 @@ impl<Role, Output> Builder<Role, Output> {
 
     /// Asks the peer for a chain signed with these schemes (`signature_algorithms_cert`).
     ///
-    /// This guides its choice only: section 4.4.2.2 lets it send another chain, which is verified
+    /// The list only guides the peer: section 4.4.2.2 lets it send another chain, which is verified
     /// as usual.
     pub fn certificate_signature_schemes(
         self,
@@ -191,16 +191,11 @@ impl<Role, Output> Builder<Role, Output> {
         self.set(|settings| settings.send_authorities = send)
     }
 
-    /// Lets the peer present a bare public key (RFC 7250), trusted by a
-    /// [`PeerPin::public_key`](crate::PeerPin::public_key) in the roots. Off by default.
-    pub fn accept_raw_public_keys(self, accept: bool) -> Self {
-        self.set(|settings| settings.accept_raw_keys = accept)
-    }
-
-    /// Like [`accept_raw_public_keys`](Self::accept_raw_public_keys), and refuses certificates. Off
-    /// by default.
-    pub fn require_raw_public_keys(self, require: bool) -> Self {
-        self.set(|settings| settings.require_raw_keys = require)
+    /// Sets whether the peer may present a bare public key (RFC 7250), which is trusted by a
+    /// [`PeerPin::public_key`](crate::PeerPin::public_key) in the roots. The default is
+    /// [`RawPublicKeys::Refused`].
+    pub fn raw_public_keys(self, policy: RawPublicKeys) -> Self {
+        self.set(|settings| settings.raw_keys = policy)
     }
 
     /// Asks the peer for records of at most `limit` bytes, from 64 to the default of 16,385
@@ -212,7 +207,8 @@ impl<Role, Output> Builder<Role, Output> {
         })
     }
 
-    /// Sets how our encrypted records are padded. The default is not at all.
+    /// Sets how our encrypted records are padded. The default is not at all. Under ECH, this adds
+    /// to the padding that handshake messages have anyway.
     pub fn record_padding(self, padding: RecordPadding) -> Self {
         self.set(|settings| settings.padding = padding)
     }
@@ -229,7 +225,8 @@ impl<Role, Output> Builder<Role, Output> {
     }
 
     /// Sets how long a handshake may take, hooks included; `None` is no limit. The default is 10 s.
-    /// It also bounds a server's wait for post-handshake authentication, and a session store's writes.
+    /// The limit also bounds a server's wait for post-handshake authentication, and a session
+    /// store's writes.
     pub fn handshake_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
         self.set(|settings| settings.handshake_timeout = timeout.into())
     }
@@ -298,7 +295,7 @@ impl<Role, Output> Builder<Role, Output> {
     }
 }
 
-/// A repeated code point would make a malformed list.
+/// Drops repeats, which would make a malformed list on the wire.
 fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     let mut kept = Vec::new();
     for item in items {

@@ -32,7 +32,8 @@ pub struct ClientOptions {
     pub(crate) send_server_name: bool,
     pub(crate) always_send_certificate: bool,
     pub(crate) resolver: Option<Hook<CertificateRequest, Vec<Identity>>>,
-    /// It is random if there is a resolver, whose identities no other configuration may resume as.
+    /// Random bytes for the binding if there is a resolver, so that no other configuration resumes
+    /// as one of its identities.
     resolver_scope: Option<[u8; 32]>,
     pub(crate) post_handshake_auth: bool,
     /// The code of RFC 6066 section 4.
@@ -60,7 +61,9 @@ impl ClientConfig {
     }
 
     /// A clone that encrypts its ClientHellos to `list` (RFC 9849), and asks no
-    /// [`ech_lookup`](Builder::ech_lookup). It is cheap enough to make for one connection.
+    /// [`ech_lookup`](Builder::ech_lookup). A server that rejects the list is verified for the
+    /// list's public name, whatever other check of names the roots have. The clone is cheap enough
+    /// to make for one connection.
     #[must_use]
     pub fn with_ech(&self, list: EchConfigList) -> Self {
         Self { ech: Some(list), ..self.clone() }
@@ -108,8 +111,9 @@ impl<Output> Default for Builder<ClientOptions, Output> {
 
 /// # A client's options
 impl<Output> Builder<ClientOptions, Output> {
-    /// Keeps tickets and resumes with them. On by default. When it is off, tickets are discarded,
-    /// and so are the signatures that [`signature_cache`](Self::signature_cache) would remember.
+    /// Keeps tickets and resumes with them. On by default. When it is off, the client remembers
+    /// nothing of a server: no ticket, no key exchange group, and no signature in the
+    /// [`signature_cache`](Self::signature_cache).
     pub fn resumption(mut self, resume: bool) -> Self {
         self.role.resumption = resume;
         self
@@ -198,8 +202,8 @@ impl<Output> Builder<ClientOptions, Output> {
     }
 
     /// Sends a decoy ECH extension to a server for which there is no list, as browsers do, so that
-    /// the extension alone does not mark real ECH. It hides nothing itself. An observer can still
-    /// tell the two apart if ALPN is set, as only a decoy's hello shows it. Off by default.
+    /// the extension alone does not mark real ECH. A decoy hides nothing itself. An observer can
+    /// still tell the two apart if ALPN is set, as only a decoy's hello shows it. Off by default.
     pub fn ech_grease(mut self, grease: bool) -> Self {
         self.role.ech_grease = grease;
         self

@@ -11,6 +11,7 @@ mod trust;
 pub use builder::Builder;
 pub use client::{ClientConfig, ClientOptions};
 pub use hooks::{ClientIdentityResolver, EchLookup, IdentityResolver, PskLookup};
-pub use server::{ClientAuth, ServerConfig, ServerOptions};
+pub use server::{ClientAuth, RetryCookie, ServerConfig, ServerOptions};
+pub use settings::RawPublicKeys;
 pub(crate) use settings::Settings;
 pub(crate) use trust::Trust;

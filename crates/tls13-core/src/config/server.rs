@@ -1,7 +1,7 @@
 //! A server's configuration, and the options that only a server has.
 
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Builder, IdentityResolver, PskLookup, Settings, Trust};
@@ -14,10 +14,9 @@ use crate::limits::MAX_SESSION_LIFETIME;
 use crate::pki::{Identity, ServerName};
 use crate::reloadable::Reloadable;
 use crate::session::{
-    Binding, MemoryReplayStore, Psk, ReplayGuard, ReplayStore, RotatingKeys, Sealer, SessionStore,
-    StoreHooks, TicketKeys,
+    Binding, Psk, ReplayGuard, ReplayStore, RotatingKeys, Sealer, SessionStore, StoreHooks,
+    TicketKeys,
 };
-use crate::time::{Clock, Timestamp};
 
 const DEFAULT_TICKET_LIFETIME: Duration = Duration::from_secs(24 * 60 * 60);
 const DEFAULT_REPLAY_CAPACITY: usize = 100_000;
@@ -40,6 +39,19 @@ pub enum ClientAuth {
     OnRequest,
 }
 
+/// When a server puts the state of a HelloRetryRequest in a cookie (section 4.2.2).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum RetryCookie {
+    /// The connection keeps the state.
+    Never,
+    /// Unless the server has ECH keys and the client offers ECH.
+    ExceptUnderEch,
+    /// Under ECH too, although the connection still keeps what decrypts the second hello. The clients
+    /// of OpenSSL 4.0 and Go 1.26 cannot return a cookie under ECH, so they fail if they need a retry.
+    Always,
+}
+
 /// Everything that a server's handshakes share. It is cheap to clone.
 #[derive(Clone)]
 pub struct ServerConfig {
@@ -54,7 +66,6 @@ pub struct ServerOptions {
     pub(crate) resolver: Option<Hook<ClientHello, Vec<Identity>>>,
     pub(crate) psk_lookup: Option<Hook<PskQuery, Option<Psk>>>,
     pub(crate) tickets: u8,
-    pub(crate) max_requested_tickets: u8,
     pub(crate) ticket_lifetime: Duration,
     pub(crate) hold_tickets: bool,
     pub(crate) sealer: Arc<dyn Sealer>,
@@ -62,13 +73,10 @@ pub struct ServerOptions {
     pub(crate) early_data_limit: u32,
     pub(crate) early_data_window: Duration,
     pub(crate) replay: ReplayGuard,
-    pub(crate) retry_cookie: bool,
+    pub(crate) retry_cookie: RetryCookie,
     pub(crate) require_server_name: bool,
     pub(crate) ech_keys: Reloadable<Vec<EchKey>>,
-    pub(crate) ech_retry_cookie: bool,
     has_shared_keys: bool,
-    replay_capacity: usize,
-    created: Timestamp,
 }
 
 impl ServerConfig {
@@ -82,7 +90,7 @@ impl ServerConfig {
         self.settings.handshake_timeout
     }
 
-    /// The identities that it has now, apart from any that a resolver finds.
+    /// The server's current identities, apart from any that a resolver finds.
     pub fn identities(&self) -> Arc<Vec<Identity>> {
         self.settings.identities.get()
     }
@@ -119,14 +127,12 @@ impl ServerConfig {
 
 impl<Output> Default for Builder<ServerOptions, Output> {
     fn default() -> Self {
-        let created = Clock::System.now();
         Self::start(ServerOptions {
             client_auth: None,
             oid_filters: Vec::new(),
             resolver: None,
             psk_lookup: None,
             tickets: 2,
-            max_requested_tickets: 0,
             ticket_lifetime: DEFAULT_TICKET_LIFETIME,
             hold_tickets: false,
             sealer: Arc::new(RotatingKeys::new(DEFAULT_TICKET_LIFETIME)),
@@ -134,13 +140,10 @@ impl<Output> Default for Builder<ServerOptions, Output> {
             store: None,
             early_data_limit: 0,
             early_data_window: Duration::from_secs(10),
-            replay: ReplayGuard::Memory(Mutex::new(MemoryReplayStore::new(created, 0))),
-            retry_cookie: false,
+            replay: ReplayGuard::memory(DEFAULT_REPLAY_CAPACITY),
+            retry_cookie: RetryCookie::Never,
             require_server_name: false,
             ech_keys: Reloadable::new(Vec::new()),
-            ech_retry_cookie: false,
-            replay_capacity: DEFAULT_REPLAY_CAPACITY,
-            created,
         })
         .send_certificate_authorities(true)
     }
@@ -168,7 +171,7 @@ impl<Output> Builder<ServerOptions, Output> {
     }
 
     /// Asks clients for a certificate whose extension `oid` has `values`, both in DER (section
-    /// 4.2.5). This guides their choice only: enforce it in a [`verifier`](Self::verifier).
+    /// 4.2.5). A filter only guides their choice, so enforce it in a [`verifier`](Self::verifier).
     pub fn oid_filter(mut self, oid: impl Into<Vec<u8>>, values: impl Into<Vec<u8>>) -> Self {
         let (oid, values) = (oid.into(), values.into());
         self.require(
@@ -205,21 +208,17 @@ impl<Output> Builder<ServerOptions, Output> {
 
     /// Sets how many tickets follow each handshake, up to 32. The default is 2, and 0 turns
     /// resumption off.
+    ///
+    /// A client can ask for fewer (RFC 9149). It can also ask for up to 8, unless they would take room
+    /// in a [`session_store`](Self::session_store).
     pub fn tickets(mut self, count: u8) -> Self {
         self.require(count <= 32, "`tickets` must be at most 32");
         self.role.tickets = count;
         self
     }
 
-    /// Lets a client that asks (RFC 9149) have up to `count` tickets, at most 32. By default it can
-    /// only ask for fewer than [`tickets`](Self::tickets).
-    pub fn max_requested_tickets(mut self, count: u8) -> Self {
-        self.require(count <= 32, "`max_requested_tickets` must be at most 32");
-        self.role.max_requested_tickets = count;
-        self
-    }
-
-    /// Sets how long a ticket is good for, from 1 s to 7 days. The default is one day.
+    /// Sets how long a ticket is good for, from 1 s to 7 days. The default is one day. A shorter
+    /// lifetime also applies to tickets that were issued already.
     ///
     /// Resuming brings new tickets, but none outlives the peer's chain or its CRLs, or 7 days from the
     /// full handshake.
@@ -256,7 +255,17 @@ impl<Output> Builder<ServerOptions, Output> {
     /// Lets tickets carry up to `limit` bytes of early data. The default, 0, turns early data off,
     /// for external keys too.
     ///
-    /// Only an accept that is made for early data takes any; an ordinary one rejects it.
+    /// Only an accept that is made for early data takes any; an ordinary one rejects it. The handshake
+    /// also goes on without the early data if:
+    ///
+    /// - the ticket does not resume, is not the client's first offer, or allows more than `limit`;
+    /// - the cipher suite or the ALPN protocol differs from the ticket's;
+    /// - the server asks for a retry;
+    /// - the hello is outside the [`early_data_window`](Self::early_data_window);
+    /// - the replay store has seen the hello, is full, fails, or is too new to know.
+    ///
+    /// Rejected data is skipped up to `limit`, or 16 KiB if that is more, and fails the handshake
+    /// beyond that. So after a larger limit is lowered, old tickets can fail until they expire.
     ///
     /// ```no_run
     /// # use tls13_core::{Identity, ServerConfig};
@@ -278,26 +287,28 @@ impl<Output> Builder<ServerOptions, Output> {
     }
 
     /// Sets how many ClientHellos the built-in replay store remembers. While it is full, early data
-    /// is refused. The default is 100,000. A hello under an external key keeps its place for good.
+    /// is refused. The default is 100,000.
     pub fn replay_capacity(mut self, capacity: usize) -> Self {
-        self.role.replay_capacity = capacity;
+        if let ReplayGuard::Memory(_) = self.role.replay {
+            self.role.replay = ReplayGuard::memory(capacity);
+        }
         self
     }
 
-    /// Replaces the built-in replay store, which knows only this configuration's connections.
-    /// Early data needs it when [`ticket_keys`](Self::ticket_keys) are shared.
+    /// Replaces the built-in replay store, which knows only the connections of this configuration.
+    /// Early data needs such a store with shared [`ticket_keys`](Self::ticket_keys), and with external
+    /// pre-shared keys.
     pub fn replay_store(mut self, store: impl ReplayStore) -> Self {
         self.role.replay = ReplayGuard::custom(store);
         self
     }
 
-    /// Puts the state of a HelloRetryRequest in a sealed cookie, and keeps none of it (section
-    /// 4.2.2). The cookie is good on that connection only. Off by default.
+    /// Sets when the state of a HelloRetryRequest goes in a sealed cookie, which is good on that
+    /// connection only. The default is [`RetryCookie::Never`].
     ///
-    /// A client that offers ECH to a server with keys gets a cookie only under
-    /// [`ech_retry_cookie`](Self::ech_retry_cookie).
-    pub fn retry_cookie(mut self, stateless: bool) -> Self {
-        self.role.retry_cookie = stateless;
+    /// Under ECH, the configuration with the [`ech_keys`](Self::ech_keys) decides for every route.
+    pub fn retry_cookie(mut self, when: RetryCookie) -> Self {
+        self.role.retry_cookie = when;
         self
     }
 
@@ -312,17 +323,6 @@ impl<Output> Builder<ServerOptions, Output> {
     /// referred. That client needs one of the identities to cover the public name.
     pub fn ech_keys(mut self, keys: impl Into<Reloadable<Vec<EchKey>>>) -> Self {
         self.role.ech_keys = keys.into();
-        self
-    }
-
-    /// Like [`retry_cookie`](Self::retry_cookie), for clients that offer Encrypted Client Hello.
-    /// Set it where the [`ech_keys`](Self::ech_keys) are, and it holds for every route. The
-    /// connection still keeps what decrypts the second hello.
-    ///
-    /// Off by default, because the clients of OpenSSL 4.0 and Go 1.26 cannot return a cookie under
-    /// ECH, and are then refused.
-    pub fn ech_retry_cookie(mut self, stateless: bool) -> Self {
-        self.role.ech_retry_cookie = stateless;
         self
     }
 
@@ -342,7 +342,9 @@ impl<Output> Builder<ServerOptions, Output> {
         let (authenticates, verifies) =
             (role.client_auth.is_some(), has_trust || !settings.verifiers.is_empty());
         let filters = !role.oid_filters.is_empty();
-        let unguarded = role.has_shared_keys
+        let keys_outlive_server =
+            role.has_shared_keys || settings.psks.iter().any(|psk| psk.early.is_some());
+        let unguarded = keys_outlive_server
             && matches!(role.replay, ReplayGuard::Memory(_))
             && role.early_data_limit > 0;
         self.require(
@@ -360,24 +362,18 @@ impl<Output> Builder<ServerOptions, Output> {
         self.require(authenticates || !filters, "`oid_filter` does nothing without `client_auth`");
         self.require(
             !unguarded,
-            "`early_data` with shared `ticket_keys` needs a shared `replay_store`",
+            "`early_data` with shared `ticket_keys`, or with a `psk` that allows it, needs a `replay_store`",
         );
 
         let (settings, mut options) = self.finish()?;
-        // Otherwise a ticket from a server that shares the keys would stand in for a pre-shared key.
+        // A server with only pre-shared keys honours no tickets, or one from a server that shares
+        // its ticket keys would stand in for a pre-shared key.
         if !has_identity {
             options.tickets = 0;
         }
         if !options.has_shared_keys {
             let period = options.ticket_lifetime.max(MIN_ROTATION_PERIOD);
             options.sealer = Arc::new(RotatingKeys::new(period));
-        }
-        if let ReplayGuard::Memory(store) = &mut options.replay {
-            let started = match &settings.clock {
-                Clock::System => options.created,
-                custom => custom.now(),
-            };
-            *store = Mutex::new(MemoryReplayStore::new(started, options.replay_capacity));
         }
         Ok(ServerConfig { settings, options: Arc::new(options) }.into())
     }

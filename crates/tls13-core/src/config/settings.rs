@@ -17,6 +17,19 @@ use crate::session::{Psk, PskMode};
 use crate::time::Clock;
 use crate::wire::CertificateCompression;
 
+/// Whether the peer may present a bare public key (RFC 7250) in place of a certificate.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum RawPublicKeys {
+    // Stored sessions are bound to these numbers.
+    /// The peer presents a certificate.
+    Refused = 0,
+    /// The peer presents either.
+    Accepted = 1,
+    /// The peer presents a bare key.
+    Required = 2,
+}
+
 pub(crate) struct Settings {
     pub(crate) identities: Identities,
     pub(super) roots: Vec<Reloadable<Roots>>,
@@ -28,7 +41,7 @@ pub(crate) struct Settings {
     pub(crate) suites: Vec<CipherSuite>,
     pub(crate) groups: Vec<Group>,
     pub(crate) schemes: Vec<SignatureScheme>,
-    /// This is empty if `schemes` speaks for certificates too.
+    /// The list is empty if `schemes` applies to certificates too.
     pub(crate) certificate_schemes: Vec<SignatureScheme>,
     pub(crate) psks: Vec<Psk>,
     pub(crate) psk_modes: Vec<PskMode>,
@@ -40,8 +53,7 @@ pub(crate) struct Settings {
     pub(crate) request_ocsp: bool,
     pub(crate) request_timestamps: bool,
     pub(crate) send_authorities: bool,
-    pub(crate) accept_raw_keys: bool,
-    pub(super) require_raw_keys: bool,
+    pub(super) raw_keys: RawPublicKeys,
     pub(crate) record_limit: RecordLimit,
     pub(crate) padding: RecordPadding,
     pub(crate) update_after_bytes: Option<u64>,
@@ -49,7 +61,8 @@ pub(crate) struct Settings {
     pub(crate) eof_without_close_notify: bool,
     pub(crate) handshake_timeout: Option<Duration>,
     pub(crate) key_log: Option<KeyLog>,
-    /// These two are a connection's only sources of time, randomness and ephemeral keys.
+    /// The clock and the provider are a connection's only sources of time, randomness and ephemeral
+    /// keys.
     pub(crate) clock: Clock,
     pub(crate) provider: Box<dyn Provider>,
 }
@@ -90,8 +103,7 @@ impl Default for Settings {
             request_ocsp: false,
             request_timestamps: false,
             send_authorities: false,
-            accept_raw_keys: false,
-            require_raw_keys: false,
+            raw_keys: RawPublicKeys::Refused,
             record_limit: RecordLimit::FULL,
             padding: RecordPadding::None,
             update_after_bytes: None,
@@ -119,24 +131,20 @@ impl Settings {
 
     /// What the peer may present, preferred first.
     pub(crate) fn accepted_kinds(&self) -> &'static [CredentialKind] {
-        if self.require_raw_keys {
-            &[CredentialKind::RawPublicKey]
-        } else if self.accept_raw_keys {
-            &[CredentialKind::RawPublicKey, CredentialKind::X509]
-        } else {
-            &[CredentialKind::X509]
+        match self.raw_keys {
+            RawPublicKeys::Refused => &[CredentialKind::X509],
+            RawPublicKeys::Accepted => &[CredentialKind::RawPublicKey, CredentialKind::X509],
+            RawPublicKeys::Required => &[CredentialKind::RawPublicKey],
         }
     }
 
     pub(super) fn finish(mut self) -> Result<Arc<Self>> {
-        self.accept_raw_keys |= self.require_raw_keys;
         self.check()?;
         // The default list stands as empty, so that sessions outlive a release that extends it.
         let chosen = if self.schemes == SignatureScheme::DEFAULT { &[] } else { &self.schemes[..] };
         let mut codes: Vec<_> = chosen.iter().map(|scheme| scheme.code().to_be_bytes()).collect();
         codes.sort_unstable();
-        let raw_keys = u8::from(self.accept_raw_keys) + u8::from(self.require_raw_keys);
-        self.accepted_proofs = sha256([&[raw_keys], codes.as_flattened()]);
+        self.accepted_proofs = sha256([&[self.raw_keys as u8], codes.as_flattened()]);
         // aws-lc takes tens of milliseconds to seed its generator at the first use in a process.
         // Every configuration draws these bytes, so that no handshake has to wait for that.
         self.provider.random::<32>()?;
@@ -172,8 +180,9 @@ impl Settings {
             "a `psk` has a hash that none of the `cipher_suites` uses",
         )?;
         check(
-            !self.accept_raw_keys || self.current_roots().is_none_or(|roots| roots.has_key_pins()),
-            "`accept_raw_public_keys` needs `roots` with a public key pin",
+            self.raw_keys == RawPublicKeys::Refused
+                || self.current_roots().is_none_or(|roots| roots.has_key_pins()),
+            "`raw_public_keys` needs `roots` with a public key pin",
         )?;
         check(self.update_after_bytes != Some(0), "`key_update_after_bytes` is zero")
     }

@@ -7,7 +7,7 @@ use crate::harness::intercept::{Site, with_editor};
 use crate::limits::MAX_ECH_DECRYPTIONS;
 use crate::violation::Violation;
 use crate::wire::{HandshakeType, Message, OuterEch, Parsed, ParsedHello, Writer};
-use crate::{Alert, ClientConfig, Group, HashAlgorithm, Psk, ServerConfig};
+use crate::{Alert, ClientConfig, Group, HashAlgorithm, Psk, RetryCookie, ServerConfig};
 
 type Extensions<'a> = &'a [(u16, &'a [u8])];
 
@@ -121,7 +121,11 @@ fn a_second_inner_hello_must_keep_its_random() {
     let client = ClientConfig::builder().psk(psk.clone()).build().unwrap();
     for is_stateless in [false, true] {
         let server = ServerConfig::builder().psk(psk.clone()).groups([Group::Secp384r1]);
-        let server = server.ech_keys(vec![key.clone()]).ech_retry_cookie(is_stateless);
+        let server = server.ech_keys(vec![key.clone()]).retry_cookie(if is_stateless {
+            RetryCookie::Always
+        } else {
+            RetryCookie::Never
+        });
         let (mut server, [mut first, mut request, mut second]) =
             (server.build().unwrap().accept(), Default::default());
         let mut client =

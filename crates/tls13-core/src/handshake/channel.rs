@@ -17,7 +17,7 @@ use crate::traffic::RecordLayer;
 use crate::wire::{TLS_1_0, TLS_1_2, Writer};
 
 /// Data before the client's Finished cannot be preceded by a KeyUpdate. Even in one-byte records,
-/// this much stays within every suite's limit.
+/// this many bytes stay within every suite's limit.
 const MAX_EARLY_ANSWER: usize = 1 << 21;
 
 /// What protects the records that we send next.
@@ -30,18 +30,18 @@ pub(crate) enum WriteLevel<'a> {
 }
 
 pub(crate) struct Channel {
-    /// These messages wait to share records, until the flight ends or the key changes.
+    /// Messages that wait to share records, until the flight ends or the key changes.
     pub(crate) flight: Vec<u8>,
-    /// It is kept while early data is offered or accepted.
+    /// The early exporter's secret, while early data is offered or accepted.
     pub(crate) early_exporter: Option<Box<ExporterSecret>>,
-    /// This is the first ClientHello, if the application has routed by it.
+    /// The first ClientHello, if the application has routed by it.
     pub(crate) routed_hello: Option<ClientHello>,
     /// How much application data may be sent before the handshake is complete.
     pub(super) early_allowance: usize,
-    /// It is set once a server has accepted early data.
+    /// What was negotiated, once a server has accepted early data.
     pub(super) early_info: Option<Info>,
     pub(super) inbound: Inbound,
-    /// This is the caller's buffer, while a call is in progress.
+    /// The caller's output buffer, while a call is in progress.
     pub(super) out: Vec<u8>,
     writer: Option<RecordWriter>,
     shape: RecordShape,
@@ -64,8 +64,8 @@ impl Channel {
         }
     }
 
-    /// Opens the peer's next records at `level`. It fails unless the latest message ended its
-    /// record (section 5.1).
+    /// Opens the peer's next records at `level`. Fails unless the latest message ended its record
+    /// (section 5.1).
     pub(crate) fn read_at(&mut self, level: ReadLevel) -> Result<()> {
         Ok(self.inbound.read_at(level)?)
     }
@@ -123,7 +123,7 @@ impl Channel {
         Ok(())
     }
 
-    /// Sends a message that is a whole flight. The caller sees to the transcript.
+    /// Sends a message that is a whole flight. The caller adds it to the transcript.
     pub(crate) fn send_now(&mut self, message: &[u8]) -> Result<()> {
         self.write(ContentType::Handshake, message)
     }

@@ -12,8 +12,8 @@ use crate::role::Role;
 
 /// What protects the records that we receive next.
 pub(crate) enum ReadLevel {
-    /// A server has read a ClientHello, and has no key for what follows. It skips up to `skip`
-    /// bytes of early data, if the hello announced any (section 4.2.10).
+    /// A server has read a ClientHello, and has no key for what follows. The server skips up to
+    /// `skip` bytes of early data, if the hello announced any (section 4.2.10).
     AfterClientHello {
         skip: Option<u32>,
     },
@@ -34,7 +34,7 @@ enum EarlyInput {
     Skip { bytes_left: u32 },
 }
 
-/// What a record leaves to be handled, and where that now lies in it.
+/// The content of a record that the caller has to handle, with its range in the record.
 pub(super) enum Content {
     Nothing,
     Messages(Range<usize>),

@@ -15,7 +15,7 @@ pub(super) type Continuation = Box<dyn FnOnce(&mut Channel) -> Result<Step> + Se
 
 pub(crate) enum Step {
     Wait(Box<dyn State>),
-    /// A hook is at work.
+    /// The handshake waits for a hook's answer.
     Pause(Awaited<Continuation>),
     Done(Box<Established>),
 }

@@ -85,7 +85,8 @@ impl<D: Direction> ApplicationSecret<D> {
         Self { suite, secret, direction: PhantomData }
     }
 
-    /// Call it once for each generation: a second key would repeat the first one's nonces.
+    /// Derives the record key. Call this only once for each generation of the secret, because a
+    /// second key would repeat the first one's nonces.
     pub(crate) fn record_key(&self) -> Derived<D::Key> {
         record_key::<D>(self.suite, &self.expander())
     }
@@ -96,7 +97,7 @@ impl<D: Direction> ApplicationSecret<D> {
         self.record_key()
     }
 
-    /// Post-handshake authentication uses this key (section 4.4).
+    /// Derives the key for the Finished message of post-handshake authentication (section 4.4).
     pub(crate) fn finished_key(&self) -> Derived<FinishedKey<D>> {
         FinishedKey::new(&self.expander())
     }

@@ -17,7 +17,7 @@ pub(crate) enum Signal {
     Ignored,
 }
 
-/// Reads alerts, and counts those that are ignored. A new one restarts the count.
+/// Reads alerts, and counts those that are ignored. A new reader starts the count again.
 #[derive(Default)]
 pub(crate) struct AlertReader {
     ignored: u8,

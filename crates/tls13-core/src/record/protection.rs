@@ -34,7 +34,7 @@ impl RecordKey {
         self.expanded.as_ref().ok_or(CryptoError)
     }
 
-    /// Section 5.3.
+    /// The nonce of the record with this sequence number (section 5.3).
     #[inline]
     fn nonce(&self, sequence: u64) -> [u8; NONCE_LEN] {
         let mut nonce = *self.iv;
@@ -45,7 +45,7 @@ impl RecordKey {
     }
 }
 
-/// It can only be given to a [`RecordWriter`], and only once, so no two records share a nonce.
+/// A key for sending. Only one [`RecordWriter`] can ever take it, so no two records share a nonce.
 pub(crate) struct SealingKey(RecordKey);
 
 impl SealingKey {

@@ -7,6 +7,7 @@ use crate::crypto::{CipherSuite, Group};
 use crate::error::{Error, Negotiable, Result, Violation, list, quoted};
 use crate::hello::ClientHello;
 use crate::info::HandshakeMode;
+use crate::limits::MAX_REQUESTED_TICKETS;
 use crate::pki::CredentialKind;
 use crate::record::RecordLimit;
 use crate::session::PskMode;
@@ -29,7 +30,7 @@ pub(super) fn check_version(hello: &ClientHello) -> Result<()> {
     }
 }
 
-/// The suites that both ends allow, in our order. There is at least one.
+/// The suites that both ends allow, in our order. The list is never empty.
 pub(super) fn suites(settings: &Settings, hello: &ClientHello) -> Result<Vec<CipherSuite>> {
     let offered = hello.wire.suites();
     let common: Vec<_> =
@@ -114,7 +115,10 @@ pub(super) fn tickets(options: &ServerOptions, hello: &ClientHello, mode: &Hands
         (HandshakeMode::Certificate, Some([after_full, _])) => after_full,
         (HandshakeMode::Ticket, Some([_, after_resumed])) => after_resumed,
     };
-    requested.min(options.tickets.max(options.max_requested_tickets))
+    match options.store {
+        Some(_) => requested.min(options.tickets),
+        None => requested.min(options.tickets.max(MAX_REQUESTED_TICKETS)),
+    }
 }
 
 /// The limits on records that we write and that we read. `record_size_limit` wins over

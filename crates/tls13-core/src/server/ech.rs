@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use crate::config::ServerConfig;
+use crate::config::{RetryCookie, ServerConfig};
 use crate::crypto::{HashAlgorithm, sha256};
 use crate::ech::{Acceptance, EchKey, decrypt};
 use crate::error::{Result, UsageError};
@@ -43,7 +43,8 @@ impl ServerConfig {
         Arc::new(Decryption {
             outcome,
             outer_digest: sha256([outer.wire.bytes()]),
-            cookie_sealer: self.options.ech_retry_cookie.then(|| Arc::clone(&self.options.sealer)),
+            cookie_sealer: (self.options.retry_cookie == RetryCookie::Always)
+                .then(|| Arc::clone(&self.options.sealer)),
         })
     }
 }

@@ -29,7 +29,7 @@ pub(super) struct Flight {
     request: Request,
     proof: Proof,
     info: Info,
-    /// Sessions may descend from this one until then.
+    /// The time after which no session that descends from this handshake resumes.
     trusted_until: Timestamp,
     client_certificate: ClientCertificate,
     tickets: u8,
@@ -97,7 +97,7 @@ impl Flight {
         })
     }
 
-    /// Makes the choices that can still fail, before anything is sent. `transcript` runs to the
+    /// Makes the choices that can still fail, before anything is sent. `transcript` ends with the
     /// ClientHello.
     pub(super) fn new(
         request: Request,

@@ -54,8 +54,8 @@ impl Request {
         search.run()
     }
 
-    /// Checks the binder and, where need be, a session's peer. Then it asks the replay store about
-    /// any early data. `earlier` is the transcript before this hello.
+    /// Checks the binder and, where need be, a session's peer. Then asks the replay store about any
+    /// early data. `earlier` is the transcript before this hello.
     pub(super) fn prove_by_psk(
         &self,
         found: Found,

@@ -1,7 +1,7 @@
 //! HelloRetryRequest, and the cookie that can carry its state (sections 4.1.4 and 4.2.2).
 
 use super::ech;
-use crate::config::ServerConfig;
+use crate::config::{RetryCookie, ServerConfig};
 use crate::crypto::{CipherSuite, Group, HashAlgorithm, Hasher, Provider};
 use crate::error::{Result, Violation};
 use crate::hello::ClientHello;
@@ -54,7 +54,8 @@ pub(super) type CookieBinding = [u8; 16];
 fn cookie_sealer<'a>(config: &'a ServerConfig, hello: &'a ClientHello) -> Option<&'a dyn Sealer> {
     match &hello.ech {
         Some(decryption) => decryption.cookie_sealer.as_deref(),
-        None => config.options.retry_cookie.then_some(&*config.options.sealer),
+        None if config.options.retry_cookie == RetryCookie::Never => None,
+        None => Some(&*config.options.sealer),
     }
 }
 

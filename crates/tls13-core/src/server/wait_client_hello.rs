@@ -24,8 +24,8 @@ pub(super) struct WaitClientHello {
     /// Whether the first hello offered early data, if this waits for the second.
     offered_early_data: bool,
     retry: Retried,
-    /// No cookie can stand in for this. It opens the second hello, and a client may return the cookie
-    /// in the inner hello alone (RFC 9849 section 6.1.5).
+    /// What decrypts the second hello. A cookie cannot carry it, because a client may return the
+    /// cookie in the inner hello alone (RFC 9849 section 6.1.5).
     ech: Option<Arc<Decryption>>,
 }
 

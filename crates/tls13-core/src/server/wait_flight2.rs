@@ -15,7 +15,7 @@ use crate::time::Timestamp;
 use crate::traffic::{Established, PostHandshakeAuth, ServerSide, TicketIssuer, Tickets};
 use crate::wire::{HandshakeType, Message};
 
-/// What the states after our flight hand on.
+/// What each state after our flight passes to the next.
 pub(super) struct Negotiation {
     pub(super) config: ServerConfig,
     pub(super) info: Info,

@@ -16,7 +16,7 @@ pub(crate) use envelope::Purpose;
 pub(crate) use known_groups::{KnownGroups, KnownServer};
 pub(crate) use psk::EarlyTerms;
 pub use psk::{Psk, PskMode};
-pub(crate) use replay::{MemoryReplayStore, ReplayGuard};
+pub(crate) use replay::ReplayGuard;
 pub use replay::{ReplayCheck, ReplayStore};
 pub(crate) use sealer::{RotatingKeys, Sealer};
 pub(crate) use state::Session;

@@ -132,10 +132,10 @@ impl Psk {
     /// Allows up to `limit` bytes of early data, under `suite` and the application protocol `alpn`.
     /// Both ends must give the same terms.
     ///
-    /// `issued` is a time before which no client had the key; only a server looks at it. A
-    /// ClientHello with an external key never goes stale, so a replay store takes its early data
-    /// only if the store has been recording since `issued`. The built-in store starts when the
-    /// server's builder is made.
+    /// A ClientHello with an external key never goes stale, so the server needs a
+    /// [`replay_store`](crate::Builder::replay_store) that outlives it; the built-in one takes no such
+    /// early data. `issued` is when the key was made. A store that has lost records since then refuses
+    /// the early data. A client ignores `issued`.
     ///
     /// # Errors
     /// If the suite's hash is not the key's.

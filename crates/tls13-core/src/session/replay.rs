@@ -78,11 +78,6 @@ impl ReplayCheck {
     pub fn window(&self) -> Option<Duration> {
         self.window
     }
-
-    /// The time by the server's clock.
-    pub fn time(&self) -> SystemTime {
-        self.now.into()
-    }
 }
 
 pub(crate) enum ReplayGuard {
@@ -91,6 +86,10 @@ pub(crate) enum ReplayGuard {
 }
 
 impl ReplayGuard {
+    pub(crate) fn memory(capacity: usize) -> Self {
+        Self::Memory(Mutex::new(MemoryReplayStore { capacity, ..Default::default() }))
+    }
+
     pub(crate) fn custom(store: impl ReplayStore) -> Self {
         Self::Custom(Hook::new(Arc::new(store), |store, check| async move {
             store.first_use(&check).await
@@ -109,36 +108,29 @@ impl ReplayGuard {
     }
 }
 
+/// The built-in store. A cache would not do, because a hello may never be forgotten while it is fresh.
+#[derive(Default)]
 pub(crate) struct MemoryReplayStore {
-    started: Timestamp,
     capacity: usize,
     seen: HashSet<[u8; 32]>,
     by_expiry: BinaryHeap<Reverse<(Timestamp, [u8; 32])>>,
     /// The expiry of the last hello that was forgotten. Hellos that expire by then are refused,
     /// even if the clock steps back.
-    forgotten: Timestamp,
+    forgotten: Option<Timestamp>,
 }
 
 impl MemoryReplayStore {
-    pub(crate) fn new(started: Timestamp, capacity: usize) -> Self {
-        Self {
-            started,
-            capacity,
-            seen: HashSet::new(),
-            by_expiry: BinaryHeap::new(),
-            forgotten: Timestamp(0),
-        }
-    }
-
     fn first_use(&mut self, check: &ReplayCheck) -> bool {
         while let Some(&Reverse((expires, key))) = self.by_expiry.peek()
             && expires <= check.now
         {
             self.by_expiry.pop();
             self.seen.remove(&key);
-            self.forgotten = expires;
+            self.forgotten = Some(expires);
         }
-        let would_know = check.earliest_use >= self.started && check.expires > self.forgotten;
+        // Tickets under a server's own keys end with this store. An external key outlives both, so its
+        // hello may have been accepted before a restart, or by another server.
+        let would_know = check.window.is_some() && Some(check.expires) > self.forgotten;
         let is_new = would_know && self.seen.len() < self.capacity && self.seen.insert(check.key);
         if is_new {
             self.by_expiry.push(Reverse((check.expires, check.key)));

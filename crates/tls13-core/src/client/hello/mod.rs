@@ -27,7 +27,7 @@ pub(super) struct Hello<'a> {
     pub(super) shares: &'a [KeyShare],
     pub(super) cookie: Option<&'a [u8]>,
     pub(super) early_data: bool,
-    /// This is the body of `encrypted_client_hello`.
+    /// The body of `encrypted_client_hello`.
     pub(super) ech: Option<&'a [u8]>,
     pub(super) min_len: usize,
     pub(super) psks: Vec<PskIdentity<'a>>,
@@ -50,7 +50,7 @@ pub(super) enum Binder<'a> {
 #[derive(Clone)]
 pub(super) struct EncodedHello {
     pub(super) bytes: Vec<u8>,
-    /// The server may answer only these (section 4.2).
+    /// The server may answer only these extensions (section 4.2).
     pub(super) extensions: ExtensionSet,
 }
 
@@ -104,7 +104,8 @@ impl Hello<'_> {
         if let Some(code) = options.max_fragment_length {
             w.extension(Extension::MaxFragmentLength, |w| w.u8(code));
         }
-        // This extension lets the server state its own limit, but would override `max_fragment_length`.
+        // `record_size_limit` lets the server state its own limit, but would override
+        // `max_fragment_length`.
         if options.max_fragment_length.is_none() || settings.record_limit != RecordLimit::FULL {
             w.extension(Extension::RecordSizeLimit, |w| w.u16(settings.record_limit.size_limit()));
         }
@@ -130,7 +131,7 @@ impl Hello<'_> {
         w.flag(Extension::PostHandshakeAuth, options.post_handshake_auth);
     }
 
-    /// `ech::outer::SHARED` lists these, and relies on their being next to each other.
+    /// Writes the extensions that `ech::outer::SHARED` lists, which have to be next to each other.
     fn write_key_extensions(&self, w: &mut Writer<'_>) {
         let settings = &self.config.settings;
         w.extension(Extension::SupportedVersions, |w| w.nest8(|w| w.u16(TLS_1_3)));
@@ -156,7 +157,7 @@ impl Hello<'_> {
         w.flag(Extension::EarlyData, self.early_data);
     }
 
-    /// `pre_shared_key` must come last (section 4.2.11). Its binders are left blank here.
+    /// `pre_shared_key` must come last (section 4.2.11). The binders are left blank here.
     fn write_padding_and_psks(&self, w: &mut Writer<'_>) {
         let identities_len: usize = self.psks.iter().map(|psk| 6 + psk.identity.len()).sum();
         let psks_len =

@@ -51,7 +51,8 @@ pub(crate) enum Keys<'a> {
 
 /// Finds everything in `bytes`. A blank file gives empty contents.
 ///
-/// Objects are told apart by their outline; what is inside them is for their users to check.
+/// Objects are told apart by the tags of their fields; what is inside them is for their users to
+/// check.
 pub(crate) fn parse(bytes: &[u8], keys: Keys<'_>) -> Result<Contents, LoadError> {
     load(bytes, keys, OnDamage::Fail)
 }
@@ -112,8 +113,8 @@ struct Loader<'a> {
     keys: Keys<'a>,
     on_damage: OnDamage,
     contents: Contents,
-    /// Something harmless that we have no use for, such as a certificate request. It is reported
-    /// only if the file holds nothing else.
+    /// Something harmless that we have no use for, such as a certificate request. The error is
+    /// reported only if the file holds nothing else.
     passed_over: Option<LoadError>,
     objects: usize,
     skipped: usize,

@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use tokio_tls13::{
-    Builder, ClientAuth, Identity, Info, SessionCache, TicketKeys, TlsAcceptor, TlsConnector,
+    Builder, ClientAuth, Identity, Info, RawPublicKeys, SessionCache, TicketKeys, TlsAcceptor,
+    TlsConnector,
 };
 
 use crate::flags::Flags;
@@ -135,8 +136,11 @@ fn shared<Role, Output>(
         .cipher_suites(algorithms::suites(flags)?)
         .groups(algorithms::groups(flags)?)
         .signature_schemes(algorithms::schemes(flags)?)
-        .accept_raw_public_keys(kinds.contains(&RAW_PUBLIC_KEY))
-        .require_raw_public_keys(kinds == [RAW_PUBLIC_KEY])
+        .raw_public_keys(match kinds[..] {
+            [RAW_PUBLIC_KEY] => RawPublicKeys::Required,
+            _ if kinds.contains(&RAW_PUBLIC_KEY) => RawPublicKeys::Accepted,
+            _ => RawPublicKeys::Refused,
+        })
         .dangerous_eof_without_close_notify(!flags.has("-check-close-notify"))
         .dangerous_clock(move || now)
         .handshake_timeout(None))
