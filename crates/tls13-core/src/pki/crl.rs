@@ -17,6 +17,9 @@ use crate::crypto::der::{self, Der};
 use crate::crypto::{broken_hash, sha256};
 use crate::time::Timestamp;
 
+/// The tag of a URI in a GeneralName (RFC 5280 section 4.2.1.6).
+const URI: u8 = 0x86;
+
 pub(super) struct Crl {
     pub(super) issuer: Vec<u8>,
     pub(super) folded_issuer: Vec<u8>,
@@ -149,19 +152,28 @@ impl Part {
         fields.is_empty().then_some(Self { name, only_leaves, only_authorities })
     }
 
-    /// RFC 5280 section 6.3.3 (b) (2). Unless `is_strict`, a certificate that names no distribution
-    /// point is in every part, as it is to webpki.
-    pub(super) fn covers(&self, certificate: &Fields<'_>, is_strict: bool) -> bool {
-        let is_authority = certificate.is_marked_as_authority();
-        if if is_authority { self.only_leaves } else { self.only_authorities } {
-            return false;
-        }
-        let Some(ours) = &self.name else { return true };
-        let Some(points) = certificate.distribution_points() else { return !is_strict };
+    /// RFC 5280 section 6.3.3 (b) (2).
+    pub(super) fn covers(&self, certificate: &Fields<'_>) -> bool {
         // A point with further fields is for only some reasons, or for another issuer's list.
-        let points = elements(points)
+        let points = elements(certificate.distribution_points().unwrap_or_default())
             .filter_map(|point| Der::only(der::explicit(0), Der::only(der::SEQUENCE, point)?));
-        points.flat_map(names_in).any(|theirs| names_in(ours).any(|ours| ours == theirs))
+        let is_named =
+            |ours| points.flat_map(names_in).any(|theirs| names_in(ours).any(|our| our == theirs));
+        self.suits_role_of(certificate) && self.name.as_deref().is_none_or(is_named)
+    }
+
+    /// Whether the part would cover the certificate if the certificate named the part's URI.
+    pub(super) fn could_cover(&self, certificate: &Fields<'_>) -> bool {
+        let mut names = self.name.as_deref().into_iter().flat_map(names_in);
+        self.suits_role_of(certificate) && names.any(|name| name[0] == URI)
+    }
+
+    fn suits_role_of(&self, certificate: &Fields<'_>) -> bool {
+        if certificate.is_marked_as_authority() {
+            !self.only_leaves
+        } else {
+            !self.only_authorities
+        }
     }
 }
 

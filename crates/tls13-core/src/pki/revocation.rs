@@ -28,12 +28,17 @@ impl Verification<'_> {
             if !roots.iter().any(Fields::is_self_issued) {
                 roots.iter().try_for_each(|root| self.check_not_listed(root))?;
             }
-            let mut issuer = Issuer { key: root_key, may_sign_crls: true, needs_crl: false };
+            let mut keys = vec![IssuerKey { spki: root_key, may_sign_crls: true }];
+            let mut needs_crl = false;
             for certificate in below_root.iter().rev() {
-                issuer.needs_crl |= self.needs_crls_below(issuer.key);
-                self.check_status(certificate, &issuer)?;
-                (issuer.key, issuer.may_sign_crls) =
-                    (certificate.spki, certificate.allows(CRL_SIGN));
+                needs_crl |= keys.iter().any(|key| self.needs_crls_below(key.spki));
+                self.check_status(certificate, &keys, needs_crl)?;
+                // An authority that has certified its own new key may sign CRLs with either.
+                if folded(certificate.subject) != folded(certificate.issuer) {
+                    keys.clear();
+                }
+                let may_sign_crls = certificate.allows(CRL_SIGN);
+                keys.push(IssuerKey { spki: certificate.spki, may_sign_crls });
             }
         }
         below_root.iter().for_each(|c| self.request.limit_sessions(c.not_after.into()));
@@ -59,63 +64,77 @@ impl Verification<'_> {
         strict.any(|store| store.roots.iter().any(|root| root.spki == key))
     }
 
+    /// `keys` are those that the certificate's issuer has on the path.
     fn check_status(
         &self,
         certificate: &Fields<'_>,
-        issuer: &Issuer<'_>,
+        keys: &[IssuerKey<'_>],
+        needs_crl: bool,
     ) -> Result<(), CertificateError> {
-        let name = folded(certificate.issuer);
-        let is_named = |crl: &&Crl| crl.folded_issuer == name;
-        let lists = |crl: &&Crl| crl.has_serial_of(certificate);
-        let candidates = self.all.crls().filter(|crl| {
-            is_named(crl) || crl.shares_key_id(certificate).unwrap_or_else(|| lists(crl))
-        });
-        let (mut own, foreign): (Vec<_>, Vec<_>) =
-            candidates.partition(|crl| self.has_signed(issuer.key, crl));
-        own.sort_by(|a, b| b.edition.cmp(&a.edition));
-        let (mut current, mut misnamed): (Vec<_>, Vec<_>) = own.iter().copied().partition(is_named);
-        let mut parts = HashSet::new();
-        current.retain(|crl| parts.insert(&crl.part));
-        // Some CA software reorders or drops attributes of its own name when it writes a CRL.
-        misnamed.retain(|crl| current.first().is_none_or(|newest| crl.edition > newest.edition));
-        if current.iter().chain(&misnamed).any(lists) {
-            return Err(revoked(certificate));
-        }
-
-        let (subject, issuer_name) =
+        let (subject, issuer) =
             (|| printable_name(certificate.subject), || printable_name(certificate.issuer));
         let invalid = |cause: &str| {
             Err(CertificateError::InvalidCrl { detail: format!("for \"{}\", {cause}", subject()) })
         };
-        // A list under the issuer's name but not its key is harmless only if it is plainly that of
-        // a namesake, as after a key rollover.
-        let is_suspect = |crl: &&Crl| match (&crl.root_key, &own[..]) {
-            (Some(_), own) => own.is_empty() && lists(crl),
-            (None, []) => true,
-            (None, own) => own.iter().any(|own| own.key_id == crl.key_id),
+        let name = folded(certificate.issuer);
+        let lists = |crl: &&Crl| crl.has_serial_of(certificate);
+
+        // A CRL can have the issuer's key, its name, or both.
+        let (mut own, mut misnamed, mut foreign) = (Vec::new(), Vec::new(), Vec::new());
+        for crl in self.all.crls() {
+            let is_named = crl.folded_issuer == name;
+            if is_named || crl.shares_key_id(certificate).unwrap_or_else(|| lists(&crl)) {
+                match keys.iter().find(|key| self.has_signed(key.spki, crl)) {
+                    Some(key) if !key.may_sign_crls => {
+                        return invalid("its issuer's Key Usage lacks cRLSign");
+                    }
+                    Some(_) if is_named => own.push(crl),
+                    Some(_) => misnamed.push(crl),
+                    None if is_named => foreign.push(crl),
+                    None => {}
+                }
+            }
+        }
+        own.sort_by(|a, b| b.edition.cmp(&a.edition));
+        let mut scopes = HashSet::new();
+        own.retain(|crl| scopes.insert((&crl.part, &crl.key_id, &crl.root_key)));
+        // Some CA software reorders or drops attributes of its own name when it writes a CRL.
+        misnamed.retain(|crl| own.first().is_none_or(|newest| crl.edition > newest.edition));
+        if own.iter().chain(&misnamed).any(lists) {
+            return Err(revoked(certificate));
+        }
+
+        // A foreign CRL is harmless if it is plainly a namesake's, as after a key rollover. A
+        // namesake may reuse serial numbers, but only the issuer's own list can show that it did.
+        let is_namesakes = |crl: &&Crl| {
+            crl.root_key.is_some() || !own.is_empty() && own.iter().all(|c| c.key_id != crl.key_id)
         };
-        if foreign.iter().any(|crl| is_named(crl) && is_suspect(crl)) {
+        let is_cleared = own.iter().any(|crl| crl.part.covers(certificate));
+        if foreign.iter().any(|crl| !is_namesakes(crl) || lists(crl) && !is_cleared) {
             return invalid("it was not signed by the issuer's key; load that issuer's own CRL");
         }
-        if let Some(crl) = misnamed.first()
-            && current.iter().all(|crl| crl.next_update <= self.request.now)
-        {
+        let has_expired = |crl: &&Crl| crl.next_update <= self.request.now;
+        if let Some(crl) = misnamed.first().filter(|_| own.iter().all(has_expired)) {
             return invalid(&format!(
                 "it is signed by its issuer's key, but names \"{}\" in place of \"{}\"; have it \
                  reissued",
                 printable_name(&crl.issuer),
-                issuer_name()
+                issuer()
             ));
         }
-        // Validators other than webpki follow RFC 5280 to the letter.
-        let is_strict = self.store.validator.is_some();
-        match current.iter().find(|crl| crl.part.covers(certificate, is_strict)) {
-            None if issuer.needs_crl => Err(CertificateError::MissingCrl { issuer: issuer_name() }),
+
+        // The web's rules let a CRL at any URI cover a certificate that names no distribution point.
+        let takes_any_uri =
+            self.store.validator.is_none() && certificate.distribution_points().is_none();
+        let covers = |crl: &&Crl| {
+            crl.part.covers(certificate) || takes_any_uri && crl.part.could_cover(certificate)
+        };
+        match own.iter().copied().find(covers) {
+            None if needs_crl => Err(CertificateError::MissingCrl { issuer: issuer() }),
             None => Ok(()),
-            Some(_) if !issuer.may_sign_crls => invalid("its issuer's Key Usage lacks cRLSign"),
-            Some(crl) if crl.next_update <= self.request.now => Err(CertificateError::ExpiredCrl {
+            Some(crl) if has_expired(&crl) => Err(CertificateError::ExpiredCrl {
                 subject: subject(),
-                issuer: issuer_name(),
+                issuer: issuer(),
                 next_update: crl.next_update.into(),
             }),
             Some(crl) => {
@@ -134,10 +153,9 @@ impl Verification<'_> {
     }
 }
 
-struct Issuer<'a> {
-    key: &'a [u8],
+struct IssuerKey<'a> {
+    spki: &'a [u8],
     may_sign_crls: bool,
-    needs_crl: bool,
 }
 
 fn revoked(certificate: &Fields<'_>) -> CertificateError {

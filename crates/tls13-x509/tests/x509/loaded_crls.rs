@@ -5,6 +5,7 @@ use std::time::{Duration, SystemTime};
 use tls13_testkit::ours;
 use tls13_testkit::pki::rcgen::{DistinguishedName, DnType};
 use tls13_testkit::pki::{Ca, Credential, Spec};
+use tls13_testkit::process::run;
 use tokio_tls13::{Identity, Roots, TlsAcceptor, TlsConnector};
 
 use super::{FIXTURE_TIME, fixture, full, leaf};
@@ -129,5 +130,61 @@ async fn a_crl_in_the_file_of_roots_revokes_and_demands_no_other() {
     assert_all(&judged(&bundle, "", &revoked).await, REVOKED);
     for good in [ca.issue(leaf()), other.issue(leaf())] {
         assert_all(&judged(&bundle, "", &good).await, ACCEPTED);
+    }
+}
+
+#[test]
+fn a_damaged_crl_in_the_file_of_roots_is_an_error() {
+    let damaged = "-----BEGIN X509 CRL-----\n!!!!\n-----END X509 CRL-----\n";
+    assert!(Roots::from_pem(Ca::new().cert_pem() + damaged).is_err());
+}
+
+#[tokio::test]
+async fn an_authority_that_certified_its_new_key_may_sign_crls_with_either() {
+    let old = Ca::root(Spec::ca("Corp CA"));
+    let new = old.issue_ca(Spec::ca("Corp CA"));
+    let [good, by_old, by_new] = [(); 3].map(|()| new.issue(leaf()));
+    let (of_old, of_new) = (old.crl(&[by_old.serial()]).pem(), new.crl(&[by_new.serial()]).pem());
+    let (root, both) = (old.cert_pem(), of_old.clone() + &of_new);
+    assert_all(&judged(&root, &of_old, &good).await, ACCEPTED);
+    for (server, verdict) in [(&good, ACCEPTED), (&by_old, REVOKED), (&by_new, REVOKED)] {
+        assert_all(&judged(&root, &both, server).await, verdict);
+    }
+}
+
+#[tokio::test]
+async fn a_namesakes_crl_that_lists_a_certificate_is_not_passed_over() {
+    let [old, new] = [(); 2].map(|()| Ca::root(Spec::ca("Corp CA")));
+    let server = old.issue(leaf());
+    let (roots, crl) = (old.cert_pem() + &new.cert_pem(), new.crl(&[server.serial()]).pem());
+    assert_all(&judged(&roots, &crl, &server).await, "not signed by the issuer's key");
+}
+
+#[tokio::test]
+#[ignore = "needs openssl"]
+async fn openssl_judges_these_crls_alike() {
+    for (folder, servers) in [
+        ("respelled-issuer", &["good", "revoked"][..]),
+        ("key-rollover", &["good0", "good1", "revoked0", "revoked1"]),
+    ] {
+        for server in servers {
+            let [ca, crls, leaf] =
+                ["ca", "crls", server].map(|f| fixture(&format!("{folder}/{f}.pem")));
+            let time = FIXTURE_TIME.to_string();
+            let args = [
+                "verify",
+                "-crl_check",
+                "-attime",
+                &time,
+                "-trusted",
+                &ca,
+                "-CRLfile",
+                &crls,
+                &leaf,
+            ];
+            let output = run("openssl", args).await;
+            let verdict = if output.status.success() { ACCEPTED } else { REVOKED };
+            assert_all(&in_folder(folder, server).await, verdict);
+        }
     }
 }

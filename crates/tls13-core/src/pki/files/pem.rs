@@ -43,8 +43,11 @@ pub(super) fn load(text: &[u8], loader: &mut Loader<'_>) -> Result<(), LoadError
         }
         let at_line = |error: LoadError| error.at_line(line_of(marked));
         let block = split_block(marked).map_err(at_line)?;
-        let outcome = add_block(between, &block, loader);
-        loader.skip_if_damaged(outcome.map_err(at_line))?;
+        match add_block(between, &block, loader).map_err(at_line) {
+            // Losing a CRL would widen trust, so a damaged one is never skipped.
+            Err(error) if block.label.ends_with(b"CRL") => return Err(error),
+            outcome => loader.skip_if_damaged(outcome)?,
+        }
         rest = block.after;
     }
 }
