@@ -121,4 +121,9 @@ impl Verifier for Exactly {
         let is_expected = request.certificates().chain() == std::slice::from_ref(&self.0);
         if is_expected { Ok(()) } else { Err("not the trace's certificate".into()) }
     }
+
+    /// Without a scope, the client would send no early data.
+    fn session_scope(&self) -> Option<Vec<u8>> {
+        Some(Vec::new())
+    }
 }
