@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::signed_content;
-use crate::config::{Settings, Trust};
+use crate::config::{PeerPolicy, Settings};
 use crate::crypto::SignatureError;
 use crate::error::{Result, Violation};
 use crate::hook::Answer;
@@ -24,7 +24,7 @@ use crate::wire::{
 /// What we asked the peer for.
 pub(crate) struct Expectation {
     pub(crate) settings: Arc<Settings>,
-    pub(crate) trust: Trust,
+    pub(crate) trust: PeerPolicy,
     /// The name that a server must have, or `None` if the peer is a client.
     pub(crate) server_name: Option<ServerName>,
     pub(crate) ech_rejected: bool,
@@ -138,7 +138,7 @@ impl Proven {
 /// which the verdict lets sessions go on.
 pub(crate) fn verify_resumed(
     settings: &Settings,
-    trust: Option<&Trust>,
+    trust: Option<&PeerPolicy>,
     peer: Option<&Peer>,
     server_name: Option<&ServerName>,
 ) -> Answer<Result<Timestamp>> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Expectation;
-use crate::config::{ServerConfig, Settings, Trust};
+use crate::config::{PeerPolicy, ServerConfig, Settings};
 use crate::error::Result;
 use crate::keys::Transcript;
 use crate::limits::MAX_AUTHORITIES_LEN;
@@ -11,7 +11,11 @@ use crate::pki::CredentialKind;
 use crate::wire::{Extension, HandshakeType, Writer};
 
 /// Writes the extensions that both messages share.
-pub(crate) fn write_requirements(settings: &Settings, trust: Option<&Trust>, w: &mut Writer<'_>) {
+pub(crate) fn write_requirements(
+    settings: &Settings,
+    trust: Option<&PeerPolicy>,
+    w: &mut Writer<'_>,
+) {
     for (extension, schemes) in [
         (Extension::SignatureAlgorithms, &settings.schemes),
         (Extension::SignatureAlgorithmsCert, &settings.certificate_schemes),
@@ -40,7 +44,7 @@ pub(crate) fn write_requirements(settings: &Settings, trust: Option<&Trust>, w: 
 /// Appends a CertificateRequest (section 4.3.2) to `messages` and to the transcript.
 pub(crate) fn request_certificate(
     config: &ServerConfig,
-    trust: Trust,
+    trust: PeerPolicy,
     kind: CredentialKind,
     context: &[u8],
     transcript: &mut Transcript,

@@ -15,7 +15,7 @@ use self::offer::Offer;
 use self::wait_server_hello::WaitServerHello;
 use crate::auth::IdentityChooser;
 use crate::certificate_request::CertificateRequest;
-use crate::config::{ClientConfig, Trust};
+use crate::config::{ClientConfig, PeerPolicy};
 use crate::crypto::Group;
 use crate::ech::EchConfigList;
 use crate::error::{HookKind, Result, UsageError};
@@ -33,7 +33,7 @@ use crate::wire::ExtensionSet;
 struct Client {
     config: ClientConfig,
     name: ServerName,
-    trust: Option<Trust>,
+    trust: Option<PeerPolicy>,
     identities: Arc<Vec<Identity>>,
     binding: Binding,
 }

@@ -2,7 +2,7 @@
 
 use super::Client;
 use super::hello::{Binder, Hello, PskIdentity};
-use crate::config::Trust;
+use crate::config::PeerPolicy;
 use crate::crypto::{Group, HashAlgorithm, KeyShare};
 use crate::error::Result;
 use crate::handshake::EarlyDataPolicy;
@@ -141,7 +141,9 @@ impl Source {
     fn early_terms(&self, client: &Client) -> Option<&EarlyTerms> {
         match self {
             // The data would leave before the verdict on the server.
-            Self::Ticket(_) if client.trust.as_ref().is_some_and(Trust::judges_resumed_peers) => {
+            Self::Ticket(_)
+                if client.trust.as_ref().is_some_and(PeerPolicy::judges_resumed_peers) =>
+            {
                 None
             }
             Self::Ticket(held) => Some(&held.session.terms),

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Builder, ClientIdentityResolver, EchLookup, Settings, Trust};
+use super::{Builder, ClientIdentityResolver, EchLookup, PeerPolicy, Settings};
 use crate::certificate_request::CertificateRequest;
 use crate::crypto::sha256;
 use crate::ech::EchConfigList;
@@ -73,10 +73,10 @@ impl ClientConfig {
     pub(crate) fn binding(
         &self,
         name: &ServerName,
-        trust: Option<&Trust>,
+        trust: Option<&PeerPolicy>,
         identities: &[Identity],
     ) -> Binding {
-        let (trust, name) = (Trust::fingerprint(trust), name.as_str().as_bytes());
+        let (trust, name) = (PeerPolicy::fingerprint(trust), name.as_str().as_bytes());
         let fixed = [b"client", trust.as_flattened(), &[name.len() as u8], name];
         let identities = identities.iter().map(|identity| &identity.digest()[..]);
         // The defaults add nothing, so that sessions from before these options still resume.

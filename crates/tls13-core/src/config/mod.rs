@@ -14,4 +14,4 @@ pub use hooks::{ClientIdentityResolver, EchLookup, IdentityResolver, PskLookup};
 pub use server::{ClientAuth, RetryCookie, ServerConfig, ServerOptions};
 pub use settings::RawPublicKeys;
 pub(crate) use settings::Settings;
-pub(crate) use trust::Trust;
+pub(crate) use trust::PeerPolicy;

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Builder, IdentityResolver, PskLookup, Settings, Trust};
+use super::{Builder, IdentityResolver, PeerPolicy, PskLookup, Settings};
 use crate::crypto::{CipherSuite, Group, SignatureScheme, sha256};
 use crate::ech::EchKey;
 use crate::error::Result;
@@ -113,7 +113,7 @@ impl ServerConfig {
     }
 
     /// What a ticket must have been issued under. Stored tickets depend on this digest.
-    pub(crate) fn binding(&self, name: Option<&ServerName>, trust: Option<&Trust>) -> Binding {
+    pub(crate) fn binding(&self, name: Option<&ServerName>, trust: Option<&PeerPolicy>) -> Binding {
         let policy = match self.options.client_auth {
             None => 0,
             Some(ClientAuth::Required) => 1,
@@ -121,7 +121,7 @@ impl ServerConfig {
             Some(ClientAuth::OnRequest) => 3,
         };
         let name = name.map_or("", ServerName::as_str).as_bytes();
-        sha256([b"server", Trust::fingerprint(trust).as_flattened(), &[policy], name])
+        sha256([b"server", PeerPolicy::fingerprint(trust).as_flattened(), &[policy], name])
     }
 }
 

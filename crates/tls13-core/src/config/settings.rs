@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::compression_cache::CompressionCache;
-use super::trust::{CustomVerifier, Trust};
+use super::trust::{CustomVerifier, PeerPolicy};
 use crate::crypto::{AwsLc, CipherSuite, Group, Provider, SignatureScheme, sha256};
 use crate::error::{ConfigError, Result};
 use crate::keys::KeyLog;
@@ -119,10 +119,16 @@ impl Default for Settings {
 
 impl Settings {
     /// The trust now in force, or `None` if no certificate can be trusted.
-    pub(crate) fn trust(&self) -> Option<Trust> {
+    pub(crate) fn trust(&self) -> Option<PeerPolicy> {
         let Self { verifiers, verify_on_resumption, accepted_proofs, signatures, .. } = self;
         let roots = self.current_roots();
-        Trust::new(roots, verifiers, *verify_on_resumption, *accepted_proofs, signatures.clone())
+        PeerPolicy::new(
+            roots,
+            verifiers,
+            *verify_on_resumption,
+            *accepted_proofs,
+            signatures.clone(),
+        )
     }
 
     fn current_roots(&self) -> Option<Roots> {

@@ -38,7 +38,7 @@ impl CustomVerifier {
 /// A snapshot, so that a session is bound to the very roots that verified its peer. It has roots,
 /// verifiers or both.
 #[derive(Clone)]
-pub(crate) struct Trust {
+pub(crate) struct PeerPolicy {
     roots: Option<Roots>,
     /// Each verifier, with its scope at the time of the snapshot.
     verifiers: Vec<(CustomVerifier, Scope)>,
@@ -47,7 +47,7 @@ pub(crate) struct Trust {
     signatures: Option<Arc<SignatureCache>>,
 }
 
-impl Trust {
+impl PeerPolicy {
     /// Gives `None` if no certificate could be trusted.
     pub(super) fn new(
         roots: Option<Roots>,

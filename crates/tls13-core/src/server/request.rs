@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::choose::Exchange;
 use super::psk::{Accepted, Found, Key, Search};
 use crate::auth::{Presentation, verify_resumed};
-use crate::config::{ServerConfig, Trust};
+use crate::config::{PeerPolicy, ServerConfig};
 use crate::crypto::CipherSuite;
 use crate::error::{HookKind, Negotiable, Result, Violation};
 use crate::handshake::EarlyDataPolicy;
@@ -19,7 +19,7 @@ pub(super) struct Request {
     pub(super) config: ServerConfig,
     pub(super) hello: ClientHello,
     pub(super) alpn: Option<Arc<[u8]>>,
-    pub(super) trust: Option<Trust>,
+    pub(super) trust: Option<PeerPolicy>,
     pub(super) binding: Binding,
     pub(super) exchange: Exchange,
     pub(super) psk_mode: Option<PskMode>,

@@ -6,7 +6,7 @@ mod tests;
 use std::sync::Arc;
 
 use crate::auth::write_requirements;
-use crate::config::{ClientConfig, Trust};
+use crate::config::{ClientConfig, PeerPolicy};
 use crate::crypto::{HashAlgorithm, KeyShare};
 use crate::error::Result;
 use crate::keys::{FinishedKey, Sending, Transcript};
@@ -18,7 +18,7 @@ use crate::wire::{Extension, ExtensionSet, HandshakeType, OCSP, TLS_1_2, TLS_1_3
 /// gives the same bytes every time.
 pub(super) struct Hello<'a> {
     pub(super) config: &'a ClientConfig,
-    pub(super) trust: Option<&'a Trust>,
+    pub(super) trust: Option<&'a PeerPolicy>,
     pub(super) own_kinds: &'a [CredentialKind],
     pub(super) server_name: Option<&'a str>,
     pub(super) alpn: &'a [Arc<[u8]>],

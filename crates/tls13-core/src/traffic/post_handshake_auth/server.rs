@@ -6,7 +6,7 @@ use super::timer::HookTimer;
 use crate::auth::{
     Authenticated, Expectation, Presented, Proven, check_finished, request_certificate,
 };
-use crate::config::{ServerConfig, Trust};
+use crate::config::{PeerPolicy, ServerConfig};
 use crate::error::{Error, Result, UsageError, Violation};
 use crate::hook::{Answer, BoxFuture};
 use crate::info::Info;
@@ -74,7 +74,7 @@ impl ServerSide {
         self.waiters.drain(..).for_each(Waker::wake);
         if let Stage::Idle = self.stage {
             // The roots are read afresh, as a certificate may have been revoked since the handshake.
-            let trust: Trust =
+            let trust: PeerPolicy =
                 self.config.settings.trust().ok_or(UsageError::ClientAuthNotConfigured)?;
             self.binding = self.config.binding(info.0.server_name.as_ref(), Some(&trust));
             let context = self.config.settings.provider.random::<16>()?;
