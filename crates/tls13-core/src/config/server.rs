@@ -31,7 +31,8 @@ type PskQuery = (Vec<u8>, ClientHello);
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ClientAuth {
-    /// In the handshake, refusing a client that has none.
+    /// In the handshake, refusing a client that has none. A client that proves one of the server's
+    /// external pre-shared keys is not asked.
     Required,
     /// In the handshake. A client may decline, but a certificate that it sends must be valid.
     Optional,
@@ -209,8 +210,8 @@ impl<Output> Builder<ServerOptions, Output> {
     /// Sets how many tickets follow each handshake, up to 32. The default is 2, and 0 turns
     /// resumption off.
     ///
-    /// A client can ask for fewer (RFC 9149). It can also ask for up to 8, unless they would take room
-    /// in a [`session_store`](Self::session_store).
+    /// A client can ask for fewer (RFC 9149), or for up to 8 unless they would take room in a
+    /// [`session_store`](Self::session_store).
     pub fn tickets(mut self, count: u8) -> Self {
         self.require(count <= 32, "`tickets` must be at most 32");
         self.role.tickets = count;

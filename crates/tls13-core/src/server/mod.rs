@@ -15,7 +15,7 @@ use crate::handshake::{Channel, EarlyDataPolicy, Handshake, Step};
 use crate::role::Role;
 
 impl ServerConfig {
-    /// Starts a handshake that waits for a ClientHello. It rejects early data.
+    /// Starts a handshake that waits for a ClientHello, and rejects early data.
     pub fn accept(&self) -> Handshake {
         self.start(EarlyDataPolicy::Refuse)
     }

@@ -45,7 +45,9 @@ pub(crate) struct EarlyTerms {
 
 /// A key that both ends were given out of band. Clones are cheap.
 ///
-/// Share each key between one client and one server only: whoever holds it can play either role.
+/// Share each key between one client and one server only: whoever holds it can play either role. A
+/// connection on such a key has no certificates and no tickets. A known identity with a wrong
+/// secret fails the handshake with `decrypt_error`.
 #[derive(Clone)]
 pub struct Psk {
     pub(crate) identity: Arc<[u8]>,

@@ -51,8 +51,9 @@ impl Session {
         Ok(text)
     }
 
-    /// The plaintext of a ticket under ECH. It ends in zeros, so that the ticket's length, which the
-    /// client's next hello repeats, shows neither the protocol nor the client's certificate.
+    /// The plaintext of a ticket under ECH. The plaintext ends in zeros, so that the ticket's
+    /// length, which the client's next hello repeats, shows neither the protocol nor the client's
+    /// certificate.
     pub(crate) fn encode_padded(&self) -> Result<SecretVec> {
         let (text, slack) = (self.encode()?, alpn_slack(self.terms.alpn.as_deref()));
         let ticket_len = ech_padded_len(OVERHEAD + text.len() + usize::from(slack));

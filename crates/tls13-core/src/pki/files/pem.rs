@@ -1,4 +1,4 @@
-//! PEM as it is saved and pasted. This is the only module that uses rustls-pemfile.
+//! PEM as it is saved and pasted. No other module uses rustls-pemfile.
 //!
 //! rustls-pemfile wants tidy lines and skips labels that it does not know, so each block is found
 //! and cleaned here first. What a block holds is judged from its content.

@@ -1,4 +1,4 @@
-//! The ciphers found in key files. They only ever decrypt.
+//! Decryption under the ciphers that are found in key files.
 
 use cbc::cipher::block_padding::Pkcs7;
 use cbc::cipher::{BlockCipherDecrypt, BlockModeDecrypt, InnerIvInit, KeyInit, StreamCipher};
