@@ -3,7 +3,7 @@
 //! ## Where to look
 //!
 //! Start at [`Server`] or [`HttpsConnector`]. The TLS options are on [`tokio_tls13::Builder`].
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 #[cfg(feature = "axum")]
 pub mod axum;
@@ -21,6 +21,6 @@ pub use server::{Server, StreamExecutor};
 /// HTTP/2 and then HTTP/1.1, for the `alpn` of an acceptor's or a connector's builder.
 pub const ALPN: &[&str] = &["h2", "http/1.1"];
 
-fn is_http2(info: &tokio_tls13::Info) -> bool {
-    info.alpn() == Some(b"h2")
+fn is_http2(alpn: Option<&[u8]>) -> bool {
+    alpn == Some(b"h2")
 }

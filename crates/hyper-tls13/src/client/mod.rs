@@ -157,7 +157,7 @@ where
                     tls.with_ech(list).connect(&name, TokioIo::new(io)).await?
                 }
             };
-            if requires_http2 && !is_http2(stream.info()) {
+            if requires_http2 && !is_http2(stream.info().alpn()) {
                 let problem = "HTTP/2 is required, but ALPN did not choose it; \
                                the `alpn` of both ends must have \"h2\"";
                 return Err(io::Error::new(io::ErrorKind::Unsupported, problem).into());

@@ -35,7 +35,7 @@ pub(super) struct Unanswered {
 impl Unanswered {
     pub(super) fn new(info: &Info, timeout: Option<Duration>) -> Self {
         Self {
-            frames: is_http2(info).then(Frames::new),
+            frames: is_http2(info.alpn()).then(Frames::new),
             has_request: false,
             timeout,
             timer: None,

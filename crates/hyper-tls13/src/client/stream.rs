@@ -66,7 +66,7 @@ impl<T: Connection> Connection for HttpsStream<T> {
         let connected = self.get_ref().connected();
         let Some(control) = self.control() else { return connected };
         let connected = connected.extra(control.info().clone()).extra(control.clone());
-        if is_http2(control.info()) { connected.negotiated_h2() } else { connected }
+        if is_http2(control.info().alpn()) { connected.negotiated_h2() } else { connected }
     }
 }
 

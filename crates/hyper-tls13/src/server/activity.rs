@@ -1,7 +1,7 @@
 //! What a connection is doing, which decides the timeout that applies to it.
 //!
-//! hyper tells of none of this. A stream's task ends once its last chunk is queued, and the
-//! transport carries PINGs as well as responses, so the responses' own bodies report here.
+//! hyper reports none of this, so the transport and the responses count here. The timeouts sample
+//! the counts, and so cost a request no timer.
 
 use std::future::pending;
 use std::sync::Arc;
@@ -9,156 +9,147 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use tokio::time::sleep;
-use tokio_tls13::{ConnectionInfo, Control};
+use tokio_tls13::ConnectionInfo;
 use tokio_util::task::TaskTracker;
 
+use super::send_queue;
+
 /// A timeout is noticed at most this fraction of itself late.
-const CHECKS_PER_TIMEOUT: u32 = 4;
+const SAMPLES_PER_TIMEOUT: u32 = 4;
 
-/// A client's kernel takes this much whether or not the client reads.
-const SURELY_DELIVERED: u64 = 64 * 1024;
+/// A send queue this short may hold only the answers to PINGs, still on their way.
+const NEGLIGIBLE_QUEUE: u64 = 4096;
 
-#[derive(Default)]
+/// A client gets through this much within the time for which any close lingers.
+const QUICKLY_READ: u64 = 64 * 1024;
+
 pub(super) struct Activity {
-    /// These are the tasks of HTTP/2's streams and tunnels.
-    pub(super) streams: TaskTracker,
-    requests: AtomicU64,
-    /// This counts the [`Unsent`] tokens.
-    unsent: AtomicUsize,
-    /// This counts the [`AwaitingRoom`] tokens.
-    awaiting_room: AtomicUsize,
-    open_bodies: AtomicUsize,
-    bytes_sent: AtomicU64,
-    has_failed_body: AtomicBool,
+    pub(super) connection: ConnectionInfo,
+    pub(super) counts: Counts,
 }
 
-/// Marks a part of a response that waits for the client to make room.
-pub(super) struct Unsent(Arc<Activity>);
+#[derive(Default)]
+pub(super) struct Counts {
+    /// The tasks of HTTP/2's streams and tunnels.
+    pub(super) streams: TaskTracker,
+    pub(super) bytes_read: AtomicU64,
+    /// The bytes that HTTP/1.1 has written, or those of HTTP/2's transfers in both directions.
+    pub(super) bytes_transferred: AtomicU64,
+    pub(super) is_write_pending: AtomicBool,
+    pub(super) has_failed_body: AtomicBool,
+    requests: AtomicU64,
+    open_exchanges: AtomicUsize,
+    unsent_chunks: AtomicUsize,
+}
 
-/// Marks a body that hyper will not ask for more until the client makes room.
-pub(super) struct AwaitingRoom(Arc<Activity>);
+/// Marks a request, from its head until hyper has taken all of its response's body.
+pub(super) struct OpenExchange(pub(super) Arc<Activity>);
 
-/// Marks a response whose body hyper still holds.
-pub(super) struct OpenBody(pub(super) Arc<Activity>);
+/// Marks a part of a response that hyper has taken and not yet written.
+pub(super) struct UnsentChunk(Arc<Activity>);
 
 impl Activity {
-    pub(super) fn note_request(&self) {
-        self.requests.fetch_add(1, Relaxed);
-    }
-
-    pub(super) fn note_sent(&self, len: usize) {
-        self.bytes_sent.fetch_add(len as u64, Relaxed);
-    }
-
-    pub(super) fn note_failed_body(&self) {
-        self.has_failed_body.store(true, Relaxed);
-    }
-
     pub(super) fn has_had_request(&self) -> bool {
-        self.requests.load(Relaxed) > 0
+        self.counts.requests.load(Relaxed) > 0
     }
 
-    /// Whether our kernel may still hold responses, which closing the socket could lose.
-    pub(super) fn may_have_data_in_flight(&self) -> bool {
-        self.bytes_sent.load(Relaxed) > SURELY_DELIVERED
+    pub(super) fn bytes_read(&self) -> u64 {
+        self.counts.bytes_read.load(Relaxed)
+    }
+
+    fn bytes_transferred(&self) -> u64 {
+        self.counts.bytes_transferred.load(Relaxed)
+    }
+
+    /// Whether the client may still be reading responses from buffers of its own.
+    pub(super) fn may_be_catching_up(&self) -> bool {
+        self.bytes_transferred() > QUICKLY_READ
     }
 
     /// Whether a response would be incomplete if the connection ended now.
     pub(super) fn is_mid_response(&self) -> bool {
-        self.has_failed_body.load(Relaxed)
-            || self.open_bodies.load(Relaxed) > 0
-            || self.has_unsent()
+        self.counts.has_failed_body.load(Relaxed)
+            || self.counts.is_write_pending.load(Relaxed)
+            || self.counts.open_exchanges.load(Relaxed) > 0
+            || self.counts.unsent_chunks.load(Relaxed) > 0
     }
 
-    /// Completes once no HTTP/2 request or response has been in progress for `timeout`.
+    /// Completes once no request or response has been in progress for `timeout`.
     pub(super) async fn idle_for(&self, timeout: Option<Duration>) {
-        let is_idle = || self.streams.is_empty() && !self.has_unsent();
-        holds_for(timeout, is_idle, || self.progress()).await;
+        let Counts { streams, open_exchanges, requests, .. } = &self.counts;
+        let is_idle =
+            || streams.is_empty() && open_exchanges.load(Relaxed) == 0 && !self.awaits_client();
+        unchanged_for(timeout, || is_idle().then(|| requests.load(Relaxed))).await;
     }
 
-    /// Completes once an HTTP/2 client has taken nothing of the waiting responses for `timeout`,
-    /// and has had no other stream. What the transport carries says nothing here, since it may be
-    /// PINGs, so an upload or a tunnel counts for as long as its task lives.
-    pub(super) async fn http2_stalled_for(&self, timeout: Option<Duration>) {
-        let is_stalled =
-            || self.has_unsent() && self.streams.len() <= self.awaiting_room.load(Relaxed);
-        holds_for(timeout, is_stalled, || self.progress()).await;
+    /// Completes once nothing has waited for the client, and it has asked for no more, for
+    /// `timeout`.
+    pub(super) async fn caught_up_for(&self, timeout: Duration) {
+        let is_done = || self.counts.streams.is_empty() && !self.awaits_client();
+        unchanged_for(Some(timeout), || is_done().then(|| self.bytes_transferred())).await;
     }
 
-    /// Does the same for HTTP/1.1, where the end of a response can wait in hyper's buffer or the
-    /// stream's after its body has gone. A foreign stream holds an [`Unsent`] for that.
-    pub(super) async fn http1_stalled_for(&self, timeout: Option<Duration>, info: &ConnectionInfo) {
-        let is_waiting =
-            || self.has_unsent() || info.control().is_some_and(Control::is_write_pending);
-        let encrypted = || info.control().map(|control| control.counters().bytes_sent);
-        holds_for(timeout, is_waiting, || (self.bytes_sent.load(Relaxed), encrypted())).await;
+    /// Completes once nothing has waited for the client, and it has sent nothing, for `timeout`.
+    pub(super) async fn silent_for(&self, timeout: Duration) {
+        unchanged_for(Some(timeout), || (!self.awaits_client()).then(|| self.bytes_read())).await;
     }
 
-    fn has_unsent(&self) -> bool {
-        self.unsent.load(Relaxed) > 0 || self.awaiting_room.load(Relaxed) > 0
+    /// Completes once the client has left output waiting for `timeout`, and no transfer has moved.
+    pub(super) async fn stalled_for(&self, timeout: Option<Duration>) {
+        let progress = || (self.bytes_transferred(), self.bytes_delivered_of_backlog());
+        unchanged_for(timeout, || self.awaits_client().then(progress)).await;
     }
 
-    fn progress(&self) -> (u64, u64) {
-        (self.requests.load(Relaxed), self.bytes_sent.load(Relaxed))
+    fn awaits_client(&self) -> bool {
+        self.counts.unsent_chunks.load(Relaxed) > 0 || self.bytes_delivered_of_backlog().is_some()
+    }
+
+    /// How much the client has taken from the transport, if the transport is backed up. If it is
+    /// not, a response can only be waiting for HTTP/2's window, and what is delivered is PINGs.
+    fn bytes_delivered_of_backlog(&self) -> Option<u64> {
+        let queued = send_queue::len(&self.connection);
+        let is_backed_up = queued > NEGLIGIBLE_QUEUE || self.counts.is_write_pending.load(Relaxed);
+        // A Unix socket's queue counts its overhead too, and so can exceed what was written.
+        is_backed_up.then(|| self.connection.bytes_written().wrapping_sub(queued))
     }
 }
 
-/// Completes once `condition` has held for `timeout`, with no change in `progress`.
-async fn holds_for<P: PartialEq>(
-    timeout: Option<Duration>,
-    condition: impl Fn() -> bool,
-    progress: impl Fn() -> P,
-) {
+/// Completes once `sample` has given the same `Some` for `timeout`.
+async fn unchanged_for<T: PartialEq>(timeout: Option<Duration>, sample: impl Fn() -> Option<T>) {
     let Some(timeout) = timeout else { return pending().await };
-    let (mut before, mut checks) = ((condition(), progress()), 0);
-    while checks < CHECKS_PER_TIMEOUT {
+    let (mut before, mut repeats) = (sample(), 0);
+    while repeats < SAMPLES_PER_TIMEOUT {
         // Tokio's timer has no finer step, and a zero would make this loop spin.
-        sleep((timeout / CHECKS_PER_TIMEOUT).max(Duration::from_millis(1))).await;
-        let now = (condition(), progress());
-        checks = if now.0 && now == before { checks + 1 } else { 0 };
+        sleep((timeout / SAMPLES_PER_TIMEOUT).max(Duration::from_millis(1))).await;
+        let now = sample();
+        repeats = if now.is_some() && now == before { repeats + 1 } else { 0 };
         before = now;
     }
 }
 
-impl Unsent {
+impl OpenExchange {
     pub(super) fn new(activity: &Arc<Activity>) -> Self {
-        activity.unsent.fetch_add(1, Relaxed);
-        Self(Arc::clone(activity))
-    }
-
-    pub(super) fn note_sent(&self, len: usize) {
-        self.0.note_sent(len);
-    }
-}
-
-impl Drop for Unsent {
-    fn drop(&mut self) {
-        self.0.unsent.fetch_sub(1, Relaxed);
-    }
-}
-
-impl AwaitingRoom {
-    pub(super) fn new(activity: &Arc<Activity>) -> Self {
-        activity.awaiting_room.fetch_add(1, Relaxed);
+        activity.counts.requests.fetch_add(1, Relaxed);
+        activity.counts.open_exchanges.fetch_add(1, Relaxed);
         Self(Arc::clone(activity))
     }
 }
 
-impl Drop for AwaitingRoom {
+impl Drop for OpenExchange {
     fn drop(&mut self) {
-        self.0.awaiting_room.fetch_sub(1, Relaxed);
+        self.0.counts.open_exchanges.fetch_sub(1, Relaxed);
     }
 }
 
-impl OpenBody {
-    pub(super) fn new(activity: Arc<Activity>) -> Self {
-        activity.open_bodies.fetch_add(1, Relaxed);
-        Self(activity)
+impl UnsentChunk {
+    pub(super) fn new(activity: &Arc<Activity>) -> Self {
+        activity.counts.unsent_chunks.fetch_add(1, Relaxed);
+        Self(Arc::clone(activity))
     }
 }
 
-impl Drop for OpenBody {
+impl Drop for UnsentChunk {
     fn drop(&mut self) {
-        self.0.open_bodies.fetch_sub(1, Relaxed);
+        self.0.counts.unsent_chunks.fetch_sub(1, Relaxed);
     }
 }

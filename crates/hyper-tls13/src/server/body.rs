@@ -1,35 +1,32 @@
-//! A response's body, which reports its progress to the connection's [`Activity`].
+//! A response's body, which tells the connection's timeouts what is still to be sent.
 
 use std::io::IoSlice;
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, ready};
 
 use hyper::body::{Body, Buf, Frame, SizeHint};
 
-use super::activity::{Activity, AwaitingRoom, OpenBody, Unsent};
+use super::activity::{OpenExchange, UnsentChunk};
 
 pin_project_lite::pin_project! {
     pub(super) struct TrackedBody<B> {
         // The server's own refusals have no body.
         #[pin]
         inner: Option<B>,
-        open: OpenBody,
-        // hyper asks for the next frame as soon as it has room, so until then the client is at fault.
-        awaiting_room: Option<AwaitingRoom>,
+        exchange: OpenExchange,
     }
 }
 
-/// hyper advances and drops a chunk as it writes it out.
+/// hyper drops a chunk once it has written it, which under HTTP/2 can be after the body has gone.
 pub(super) struct TrackedChunk<D> {
     data: D,
-    unsent: Unsent,
+    _unsent: UnsentChunk,
 }
 
 impl<B> TrackedBody<B> {
-    pub(super) fn new(inner: Option<B>, activity: Arc<Activity>) -> Self {
-        let awaiting_room = Some(AwaitingRoom::new(&activity));
-        Self { inner, open: OpenBody::new(activity), awaiting_room }
+    pub(super) fn new(inner: Option<B>, exchange: OpenExchange) -> Self {
+        Self { inner, exchange }
     }
 }
 
@@ -42,12 +39,11 @@ impl<B: Body> Body for TrackedBody<B> {
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Self::Data>, B::Error>>> {
         let this = self.project();
-        let (activity, awaiting_room) = (&this.open.0, this.awaiting_room.take());
+        let activity = &this.exchange.0;
         let Some(inner) = this.inner.as_pin_mut() else { return Poll::Ready(None) };
         let Some(frame) = ready!(inner.poll_frame(cx)) else { return Poll::Ready(None) };
-        *this.awaiting_room = awaiting_room.or_else(|| Some(AwaitingRoom::new(activity)));
-        let track = |data| TrackedChunk { data, unsent: Unsent::new(activity) };
-        let frame = frame.inspect_err(|_| activity.note_failed_body());
+        let track = |data| TrackedChunk { data, _unsent: UnsentChunk::new(activity) };
+        let frame = frame.inspect_err(|_| activity.counts.has_failed_body.store(true, Relaxed));
         Poll::Ready(Some(frame.map(|frame| frame.map_data(track))))
     }
 
@@ -74,7 +70,6 @@ impl<D: Buf> Buf for TrackedChunk<D> {
     }
 
     fn advance(&mut self, len: usize) {
-        self.unsent.note_sent(len);
         self.data.advance(len);
     }
 }

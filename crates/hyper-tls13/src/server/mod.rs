@@ -4,7 +4,9 @@ mod activity;
 mod body;
 mod close;
 mod connection;
+mod frames;
 mod requests;
+mod send_queue;
 mod watched;
 
 use std::fmt;
@@ -19,11 +21,10 @@ use hyper::service::Service;
 use hyper_util::service::TowerToHyperService;
 use tokio::task::JoinSet;
 use tokio_tls13::{BoxError, Connection, TlsListener};
-use tokio_util::sync::CancellationToken;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// This is also nginx's default.
+/// nginx's `send_timeout` has the same default.
 const DEFAULT_SEND_TIMEOUT: Duration = Duration::from_secs(60);
 
 type Tuning<Builder> = Arc<dyn Fn(&mut Builder) + Send + Sync>;
@@ -95,12 +96,14 @@ impl Server {
     /// Sets how long a client may take nothing of the responses that wait for it, before its
     /// connection is dropped; `None` is no limit. The default is 60 s.
     ///
-    /// Under HTTP/2 it runs only while no other stream, such as an upload or a tunnel, is open.
+    /// Every byte that the client's TCP acknowledges counts, on Linux; elsewhere, every byte that
+    /// the socket takes. Under HTTP/2 data on any stream counts, as of an upload or a tunnel, but a
+    /// stream that is merely open does not, and nor does a PING.
     pub fn send_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
         Self { send_timeout: timeout.into(), ..self }
     }
 
-    /// Sets how long a shutdown waits for requests in progress before it drops their connections;
+    /// Sets how long a shutdown waits for requests in progress and for upgraded connections;
     /// `None` is no limit. The default is 30 s.
     pub fn shutdown_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
         Self { shutdown_timeout: timeout.into(), ..self }
@@ -121,10 +124,12 @@ impl Server {
     }
 
     /// Serves until the listener [shuts down](tokio_tls13::ListenerBuilder::shutdown_on), and then
-    /// until the requests in progress are answered. An upgraded HTTP/1.1 connection belongs to its
-    /// handler, and is not waited for.
+    /// until the requests in progress are answered. Upgraded connections, such as WebSockets, are
+    /// waited for too: their handlers learn of the shutdown from
+    /// [`shutdown_requested`](tokio_tls13::ConnectionInfo::shutdown_requested).
     ///
-    /// A connection's failure is a `tracing` event. Dropping this future drops every connection.
+    /// A connection's failure is a `tracing` event. Dropping this future drops every connection
+    /// that HTTP/1.1 has not upgraded.
     pub async fn serve<S, B>(self, mut listener: TlsListener, service: S)
     where
         S: Service<Request<Incoming>, Response = Response<B>> + Clone + Send + 'static,
@@ -134,20 +139,17 @@ impl Server {
         B::Data: Send,
         B::Error: Into<BoxError>,
     {
-        let (server, shutdown) = (Arc::new(self), CancellationToken::new());
+        let server = Arc::new(self);
         let mut connections = JoinSet::new();
         loop {
             tokio::select! {
                 Some(_) = connections.join_next() => {}
                 accepted = listener.accept() => {
                     let Some((accepted, _)) = accepted else { break };
-                    // With a token of its own, a connection shares no lock with the others.
-                    let (server, shutdown) = (Arc::clone(&server), shutdown.child_token());
-                    connections.spawn(connection::serve(server, accepted, service.clone(), shutdown));
+                    connections.spawn(connection::serve(Arc::clone(&server), accepted, service.clone()));
                 }
             }
         }
-        shutdown.cancel();
         let drained = async { while connections.join_next().await.is_some() {} };
         let limit = server.shutdown_timeout.unwrap_or(Duration::MAX);
         if tokio::time::timeout(limit, drained).await.is_err() {
@@ -173,8 +175,9 @@ impl Server {
         self.serve(listener, TowerToHyperService::new(service)).await;
     }
 
-    /// Serves one connection that you accepted, with the same timeouts, until it closes. It shuts
-    /// down gracefully when `shutdown` completes; give `std::future::pending()` for never.
+    /// Serves one connection that you accepted, with the same timeouts, until it closes. The
+    /// connection shuts down gracefully when `shutdown` completes, or when the listener that gave it does; give
+    /// `std::future::pending()` if there is no other signal.
     pub async fn serve_connection<S, B>(
         self,
         connection: Connection,
@@ -188,12 +191,12 @@ impl Server {
         B::Data: Send,
         B::Error: Into<BoxError>,
     {
-        let (limit, token) =
-            (self.shutdown_timeout.unwrap_or(Duration::MAX), CancellationToken::new());
-        let serving = connection::serve(Arc::new(self), connection, service, token.clone());
+        let limit = self.shutdown_timeout.unwrap_or(Duration::MAX);
+        let info = connection.info().clone();
+        let serving = connection::serve(Arc::new(self), connection, service);
         let timed_out = async {
-            shutdown.await;
-            token.cancel();
+            connection::unless(info.shutdown_requested(), shutdown).await;
+            info.request_shutdown();
             tokio::time::sleep(limit).await;
             tracing::warn!("a connection's shutdown timed out");
         };

@@ -5,29 +5,22 @@ use std::sync::{Arc, Mutex, PoisonError};
 use http::{Request, Response};
 use hyper::body::Incoming;
 use hyper::service::{Service, service_fn};
-use tokio_tls13::ConnectionInfo;
 
-use super::activity::Activity;
+use super::activity::{Activity, OpenExchange};
 use super::body::TrackedBody;
 use crate::checks::{Checked, check, check_host, refusal};
 
-/// What one connection's requests share.
-struct Dispatcher<S> {
-    /// The service need not be `Sync`, yet a request may have to wait before it is called.
-    service: Mutex<S>,
-    connection: ConnectionInfo,
-}
-
-impl<S: Service<Request<Incoming>>> Dispatcher<S> {
-    fn call(&self, request: Request<Incoming>) -> S::Future {
-        self.service.lock().unwrap_or_else(PoisonError::into_inner).call(request)
-    }
+/// The service need not be `Sync`, yet a request may have to wait before the service is called.
+fn call<S: Service<Request<Incoming>>>(
+    service: &Mutex<S>,
+    request: Request<Incoming>,
+) -> S::Future {
+    service.lock().unwrap_or_else(PoisonError::into_inner).call(request)
 }
 
 /// Puts the checks in front of `service`, and has its responses report to `activity`.
 pub(super) fn checked<S, B>(
     service: S,
-    connection: ConnectionInfo,
     activity: Arc<Activity>,
 ) -> impl Service<
     Request<Incoming>,
@@ -41,24 +34,24 @@ where
     S::Error: Into<tokio_tls13::BoxError>,
     B: hyper::body::Body + Send + 'static,
 {
-    let dispatcher = Arc::new(Dispatcher { service: Mutex::new(service), connection });
+    let service = Arc::new(Mutex::new(service));
     service_fn(move |request| {
-        activity.note_request();
-        let checked = check(request, &dispatcher.connection, |request| dispatcher.call(request));
-        let (dispatcher, activity) = (Arc::clone(&dispatcher), Arc::clone(&activity));
+        let exchange = OpenExchange::new(&activity);
+        let checked = check(request, &activity.connection, |request| call(&service, request));
+        let service = Arc::clone(&service);
         async move {
             let called = match checked {
                 Checked::Called(called) => Ok(called),
                 Checked::Refused(status) => Err(status),
-                Checked::Routed(request) => check_host(request, &dispatcher.connection)
+                Checked::Routed(request) => check_host(request, &exchange.0.connection)
                     .await
-                    .map(|request| dispatcher.call(request)),
+                    .map(|request| call(&service, request)),
             };
             let response = match called {
                 Ok(called) => called.await?.map(Some),
                 Err(status) => refusal(status, None),
             };
-            Ok(response.map(|body| TrackedBody::new(body, activity)))
+            Ok(response.map(|body| TrackedBody::new(body, exchange)))
         }
     })
 }

@@ -1,39 +1,56 @@
-//! A foreign connection, which reports its writes to the connection's [`Activity`].
+//! A connection that reports its reads and writes to its [`Activity`].
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_tls13::Connection;
+use tokio_util::task::task_tracker::TaskTrackerToken;
 
-use super::activity::{Activity, Unsent};
+use super::activity::Activity;
+use super::frames::Frames;
+use crate::is_http2;
 
 pub(super) struct Watched {
     io: Connection,
     activity: Arc<Activity>,
-    /// This is held while a write, a flush or a shutdown waits.
-    waiting: Option<Unsent>,
+    /// Under HTTP/2, the frames that are read and those that are written.
+    frames: Option<(Frames, Frames)>,
+    /// This token tells the server when a handler has dropped an upgraded connection.
+    _open: TaskTrackerToken,
 }
 
 impl Watched {
-    /// The result is a `Connection` again, so that a handler can downcast an upgraded one.
-    pub(super) fn wrap(io: Connection, activity: Arc<Activity>) -> Connection {
-        let (info, alpn) = (io.info().clone(), io.info().alpn().map(Vec::from));
-        Connection::foreign(Self { io, activity, waiting: None }, info, alpn)
+    pub(super) fn new(io: Connection, activity: Arc<Activity>, open: TaskTrackerToken) -> Self {
+        let frames = is_http2(io.info().alpn()).then(|| (Frames::of_client(), Frames::default()));
+        Self { io, activity, frames, _open: open }
     }
 
-    fn note<T>(&mut self, outcome: Poll<T>) -> Poll<T> {
-        self.waiting = outcome.is_pending().then(|| Unsent::new(&self.activity));
+    fn note_if_pending<T>(&self, outcome: Poll<T>) -> Poll<T> {
+        self.activity.counts.is_write_pending.store(outcome.is_pending(), Relaxed);
         outcome
     }
 
-    fn note_write(&mut self, outcome: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
-        if let Poll::Ready(Ok(len)) = outcome {
-            self.activity.note_sent(len);
-        }
-        self.note(outcome)
+    fn note_write(
+        &mut self,
+        bufs: &[IoSlice<'_>],
+        outcome: Poll<io::Result<usize>>,
+    ) -> Poll<io::Result<usize>> {
+        let len = ready!(self.note_if_pending(outcome))?;
+        let transferred = self.frames.as_mut().map_or(len, |(_, frames)| {
+            let mut left = len;
+            let count = |buf: &IoSlice<'_>| {
+                let written = &buf[..left.min(buf.len())];
+                left -= written.len();
+                frames.count_transfer(written)
+            };
+            bufs.iter().map(count).sum()
+        });
+        self.activity.counts.bytes_transferred.fetch_add(transferred as u64, Relaxed);
+        Poll::Ready(Ok(len))
     }
 }
 
@@ -43,7 +60,14 @@ impl AsyncRead for Watched {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.io).poll_read(cx, buf)
+        let (Self { io, activity, frames, .. }, start) = (&mut *self, buf.filled().len());
+        ready!(Pin::new(io).poll_read(cx, buf))?;
+        let (read, counts) = (&buf.filled()[start..], &activity.counts);
+        counts.bytes_read.fetch_add(read.len() as u64, Relaxed);
+        if let Some((frames, _)) = frames {
+            counts.bytes_transferred.fetch_add(frames.count_transfer(read) as u64, Relaxed);
+        }
+        Poll::Ready(Ok(()))
     }
 }
 
@@ -54,7 +78,7 @@ impl AsyncWrite for Watched {
         buf: &[u8],
     ) -> Poll<io::Result<usize>> {
         let outcome = Pin::new(&mut self.io).poll_write(cx, buf);
-        self.note_write(outcome)
+        self.note_write(&[IoSlice::new(buf)], outcome)
     }
 
     fn poll_write_vectored(
@@ -63,7 +87,7 @@ impl AsyncWrite for Watched {
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         let outcome = Pin::new(&mut self.io).poll_write_vectored(cx, bufs);
-        self.note_write(outcome)
+        self.note_write(bufs, outcome)
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -72,11 +96,11 @@ impl AsyncWrite for Watched {
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let outcome = Pin::new(&mut self.io).poll_flush(cx);
-        self.note(outcome)
+        self.note_if_pending(outcome)
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let outcome = Pin::new(&mut self.io).poll_shutdown(cx);
-        self.note(outcome)
+        self.note_if_pending(outcome)
     }
 }

@@ -14,5 +14,7 @@ mod recipes;
 mod refused_certificate;
 mod routing;
 mod server;
+mod slow_readers;
 mod stalls;
 mod support;
+mod upgrades;

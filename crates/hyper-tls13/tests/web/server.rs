@@ -103,23 +103,6 @@ async fn upgrades_on_both_versions_and_a_quiet_tunnel_outlasts_the_header_timeou
 }
 
 #[tokio::test]
-async fn an_upgraded_tcp_connection_downcasts_to_its_stream() {
-    let ca = Ca::new();
-    let site = Site::new(&ca, |request| async {
-        tokio::spawn(async {
-            let upgraded = hyper::upgrade::on(request).await.unwrap();
-            let parts = upgraded.downcast::<TokioIo<tokio_tls13::Connection>>().unwrap();
-            parts.io.into_inner().write_all(b"downcast").await
-        });
-        Response::builder().status(StatusCode::SWITCHING_PROTOCOLS).body(Full::default()).unwrap()
-    });
-    let mut stream =
-        connect(&ours::client(&ca).build().unwrap(), site.await.address).await.unwrap();
-    stream.write_all(b"GET / HTTP/1.1\r\nUpgrade: echo\r\n\r\n").await.unwrap();
-    assert!(until_closed(&mut stream).await.ends_with(b"downcast"));
-}
-
-#[tokio::test]
 async fn closes_a_client_that_never_finishes_a_request_head() {
     let ca = Ca::new();
     let server = Server::new().header_read_timeout(SHORT);

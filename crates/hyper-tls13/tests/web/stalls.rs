@@ -5,14 +5,14 @@ use std::io;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::stream;
+use futures_util::{StreamExt, stream};
 use http_body_util::{BodyExt, StreamBody};
 use hyper::body::{Frame, Incoming};
 use hyper::client::conn::http2;
 use hyper::service::service_fn;
 use hyper::{Method, Request};
 use hyper_tls13::Server;
-use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use tls13_testkit::loopback::patient_listener;
 use tls13_testkit::memory::{self, address};
 use tls13_testkit::pki::Ca;
@@ -111,6 +111,29 @@ async fn a_paused_download_does_not_end_an_upload_or_a_tunnel_beside_it() {
         }
         // Now that the download is alone, its timeout runs.
         timeout(80 * SECOND, task).await.unwrap().unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_idle_upload_or_tunnel_does_not_turn_the_send_timeout_off() {
+    for (method, uri) in [(Method::POST, "https://localhost/"), (Method::CONNECT, "localhost:1")] {
+        let (client, task) = serve_http2(Server::new(), 1 << 20).await;
+        let mut builder = http2::Builder::new(TokioExecutor::new());
+        builder.initial_stream_window_size(1 << 16);
+        // PINGs are no progress either.
+        builder.timer(TokioTimer::new()).keep_alive_interval(SECOND);
+        let (mut sender, connection) = builder.handshake(TokioIo::new(client)).await.unwrap();
+        tokio::spawn(connection);
+        let request = |method: Method, uri, len| {
+            let body = stream::pending::<io::Result<Frame<Bytes>>>().take(len);
+            Request::builder().method(method).uri(uri).body(StreamBody::new(body)).unwrap()
+        };
+        let _paused = sender.send_request(request(Method::GET, "https://localhost/", 0)).await;
+        let idle = request(method.clone(), uri, usize::from(method == Method::POST));
+        let _idle = tokio::spawn(sender.send_request(idle));
+        let start = Instant::now();
+        timeout(HOUR, task).await.unwrap().unwrap();
+        assert!((60..=75).contains(&start.elapsed().as_secs()), "{:?}", start.elapsed());
     }
 }
 
