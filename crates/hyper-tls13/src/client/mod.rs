@@ -1,9 +1,9 @@
 //! The connector for hyper-util's client.
 
-mod redial;
 mod refusal;
 mod stream;
 
+use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -15,18 +15,19 @@ use hyper::rt::{Read, Write};
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::TokioIo;
 pub use stream::HttpsStream;
-use tokio_tls13::{BoxError, TlsConnector};
+use tokio_tls13::{BoxError, Error, TlsConnector};
 use tower_service::Service;
 
-use self::redial::{Redial, retry_configs};
 use crate::is_http2;
 
 /// Runs TLS over the connections that `C` makes, for hyper-util's client or a tonic channel.
 ///
-/// It takes only `https` URIs unless told otherwise, and the client speaks HTTP/2 if ALPN chose it.
-/// Each response's extensions hold its connection's [`Info`](tokio_tls13::Info) and
-/// [`Control`](tokio_tls13::Control). [`Error::find`](tokio_tls13::Error::find) gets the cause of a
-/// failed handshake out of the client's error.
+/// The connector takes only `https` URIs unless told otherwise, and the client speaks HTTP/2 if ALPN
+/// chose it. Each response's extensions hold its connection's [`Info`](tokio_tls13::Info) and
+/// [`Control`](tokio_tls13::Control). [`Error::find`] gets any TLS failure out of the client's error.
+///
+/// If a server rejects Encrypted Client Hello and sends newer keys, the connector connects once more
+/// with those. It never retries without ECH.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct HttpsConnector<C = HttpConnector> {
@@ -35,7 +36,6 @@ pub struct HttpsConnector<C = HttpConnector> {
     mode: Mode,
     server_name: Option<Arc<str>>,
     requires_http2: bool,
-    redial: Option<fn(&C, &Uri) -> Redial>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -46,12 +46,12 @@ enum Mode {
 }
 
 impl HttpsConnector {
-    /// Connects over TCP, with `TCP_NODELAY` and [`retry_ech`](Self::retry_ech).
+    /// Connects over TCP, with `TCP_NODELAY`.
     pub fn new(tls: TlsConnector) -> Self {
         let mut tcp = HttpConnector::new();
         tcp.enforce_http(false);
         tcp.set_nodelay(true);
-        Self::with_connector(tls, tcp).retry_ech()
+        Self::with_connector(tls, tcp)
     }
 }
 
@@ -59,24 +59,17 @@ impl<C> HttpsConnector<C> {
     /// Connects over `inner`, such as a proxy's tunnel, which gets each URI as it is. An
     /// [`HttpConnector`] needs `enforce_http(false)`, and should have `set_nodelay(true)`.
     pub fn with_connector(tls: TlsConnector, inner: C) -> Self {
-        Self {
-            inner,
-            tls,
-            mode: Mode::HttpsOnly,
-            server_name: None,
-            requires_http2: false,
-            redial: None,
-        }
+        Self { inner, tls, mode: Mode::HttpsOnly, server_name: None, requires_http2: false }
     }
 
-    /// Also takes `http` URIs, and leaves them unencrypted. It replaces
+    /// Also takes `http` URIs, and leaves them unencrypted. This call replaces
     /// [`always_tls`](Self::always_tls).
     pub fn allow_http(self) -> Self {
         Self { mode: Mode::AllowHttp, ..self }
     }
 
-    /// Runs TLS whatever the URI's scheme, though the scheme still decides the default port. It
-    /// replaces [`allow_http`](Self::allow_http).
+    /// Runs TLS whatever the URI's scheme, though the scheme still decides the default port. This
+    /// call replaces [`allow_http`](Self::allow_http).
     pub fn always_tls(self) -> Self {
         Self { mode: Mode::AlwaysTls, ..self }
     }
@@ -90,19 +83,6 @@ impl<C> HttpsConnector<C> {
     /// else.
     pub fn require_http2(self) -> Self {
         Self { requires_http2: true, ..self }
-    }
-
-    /// Connects once more if a server rejects Encrypted Client Hello and sends newer keys. It never
-    /// retries without ECH. [`with_connector`](Self::with_connector) cannot turn this on itself,
-    /// as it takes connectors that are not `Clone`.
-    pub fn retry_ech(self) -> Self
-    where
-        C: Service<Uri, Response: Send, Error: Into<BoxError>, Future: Send>
-            + Clone
-            + Send
-            + 'static,
-    {
-        Self { redial: Some(Redial::new), ..self }
     }
 
     /// The name that the server must prove, or `None` for no TLS.
@@ -128,7 +108,7 @@ impl<C> HttpsConnector<C> {
 
 impl<C> Service<Uri> for HttpsConnector<C>
 where
-    C: Service<Uri>,
+    C: Service<Uri> + Clone + Send + 'static,
     C::Response: Read + Write + Unpin + Send + 'static,
     C::Error: Into<BoxError>,
     C::Future: Send + 'static,
@@ -142,7 +122,7 @@ where
     }
 
     fn call(&mut self, uri: Uri) -> Self::Future {
-        let redial = self.redial.map(|redial| redial(&self.inner, &uri));
+        let (mut inner, target) = (self.inner.clone(), uri.clone());
         let started = self.name_for(&uri).map(|name| (name, self.inner.call(uri)));
         let (tls, requires_http2) = (self.tls.clone(), self.requires_http2);
         Connecting(Box::pin(async move {
@@ -152,8 +132,14 @@ where
             let stream = match tls.connect(&name, TokioIo::new(io)).await {
                 Ok(stream) => stream,
                 Err(error) => {
-                    let (list, redial) = retry_configs(&error).zip(redial).ok_or(error)?;
-                    let io = redial.connect().await?;
+                    let Some(Error::EchRejected { retry_configs: Some(list), .. }) =
+                        Error::find(&error)
+                    else {
+                        return Err(error.into());
+                    };
+                    let list = list.clone();
+                    poll_fn(|cx| inner.poll_ready(cx).map_err(Into::into)).await?;
+                    let io = inner.call(target).await.map_err(Into::into)?;
                     tls.with_ech(list).connect(&name, TokioIo::new(io)).await?
                 }
             };
@@ -162,7 +148,7 @@ where
                                the `alpn` of both ends must have \"h2\"";
                 return Err(io::Error::new(io::ErrorKind::Unsupported, problem).into());
             }
-            Ok(HttpsStream::tls(stream, tls.handshake_timeout()))
+            Ok(HttpsStream::tls(stream, tls.handshake_timeout().is_some()))
         }))
     }
 }

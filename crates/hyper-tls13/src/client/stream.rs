@@ -3,20 +3,23 @@
 use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
-use std::time::Duration;
 
 use hyper::rt::{Read, ReadBufCursor, Write};
 use hyper_util::client::legacy::connect::{Connected, Connection};
 use hyper_util::rt::TokioIo;
-use tokio_tls13::{Control, TlsStream};
+use tokio_tls13::{Control, Error, TlsStream};
 
-use super::refusal::{Unanswered, may_be_refusal};
+use super::refusal::RefusalDelay;
 use crate::is_http2;
 
 /// A connection from an [`HttpsConnector`](super::HttpsConnector): TLS over `T`, or `T` alone for
 /// an `http` URI that was allowed.
 #[derive(Debug)]
-pub struct HttpsStream<T>(Layers<T>, Option<Box<Unanswered>>);
+pub struct HttpsStream<T> {
+    layers: Layers<T>,
+    /// The first read that completes ends the delay.
+    delay: Option<RefusalDelay>,
+}
 
 #[derive(Debug)]
 enum Layers<T> {
@@ -27,7 +30,7 @@ enum Layers<T> {
 /// Calls one method on whichever stream there is.
 macro_rules! forward {
     ($this:ident.$method:ident($($argument:ident),*)) => {
-        match &mut $this.0 {
+        match &mut $this.layers {
             Layers::Plain(io) => Pin::new(io).$method($($argument),*),
             Layers::Tls(io) => Pin::new(&mut **io).$method($($argument),*),
         }
@@ -36,17 +39,30 @@ macro_rules! forward {
 
 impl<T> HttpsStream<T> {
     pub(super) fn plain(io: T) -> Self {
-        Self(Layers::Plain(io), None)
+        Self { layers: Layers::Plain(io), delay: None }
     }
 
-    pub(super) fn tls(stream: TlsStream<TokioIo<T>>, handshake_timeout: Option<Duration>) -> Self {
-        let unanswered = Some(Box::new(Unanswered::new(stream.info(), handshake_timeout)));
-        Self(Layers::Tls(Box::new(TokioIo::new(stream))), unanswered)
+    /// A connector without a handshake timeout may run on a runtime that has no timer.
+    pub(super) fn tls(stream: TlsStream<TokioIo<T>>, has_timer: bool) -> Self {
+        let layers = Layers::Tls(Box::new(TokioIo::new(stream)));
+        Self { layers, delay: has_timer.then(RefusalDelay::default) }
+    }
+
+    /// Passes on the outcome of a write or a flush, once it is time to.
+    fn report_write<R>(
+        &mut self,
+        outcome: io::Result<R>,
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<R>> {
+        if let (Err(error), Some(delay)) = (&outcome, &mut self.delay) {
+            ready!(delay.poll_write(error, cx));
+        }
+        Poll::Ready(outcome.inspect_err(Error::keep_findable))
     }
 
     /// The TLS connection's handle, which also has what was negotiated; `None` without TLS.
     pub fn control(&self) -> Option<&Control> {
-        match &self.0 {
+        match &self.layers {
             Layers::Plain(_) => None,
             Layers::Tls(io) => Some(io.inner().control()),
         }
@@ -54,7 +70,7 @@ impl<T> HttpsStream<T> {
 
     /// The inner connector's connection.
     pub fn get_ref(&self) -> &T {
-        match &self.0 {
+        match &self.layers {
             Layers::Plain(io) => io,
             Layers::Tls(io) => io.inner().get_ref().inner(),
         }
@@ -77,13 +93,11 @@ impl<T: Read + Write + Unpin> Read for HttpsStream<T> {
         buf: ReadBufCursor<'_>,
     ) -> Poll<io::Result<()>> {
         let outcome = ready!(forward!(self.poll_read(cx, buf)));
-        if let (Err(error), Some(unanswered)) = (&outcome, &mut self.1)
-            && unanswered.holds_back(error, cx)
-        {
-            return Poll::Pending;
+        if let (Err(error), Some(delay)) = (&outcome, &mut self.delay) {
+            ready!(delay.poll_read(error, cx));
         }
-        self.1 = None;
-        Poll::Ready(outcome)
+        self.delay = None;
+        Poll::Ready(outcome.inspect_err(Error::keep_findable))
     }
 }
 
@@ -93,11 +107,8 @@ impl<T: Read + Write + Unpin> Write for HttpsStream<T> {
         cx: &mut Context<'_>,
         buf: &[u8],
     ) -> Poll<io::Result<usize>> {
-        let outcome = forward!(self.poll_write(cx, buf));
-        match &mut self.1 {
-            Some(unanswered) => unanswered.wrote(&[IoSlice::new(buf)], outcome),
-            None => outcome,
-        }
+        let outcome = ready!(forward!(self.poll_write(cx, buf)));
+        self.report_write(outcome, cx)
     }
 
     fn poll_write_vectored(
@@ -105,25 +116,20 @@ impl<T: Read + Write + Unpin> Write for HttpsStream<T> {
         cx: &mut Context<'_>,
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let outcome = forward!(self.poll_write_vectored(cx, bufs));
-        match &mut self.1 {
-            Some(unanswered) => unanswered.wrote(bufs, outcome),
-            None => outcome,
-        }
+        let outcome = ready!(forward!(self.poll_write_vectored(cx, bufs)));
+        self.report_write(outcome, cx)
     }
 
     fn is_write_vectored(&self) -> bool {
-        match &self.0 {
+        match &self.layers {
             Layers::Plain(io) => io.is_write_vectored(),
             Layers::Tls(io) => io.is_write_vectored(),
         }
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        match ready!(forward!(self.poll_flush(cx))) {
-            Err(error) if self.1.is_some() && may_be_refusal(&error) => Poll::Ready(Ok(())),
-            outcome => Poll::Ready(outcome),
-        }
+        let outcome = ready!(forward!(self.poll_flush(cx)));
+        self.report_write(outcome, cx)
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {

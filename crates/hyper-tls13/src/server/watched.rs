@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio_tls13::Connection;
+use tokio_tls13::{Connection, Error};
 use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use super::activity::Activity;
@@ -61,7 +61,7 @@ impl AsyncRead for Watched {
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         let (Self { io, activity, frames, .. }, start) = (&mut *self, buf.filled().len());
-        ready!(Pin::new(io).poll_read(cx, buf))?;
+        ready!(Pin::new(io).poll_read(cx, buf)).inspect_err(Error::keep_findable)?;
         let (read, counts) = (&buf.filled()[start..], &activity.counts);
         counts.bytes_read.fetch_add(read.len() as u64, Relaxed);
         if let Some((frames, _)) = frames {

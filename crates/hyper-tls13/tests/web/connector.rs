@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::future::{Ready, ready};
 use std::io::{self, IoSlice};
 use std::net::SocketAddr;
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
@@ -38,7 +39,19 @@ async fn greet(request: Request<Incoming>) -> Result<Response<Full<Bytes>>, Infa
 }
 
 /// An inner connector that has one connection to give.
-struct Once<IO>(Option<IO>);
+pub struct Once<IO>(Arc<Mutex<Option<IO>>>);
+
+impl<IO> Once<IO> {
+    pub fn new(io: IO) -> Self {
+        Self(Arc::new(Mutex::new(Some(io))))
+    }
+}
+
+impl<IO> Clone for Once<IO> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
 
 impl<IO> Service<Uri> for Once<IO> {
     type Response = TokioIo<IO>;
@@ -50,7 +63,14 @@ impl<IO> Service<Uri> for Once<IO> {
     }
 
     fn call(&mut self, _: Uri) -> Self::Future {
-        ready(self.0.take().map(TokioIo::new).ok_or(io::Error::other("no connection is left")))
+        ready(
+            self.0
+                .lock()
+                .unwrap()
+                .take()
+                .map(TokioIo::new)
+                .ok_or(io::Error::other("no connection is left")),
+        )
     }
 }
 
@@ -156,7 +176,7 @@ async fn the_name_override_is_sent_and_verified_in_place_of_the_host() {
 async fn verifies_a_bracketed_ipv6_host_over_any_transport_and_sends_no_name() {
     let (ca, (near, far)) = (Ca::new(), pipe());
     let mut connector =
-        HttpsConnector::with_connector(ours::client(&ca).build().unwrap(), Once(Some(near)));
+        HttpsConnector::with_connector(ours::client(&ca).build().unwrap(), Once::new(near));
     let url = Uri::from_static("https://[::1]:8443/");
     let accept = rustls_peer::acceptor(&ca.server()).accept(far);
     let (client, server) =
@@ -174,7 +194,7 @@ async fn a_vectored_write_becomes_one_record_or_one_plain_write() {
     for scheme in ["https", "http"] {
         let ((tls, acceptor), (near, far)) = (ours::defaults(), pipe());
         let (near, tap) = tap(near);
-        let mut connector = HttpsConnector::with_connector(tls, Once(Some(near))).allow_http();
+        let mut connector = HttpsConnector::with_connector(tls, Once::new(near)).allow_http();
         let connecting = connector.call(format!("{scheme}://localhost/").parse().unwrap());
         let server = tokio::spawn(async move {
             let mut text = [0; 12];

@@ -103,7 +103,7 @@ async fn the_connector_looks_the_key_up_and_retries_with_a_newer_one() {
     tcp.enforce_http(false);
     for published in [key, new_key()] {
         let tls = ours::client(&ca).ech_lookup(Dns(published)).build().unwrap();
-        let custom = HttpsConnector::with_connector(tls.clone(), tcp.clone()).retry_ech();
+        let custom = HttpsConnector::with_connector(tls.clone(), tcp.clone());
         for connector in [HttpsConnector::new(tls), custom] {
             let response = get(&pooled(connector), site.url("/")).await;
             assert_eq!(response.extensions().get::<Info>().unwrap().ech(), EchStatus::Accepted);

@@ -35,7 +35,7 @@ async fn pace(tap: Tap, step: usize, pause: Duration, steps: usize) {
 }
 
 /// Fetches one response with hyper's client, and gives the length of its body.
-async fn download(
+pub async fn download(
     tls: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     alpn: &str,
 ) -> hyper::Result<usize> {

@@ -1,5 +1,6 @@
 //! The one error type, and the alert and I/O kind that go with each case.
 
+mod flattened;
 mod label;
 mod local;
 mod negotiation;
@@ -77,7 +78,11 @@ impl Error {
             Some(io) => io.get_ref().map(|inner| inner as &(dyn StdError + 'static)),
             None => error.source(),
         };
-        std::iter::successors(Some(error), cause).find_map(|error| error.downcast_ref())
+        let chain = std::iter::successors(Some(error), cause);
+        chain
+            .clone()
+            .find_map(|error| error.downcast_ref())
+            .or_else(|| flattened::find(chain.last()?))
     }
 
     /// The alert that this end sends for the failure, if it sends one.
