@@ -87,8 +87,8 @@ impl Server {
     /// Sets how long a connection may go without the whole head of a request, whether it is idle
     /// or slow; `None` is no limit. The default is 30 s.
     ///
-    /// HTTP/1.1 then closes. HTTP/2 sends GOAWAY, and closes if that long passes again. A response
-    /// in progress is not idleness, and a PING is not activity.
+    /// HTTP/1.1 then closes. HTTP/2 sends GOAWAY, and closes if that long passes again. A connection
+    /// is not idle while its client is still taking a response, and a PING is not activity.
     pub fn header_read_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
         Self { header_read_timeout: timeout.into(), ..self }
     }
