@@ -52,10 +52,14 @@ async fn assert_calls_have_the_refusal(calls: usize) {
     let endpoint = Endpoint::from(site.url("/"));
     let connector = connector(expired(&ca).alpn(["h2"]).build().unwrap());
     let call_both_channels = async |round: u64| {
-        let eager = bounded(endpoint.connect_with_connector(connector.clone())).await.unwrap();
+        let eager = bounded(endpoint.connect_with_connector(connector.clone())).await;
+        // The alert can even come before HTTP/2's preface has been written.
+        let eager = eager.inspect_err(|error| assert!(is_refusal(error), "{error:?}")).ok();
         // The alert comes before the call in some rounds, and races with it in the others.
         tokio::time::sleep(Duration::from_millis(round % 2 * 20)).await;
-        for channel in [eager, endpoint.connect_with_connector_lazy(connector.clone())] {
+        for channel in
+            eager.into_iter().chain([endpoint.connect_with_connector_lazy(connector.clone())])
+        {
             let mut health = HealthClient::new(channel);
             for call in 0..calls {
                 let status =

@@ -59,7 +59,8 @@ async fn slow_client(
     len: usize,
 ) -> impl AsyncRead + AsyncWrite + Unpin + Send + 'static {
     let ca = Ca::new();
-    let legacy = Options::new().alpn(ALPN).acceptor(&certificate(&ca));
+    let legacy = Options::new().versions(&[&rustls::version::TLS12]).alpn(ALPN);
+    let legacy = legacy.acceptor(&certificate(&ca));
     let builder = TlsListener::builder(site(&ca).build().unwrap()).hand_over(move |client| {
         let (legacy, info) = (legacy.clone(), client.info().clone());
         async move {
