@@ -145,6 +145,10 @@ impl Settings {
     }
 
     pub(super) fn finish(mut self) -> Result<Arc<Self>> {
+        // With exactly one list, a handshake can share it and need not make a copy.
+        if self.identities.0.is_empty() {
+            self.identities.0.push(Vec::new().into());
+        }
         self.check()?;
         // The default list stands as empty, so that sessions outlive a release that extends it.
         let chosen = if self.schemes == SignatureScheme::DEFAULT { &[] } else { &self.schemes[..] };

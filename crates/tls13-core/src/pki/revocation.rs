@@ -148,7 +148,7 @@ impl Verification<'_> {
         match &crl.root_key {
             Some(signer) => (PublicKey::parse(signer).ok().zip(PublicKey::parse(key).ok()))
                 .is_some_and(|(signer, key)| signer.is_same_as(key)),
-            None => self.signatures.check(&[&crl.sha256, key], || crl.signed.is_signed_by(key)),
+            None => self.signatures.check([&crl.sha256, key], || crl.signed.is_signed_by(key)),
         }
     }
 }

@@ -10,8 +10,8 @@ use std::sync::{Arc, Mutex};
 use lru::LruCache;
 use rustls_pki_types::{AlgorithmIdentifier, InvalidSignature, SignatureVerificationAlgorithm};
 
-use super::{PeerCertificates, digest_of};
-use crate::crypto::CHAIN_ALGORITHMS;
+use super::PeerCertificates;
+use crate::crypto::{CHAIN_ALGORITHMS, sha256};
 use crate::lock::lock;
 
 /// A hash of all that decides whether one signature holds, and whether it did.
@@ -45,15 +45,19 @@ impl<'a> Signatures<'a> {
         server_name: Option<&str>,
     ) -> Self {
         let entry = cache.zip(peer.leaf()).map(|(cache, leaf)| {
-            (cache, digest_of([leaf.der(), server_name.unwrap_or_default().as_bytes()]))
+            (cache, fingerprint([leaf.der(), server_name.unwrap_or_default().as_bytes()]))
         });
         let known = entry.and_then(|(cache, peer)| lock(&cache.0).peek(&peer).cloned());
         Self { entry, known: known.unwrap_or_default(), used: Mutex::default() }
     }
 
     /// Runs `verify`, unless its verdict on these `inputs` is known.
-    pub(super) fn check(&self, inputs: &[&[u8]], verify: impl FnOnce() -> bool) -> bool {
-        let id = digest_of(inputs.iter().copied());
+    pub(super) fn check<const N: usize>(
+        &self,
+        inputs: [&[u8]; N],
+        verify: impl FnOnce() -> bool,
+    ) -> bool {
+        let id = fingerprint(inputs);
         let known = self.known.iter().find(|(known, _)| *known == id);
         let verdict = known.copied().unwrap_or_else(|| (id, verify()));
         lock(&self.used).push(verdict);
@@ -81,6 +85,12 @@ impl<'a> Signatures<'a> {
     }
 }
 
+/// The lengths come first, so that no two lists of parts give the same bytes.
+fn fingerprint<const N: usize>(parts: [&[u8]; N]) -> [u8; 32] {
+    let lengths = parts.map(|part| (part.len() as u64).to_be_bytes());
+    sha256([lengths.as_flattened()].into_iter().chain(parts))
+}
+
 struct Cached<'a>(&'a dyn SignatureVerificationAlgorithm, &'a Signatures<'a>);
 
 impl SignatureVerificationAlgorithm for Cached<'_> {
@@ -101,7 +111,7 @@ impl SignatureVerificationAlgorithm for Cached<'_> {
         let inputs =
             [&self.public_key_alg_id(), &*self.signature_alg_id(), key, message, signature];
         let verify = || self.0.verify_signature(key, message, signature).is_ok();
-        if self.1.check(&inputs, verify) { Ok(()) } else { Err(InvalidSignature) }
+        if self.1.check(inputs, verify) { Ok(()) } else { Err(InvalidSignature) }
     }
 }
 

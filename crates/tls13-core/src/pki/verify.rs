@@ -16,7 +16,7 @@ use super::signed::{check_algorithm, check_issuer_key};
 use super::store::{Store, anchor_of};
 use super::verifier::whole_seconds;
 use super::{Certificate, CertificateError, PathValidator, PeerPin, Roots, VerifyRequest};
-use crate::crypto::{der, sha256};
+use crate::crypto::sha256;
 
 impl Roots {
     /// Makes the built-in checks of chain or pin, dates, purpose, revocation and name. A
@@ -135,9 +135,11 @@ impl Verification<'_> {
             if !below_root[1..].iter().all(|issuer| issuer.allows(KEY_CERT_SIGN)) {
                 return Err(webpki::Error::EndEntityUsedAsCa);
             }
-            let root_key = der::encode(der::SEQUENCE, &[&path.anchor().subject_public_key_info]);
+            // Only a leaf that is checked against itself has an anchor that is not among the roots.
+            let root = self.store.roots.iter().find(|r| r.anchor.as_ref() == Some(path.anchor()));
+            let root_key = root.map_or(leaf.spki, |root| &root.spki);
             // The callback has no room for our error. Any error makes webpki try the next path.
-            self.check_revocation(&below_root, &root_key).map_err(|error| {
+            self.check_revocation(&below_root, root_key).map_err(|error| {
                 refusal.set(refusal.take().or(Some(error)));
                 webpki::Error::CertRevoked
             })
