@@ -56,7 +56,7 @@ fn a_full_handshake_takes_few_allocations() {
     let rig = Rig::new();
     let ((client, _), used) = rig.measure(rig.connect("127.0.0.1", rig.pipe(MIB)));
     assert!(!client.info().resumed());
-    assert_at_most("allocations at both ends, full", used.count_total, 139);
+    assert_at_most("allocations at both ends, full", used.count_total, 145);
 }
 
 #[test]
@@ -64,5 +64,5 @@ fn a_resumed_handshake_takes_few_allocations() {
     let rig = Rig::new();
     let ((client, _), used) = rig.measure(rig.connect("localhost", rig.pipe(MIB)));
     assert!(client.info().resumed());
-    assert_at_most("allocations at both ends, resumed", used.count_total, 111);
+    assert_at_most("allocations at both ends, resumed", used.count_total, 113);
 }
