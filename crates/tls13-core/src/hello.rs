@@ -148,8 +148,4 @@ impl HelloReader {
     }
 }
 
-impl fmt::Debug for HelloReader {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("HelloReader").finish_non_exhaustive()
-    }
-}
+opaque_debug!(HelloReader);

@@ -11,6 +11,9 @@
 //! Section numbers in these docs are those of RFC 8446.
 #![forbid(unsafe_code)]
 
+#[macro_use]
+mod macros;
+
 mod alert;
 mod auth;
 mod certificate_request;

@@ -1,6 +1,5 @@
 //! A client's configuration, and the options that only a client has.
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -241,14 +240,4 @@ impl<Output> Builder<ClientOptions, Output> {
     }
 }
 
-impl fmt::Debug for ClientConfig {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ClientConfig").finish_non_exhaustive()
-    }
-}
-
-impl fmt::Debug for ClientOptions {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ClientOptions").finish_non_exhaustive()
-    }
-}
+opaque_debug!(ClientConfig, ClientOptions);

@@ -1,6 +1,5 @@
 //! A server's configuration, and the options that only a server has.
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -380,14 +379,4 @@ impl<Output> Builder<ServerOptions, Output> {
     }
 }
 
-impl fmt::Debug for ServerConfig {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ServerConfig").finish_non_exhaustive()
-    }
-}
-
-impl fmt::Debug for ServerOptions {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ServerOptions").finish_non_exhaustive()
-    }
-}
+opaque_debug!(ServerConfig, ServerOptions);

@@ -4,7 +4,6 @@ mod channel;
 mod inbound;
 mod step;
 
-use std::fmt;
 use std::ops::Range;
 use std::task::{Context, Poll, ready};
 
@@ -216,8 +215,4 @@ fn handle(step: &mut Result<Step>, message: &Message<'_>, channel: &mut Channel)
     Ok(())
 }
 
-impl fmt::Debug for Handshake {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Handshake").finish_non_exhaustive()
-    }
-}
+opaque_debug!(Handshake);

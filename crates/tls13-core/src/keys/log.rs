@@ -1,6 +1,5 @@
 //! Opt-in logging of secrets in the SSLKEYLOGFILE format.
 
-use std::fmt;
 use std::fs::OpenOptions;
 use std::io::{self, Write as _};
 use std::path::Path;
@@ -50,11 +49,7 @@ impl KeyLog {
     }
 }
 
-impl fmt::Debug for KeyLog {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("KeyLog").finish_non_exhaustive()
-    }
-}
+opaque_debug!(KeyLog);
 
 /// The key log, if there is one, with the client random that names a connection in it.
 pub(crate) struct SecretLog(Option<(KeyLog, [u8; 32])>);

@@ -1,47 +1,9 @@
 //! The signature schemes of RFC 8446 section 4.2.3.
 
-use std::fmt;
+registry! {
+    /// A signature algorithm with its hash. A scheme displays as its IANA name.
+    pub enum SignatureScheme, with fn name;
 
-macro_rules! schemes {
-    ($($(#[cfg($gate:meta)])? $code:literal $variant:ident $name:literal $doc:literal;)*) => {
-        /// A signature algorithm with its hash. A scheme prints as the IANA name.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-        #[non_exhaustive]
-        pub enum SignatureScheme {
-            $($(#[cfg($gate)])? #[doc = $doc] $variant,)*
-        }
-
-        impl SignatureScheme {
-            /// Every scheme in this build, in order of preference.
-            pub const ALL: &[Self] = &[$($(#[cfg($gate)])? Self::$variant,)*];
-
-            /// The number on the wire.
-            pub fn code(self) -> u16 {
-                match self {
-                    $($(#[cfg($gate)])? Self::$variant => $code,)*
-                }
-            }
-
-            /// The scheme with this number, if this build has it.
-            pub fn from_code(code: u16) -> Option<Self> {
-                match code {
-                    $($(#[cfg($gate)])? $code => Some(Self::$variant),)*
-                    _ => None,
-                }
-            }
-        }
-
-        impl fmt::Display for SignatureScheme {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str(match self {
-                    $($(#[cfg($gate)])? Self::$variant => $name,)*
-                })
-            }
-        }
-    };
-}
-
-schemes! {
     0x0403 EcdsaSecp256r1Sha256 "ecdsa_secp256r1_sha256" "ECDSA on P-256 with SHA-256.";
     0x0503 EcdsaSecp384r1Sha384 "ecdsa_secp384r1_sha384" "ECDSA on P-384 with SHA-384.";
     0x0603 EcdsaSecp521r1Sha512 "ecdsa_secp521r1_sha512" "ECDSA on P-521 with SHA-512.";
@@ -55,8 +17,7 @@ schemes! {
     0x0904 MlDsa44 "mldsa44" "ML-DSA-44.";
     0x0905 MlDsa65 "mldsa65" "ML-DSA-65.";
     0x0906 MlDsa87 "mldsa87" "ML-DSA-87.";
-    #[cfg(feature = "curve448")]
-    0x0808 Ed448 "ed448" "Ed448. It is offered only when asked for.";
+    0x0808 Ed448 "ed448" "Ed448, which is offered only when asked for." needs "curve448";
     0x0401 RsaPkcs1Sha256 "rsa_pkcs1_sha256" "RSA PKCS#1 with SHA-256, in certificates only.";
     0x0501 RsaPkcs1Sha384 "rsa_pkcs1_sha384" "RSA PKCS#1 with SHA-384, in certificates only.";
     0x0601 RsaPkcs1Sha512 "rsa_pkcs1_sha512" "RSA PKCS#1 with SHA-512, in certificates only.";
