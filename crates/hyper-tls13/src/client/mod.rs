@@ -27,7 +27,7 @@ use crate::is_http2;
 /// [`Control`](tokio_tls13::Control). [`Error::find`] gets any TLS failure out of the client's error.
 ///
 /// If a server rejects Encrypted Client Hello and sends newer keys, the connector connects once more
-/// with those. It never retries without ECH.
+/// with those, and never without ECH.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct HttpsConnector<C = HttpConnector> {

@@ -138,6 +138,24 @@ async fn an_idle_upload_or_tunnel_does_not_turn_the_send_timeout_off() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_head_that_trickles_in_meets_the_header_timeout_in_any_request() {
+    for earlier in ["", "GET / HTTP/1.1\r\n\r\n"] {
+        let (connector, acceptor) = ours::defaults();
+        let (client, tls) = ours::connect(&connector, &acceptor).await;
+        serve(Server::new(), Connection::new(tls, address("192.0.2.1:1")), 10);
+        let ((mut reader, mut writer), start) = (client.into_split(), Instant::now());
+        writer.write_all(format!("{earlier}GET / HTTP/1.1\r\nName: ").as_bytes()).await.unwrap();
+        tokio::spawn(async move {
+            while writer.write_all(b"x").await.is_ok() {
+                sleep(SECOND).await;
+            }
+        });
+        timeout(HOUR, reader.read_to_end(&mut Vec::new())).await.unwrap().unwrap();
+        assert!((30..=38).contains(&start.elapsed().as_secs()), "{:?}", start.elapsed());
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn without_a_send_timeout_an_idle_http2_client_is_still_closed() {
     // The client opens its windows and asks for a page. It may confirm the GOAWAY, but never closes.
     let frames = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\x06\x04\0\0\0\0\0\0\x04\0\x10\0\0\
