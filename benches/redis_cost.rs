@@ -8,7 +8,7 @@ use tls13_testkit::ours::{self, round_trip};
 use tls13_testkit::pki::Ca;
 use tls13_testkit::process::{Process, free_port};
 use tls13_testkit::transport::pipe;
-use tokio_tls13::{Accepted, AcceptorBuilder, EarlyData, Group, Info, TlsAcceptor, TlsConnector};
+use tokio_tls13::{AcceptorBuilder, EarlyData, Group, Info, TlsAcceptor, TlsConnector};
 
 const ROUNDS: usize = 9;
 const HANDSHAKES: u32 = 300;
@@ -65,12 +65,7 @@ async fn main() -> io::Result<()> {
 /// Both ends, through to the client's having its new tickets.
 async fn handshake(connector: &TlsConnector, acceptor: &TlsAcceptor) -> io::Result<Info> {
     let (near, far) = pipe();
-    let accept = async {
-        match acceptor.accept_early(far).await? {
-            Accepted::Early(early) => Ok(early.finish().await?.0),
-            Accepted::Established(tls) => Ok(tls),
-        }
-    };
+    let accept = async { Ok(acceptor.accept_early(far).await?.finish().await?.0) };
     let (mut client, mut server) =
         tokio::try_join!(connector.connect_early("localhost", near)?.finish(), accept)?;
     round_trip(&mut client, &mut server, 1).await;

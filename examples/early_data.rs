@@ -8,7 +8,7 @@ use std::io;
 use demo::DemoCa;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
-use tokio_tls13::{Accepted, EarlyData, Identity, Roots, TlsAcceptor, TlsConnector};
+use tokio_tls13::{EarlyData, Identity, Roots, TlsAcceptor, TlsConnector};
 
 /// The request is safe to repeat, as early data must be.
 const REQUEST: &[u8] = b"?";
@@ -48,16 +48,12 @@ async fn ask(connector: &TlsConnector, tcp: TcpStream) -> io::Result<()> {
 
 async fn answer(acceptor: &TlsAcceptor, tcp: TcpStream) -> io::Result<()> {
     let mut request = [0; REQUEST.len()];
-    let mut tls = match acceptor.accept_early(tcp).await? {
-        Accepted::Established(tls) => tls,
-        Accepted::Early(mut early) => {
-            if early.read_early_data(&mut request).await? > 0 {
-                early.write_all(b"answered before the client's Finished").await?;
-                return early.finish().await?.0.shutdown().await;
-            }
-            early.finish().await?.0
-        }
-    };
+    let mut early = acceptor.accept_early(tcp).await?;
+    if early.read_early_data(&mut request).await? > 0 {
+        early.write_all(b"answered before the client's Finished").await?;
+        return early.shutdown().await;
+    }
+    let (mut tls, _) = early.finish().await?;
     tls.read_exact(&mut request).await?;
     tls.write_all(b"answered after the handshake").await?;
     tls.shutdown().await

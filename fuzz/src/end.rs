@@ -38,19 +38,19 @@ impl End {
         } else if let Some(handshake) = &mut self.handshake {
             assert!(handshake.advance(&mut self.input, &mut Vec::new()).is_err());
         }
-        if let Some((sender, _)) = &mut self.halves {
-            sender.control().poll_hooks(&mut context());
+        if let Some((sender, receiver)) = &mut self.halves {
+            let _awaited = receiver.poll_authentication(&mut context());
             sender.send_owed(&mut self.output);
-            while let Some(chore) = sender.next_chore() {
-                assert!(pin!(chore).poll(&mut context()).is_ready());
+            while let Some(write) = sender.next_session_write() {
+                assert!(pin!(write).poll(&mut context()).is_ready());
             }
         }
     }
 
-    /// Gives how much was taken.
-    pub fn send_early(&mut self, data: &[u8]) -> usize {
-        let Some(handshake) = &mut self.handshake else { return 0 };
-        handshake.send_early(data, &mut self.output).unwrap_or(0)
+    pub fn send_early(&mut self, data: &[u8]) {
+        if let Some(handshake) = &mut self.handshake {
+            _ = handshake.send_early(data, &mut self.output);
+        }
     }
 
     pub fn send(&mut self, data: &[u8]) {
@@ -70,9 +70,6 @@ impl End {
         while let Some(handshake) = &mut self.handshake {
             let (used, status) = handshake.advance(&mut self.input, &mut self.output)?;
             match status {
-                Status::EarlyData(ref data) => {
-                    self.received_early.extend(&self.input[data.clone()])
-                }
                 Status::NeedsHook => {
                     let std::task::Poll::Ready(outcome) =
                         handshake.poll_hook(&mut context(), &mut self.output)
@@ -100,7 +97,7 @@ impl End {
             && let Some(len) = receiver.record_len(&self.input)?
         {
             let mut text: Vec<_> = self.input.drain(..len).collect();
-            let received = if len.is_multiple_of(2) {
+            let received = if len.is_multiple_of(2) || receiver.is_early() {
                 receiver.open_in_place(&mut text)?
             } else {
                 let record = std::mem::replace(&mut text, vec![0; receiver.opened_len(len)]);
@@ -108,6 +105,7 @@ impl End {
             };
             match received {
                 Received::Data(data) => self.received.extend(&text[data]),
+                Received::EarlyData(data) => self.received_early.extend(&text[data]),
                 Received::Closed => self.saw_close = true,
                 _ => {}
             }

@@ -126,8 +126,8 @@ impl<'a> Pair<'a> {
         pair.ends[Role::Server as usize] = End::new(Some(server.accept_early()), Vec::new());
         pair.deliver(Role::Client, Role::Server);
         pair.with(Role::Server, |end| {
-            let taken = end.send_early(EARLY);
-            end.sent.extend(&EARLY[..taken]);
+            // A server has its halves by now only if it has accepted early data.
+            end.send(EARLY);
         });
         pair.settle();
         for &(role, action, amount) in actions.iter().chain(&EPILOGUE) {

@@ -5,6 +5,7 @@ use tls13_testkit::pki::Ca;
 use tls13_testkit::scripted::*;
 use tls13_testkit::transport::pipe;
 use tokio::io::AsyncReadExt;
+use tokio::io::AsyncWriteExt;
 use tokio_tls13::{ClientAuth, Error, Negotiable, PeerPin, RawPublicKeys, Roots, TlsAcceptor};
 
 const X509: u8 = 0;
@@ -18,7 +19,8 @@ async fn type_on_resumption(acceptor: &TlsAcceptor, offered: &[u8]) -> Option<Ve
         first.handshake().await;
         first.recv_ticket().await
     };
-    let (_server, ticket) = tokio::join!(acceptor.accept(far), get_ticket);
+    let serve = async { acceptor.accept(far).await.unwrap().shutdown().await.unwrap() };
+    let ((), ticket) = tokio::join!(serve, get_ticket);
 
     let (near, far) = pipe();
     let mut second = Peer::client(near).with(|s| s.psks = vec![ticket]);

@@ -62,7 +62,7 @@ fn a_handshake_peaks_at_little_heap() {
 
 #[test]
 fn the_stream_and_its_futures_are_small() {
-    assert_at_most("TlsStream", size_of::<TlsStream<TcpStream>>(), 760);
+    assert_at_most("TlsStream", size_of::<TlsStream<TcpStream>>(), 800);
     assert_at_most("Accept", size_of::<Accept<TcpStream>>(), 400);
     assert_at_most("Connect", size_of::<Connect<TcpStream>>(), 400);
 }

@@ -35,6 +35,11 @@ async fn a_withheld_certificate_is_logged_and_the_error_names_both_sides_issuers
         }
     }
     for error in errors {
+        let found = tokio_tls13::Error::find(&error);
+        assert!(
+            matches!(found, Some(tokio_tls13::Error::AlertReceived { withheld: Some(why), .. })
+            if why.contains("CN=Our Issuer"))
+        );
         assert_eq!(alert_in::<()>(Err(error)), Alert::CERTIFICATE_REQUIRED);
     }
 }

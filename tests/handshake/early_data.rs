@@ -11,7 +11,7 @@ use tls13_testkit::transport::{pipe, tap};
 use tls13_testkit::{assert_pattern, bounded, pattern};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, duplex};
 use tokio_tls13::{
-    Accepted, AcceptorBuilder, CipherSuite, ClientAuth, ConnectorBuilder, EarlyData, Error, Group,
+    AcceptorBuilder, CipherSuite, ClientAuth, ConnectorBuilder, EarlyData, Error, Group,
     TlsAcceptor, TlsConnector,
 };
 
@@ -42,20 +42,17 @@ async fn an_early_answer_arrives_after_one_flight_where_an_ordinary_one_takes_tw
         let (far, wire) = tap(far);
         let serve = async {
             let mut request = [0; 4];
-            match acceptor.accept_early(far).await.unwrap() {
-                Accepted::Early(mut server) => {
-                    assert_eq!(server.read_early_data(&mut request).await.unwrap(), 4);
-                    server.write_all(b"pong").await.unwrap();
-                    let flights = wire.counts().flights;
-                    assert_eq!(server.read_early_data(&mut [0]).await.unwrap(), 0);
-                    (request, flights, server.finish().await.unwrap().0)
-                }
-                Accepted::Established(mut server) => {
-                    server.read_exact(&mut request).await.unwrap();
-                    server.write_all(b"pong").await.unwrap();
-                    (request, wire.counts().flights, server)
-                }
+            let mut server = acceptor.accept_early(far).await.unwrap();
+            if server.read_early_data(&mut request).await.unwrap() == 4 {
+                server.write_all(b"pong").await.unwrap();
+                let flights = wire.counts().flights;
+                assert_eq!(server.read_early_data(&mut [0]).await.unwrap(), 0);
+                return (request, flights, server.finish().await.unwrap().0);
             }
+            let (mut server, _) = server.finish().await.unwrap();
+            server.read_exact(&mut request).await.unwrap();
+            server.write_all(b"pong").await.unwrap();
+            (request, wire.counts().flights, server)
         };
         let ask = async {
             let mut client = if early {
@@ -85,7 +82,7 @@ async fn a_client_reads_the_early_answer_before_it_has_sent_finished() {
     let mut peer =
         Peer::client(near).with(|s| (s.psks, s.early_data) = (psks, Some("ping".into())));
     peer.send_flight(|_| {}).await;
-    let Accepted::Early(mut server) = acceptor.accept_early(far).await.unwrap() else { panic!() };
+    let mut server = acceptor.accept_early(far).await.unwrap();
     assert_eq!(server.read_early_data(&mut [0; 9]).await.unwrap(), 4);
     server.write_all(b"pong").await.unwrap();
     assert_eq!(peer.recv_data(4).await.unwrap(), b"pong");
@@ -188,8 +185,7 @@ async fn the_limit_is_exact() {
 async fn it_is_skipped_if_anything_differs_from_the_ticket() {
     let builder = ours::server(&Ca::new()).alpn(["a", "b"]).early_data(100);
     let acceptor = builder.early_data_window(HOUR).build().unwrap();
-    let (mut peer, _server) = from_scripted(&acceptor, |s| s.alpn = vec!["a"]).await;
-    let ticket = peer.recv_ticket().await;
+    let ticket = ticket_for(&acceptor, |s| s.alpn = vec!["a"]).await;
     type Change = fn(&mut scripted::Settings);
     let changes: [(&str, Change); _] = [
         ("nothing", |_| {}),
@@ -272,9 +268,9 @@ async fn the_early_exporter_agrees_and_the_clients_identity_is_known_at_once() {
     let mut client = connector.connect_early("localhost", near).unwrap();
     client.export_early_keying_material(b"label", b"context", &mut keys[0]).unwrap();
     client.flush().await.unwrap();
-    let Accepted::Early(server) = acceptor.accept_early(far).await.unwrap() else { panic!() };
+    let server = acceptor.accept_early(far).await.unwrap();
     assert_eq!(peer_name(server.info()).unwrap(), "alice");
-    server.export_early_keying_material(b"label", b"context", &mut keys[1]).unwrap();
+    server.control().export_early_keying_material(b"label", b"context", &mut keys[1]).unwrap();
     let (client, (server, _)) = tokio::try_join!(client.finish(), server.finish()).unwrap();
     client.control().export_early_keying_material(b"label", b"context", &mut keys[2]).unwrap();
     server.control().export_early_keying_material(b"label", b"context", &mut keys[3]).unwrap();

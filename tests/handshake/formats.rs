@@ -50,6 +50,7 @@ fn settings(case: &str, now: SystemTime) -> (ConnectorBuilder, AcceptorBuilder) 
         .dangerous_clock(move || now)
         .ticket_keys(TicketKeys::from_file(format!("{DIRECTORY}/v1/ticket-keys.txt")).unwrap())
         .tickets(1)
+        .hold_tickets(false)
         .ticket_lifetime(2 * HOUR)
         .early_data(1234)
         .replay_store(ReplayLog::default());

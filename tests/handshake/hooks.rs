@@ -168,7 +168,7 @@ async fn a_stalled_hook_delays_no_other_connection_and_the_deadline_cancels_it()
         sleep(SECOND).await;
         visit(&connector, &acceptor).await;
         assert_eq!((hook.calls_in_flight(), start.elapsed().as_secs()), (1, 1), "{what}");
-        assert!(matches!(stalled.await.unwrap().0, Error::TimedOut), "{what}");
+        assert!(matches!(stalled.await.unwrap().0, Error::TimedOut(_)), "{what}");
         assert_eq!((hook.calls_in_flight(), start.elapsed().as_secs()), (0, 10), "{what}");
     }
 }
@@ -189,7 +189,7 @@ async fn a_stalled_session_store_holds_up_only_the_handshake_that_reads_it() {
     assert_eq!(start.elapsed(), Duration::ZERO);
     sleep(SECOND).await;
     assert_eq!(hook.calls_in_flight(), 2);
-    assert!(matches!(error_of(try_connect(&connector, &acceptor).await.1), Error::TimedOut));
+    assert!(matches!(error_of(try_connect(&connector, &acceptor).await.1), Error::TimedOut(_)));
     assert_eq!(hook.calls_in_flight(), 0);
 }
 
@@ -211,7 +211,7 @@ async fn a_failing_replay_store_rejects_early_data_and_a_stalled_one_is_cancelle
     let stalled = server(hook.clone());
     let client = connector.connect_early("localhost", near).unwrap().finish();
     let (_, outcome) = tokio::join!(client, accept_early(&stalled, far));
-    assert!(matches!(error_of(outcome), Error::TimedOut));
+    assert!(matches!(error_of(outcome), Error::TimedOut(_)));
     assert_eq!(hook.calls_in_flight(), 0);
 }
 
@@ -231,7 +231,7 @@ async fn a_hooks_error_after_the_handshake_ends_the_connection_with_its_type() {
             (own, other) = (other, own);
         }
         assert!(matches!(&own, Error::Hook(e) if e.downcast_ref::<Outage>().is_some()), "{own}");
-        assert!(matches!(other, Error::AlertReceived(_)), "{other}");
+        assert!(matches!(other, Error::AlertReceived { .. }), "{other}");
     }
 }
 

@@ -12,7 +12,7 @@ use tls13_testkit::transport::pipe;
 use tokio::io::AsyncReadExt;
 use tokio::time::{Instant, timeout};
 use tokio_tls13::{
-    BoxError, ClientAuth, Error, Identity, SignatureScheme, Signer, Verifier, VerifyRequest,
+    BoxError, ClientAuth, Error, Identity, SignatureScheme, Signer, Stage, Verifier, VerifyRequest,
 };
 
 use crate::support::*;
@@ -48,7 +48,7 @@ async fn a_clients_stuck_signer_ends_the_connection_at_its_deadline() {
 
     peer.send(peer.make_certificate_request()).await;
     let start = Instant::now();
-    assert!(matches!(error_of(bounded(tls.read_u8()).await), Error::TimedOut));
+    assert!(matches!(error_of(bounded(tls.read_u8()).await), Error::TimedOut(Stage::Hook)));
     assert_eq!(start.elapsed(), LIMIT);
 }
 
@@ -59,7 +59,10 @@ async fn a_verifier_that_starts_after_the_caller_gave_up_is_cancelled_too() {
     let acceptor = server.handshake_timeout(LIMIT).build().unwrap();
     let client = ours::client(&ca).identity(identity(&ca.client("a"))).post_handshake_auth(true);
     let (mut client, mut server) = connect(&client.build().unwrap(), &acceptor).await;
-    assert!(matches!(error_of(server.request_client_certificate().await), Error::TimedOut));
+    assert!(matches!(
+        error_of(server.request_client_certificate().await),
+        Error::TimedOut(Stage::ClientCertificate)
+    ));
 
     round_trip(&mut server, &mut client, 1).await;
     assert_eq!(Arc::strong_count(&holders), 3);

@@ -8,6 +8,7 @@ mod combined_trust;
 #[cfg(feature = "all-algorithms")]
 mod compression;
 mod early_data;
+mod early_stage;
 mod ech;
 mod extensions;
 mod formats;

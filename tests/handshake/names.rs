@@ -173,7 +173,7 @@ async fn a_name_may_be_given_as_tokio_rustls_takes_it() {
     let (connector, acceptor) = ours::defaults();
     for name in ["localhost", "127.0.0.1", "::1"] {
         let (near, far) = pipe();
-        let connect = connector.connect_server_name(rustls_peer::name(name), near);
+        let connect = connector.connect(rustls_peer::name(name).to_str(), near);
         let both = bounded(async { tokio::try_join!(connect, acceptor.accept(far)) }).await;
         assert_eq!(both.unwrap().0.info().server_name(), Some(name));
     }

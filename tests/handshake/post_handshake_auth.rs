@@ -199,7 +199,7 @@ async fn an_answer_behind_too_much_data_is_reached_by_reading_and_asking_again()
 async fn a_silent_client_times_out_and_a_closing_one_ends_the_wait() {
     let ca = Ca::new();
     let (mut peer, mut server) = scripted_alice(&ca, &on_request(&ca).build().unwrap()).await;
-    assert!(matches!(error_of(ask(&mut server, async {}).await), Error::TimedOut));
+    assert!(matches!(error_of(ask(&mut server, async {}).await), Error::TimedOut(_)));
     catch_up(&mut server, &mut peer).await;
     let outcome = ask(&mut server, peer.send(Message::alert(alert::CLOSE_NOTIFY))).await;
     assert!(matches!(error_of(outcome), Error::Usage(UsageError::Closed)));
@@ -242,9 +242,12 @@ async fn only_tickets_issued_afterwards_carry_the_identity() {
     let ca = Ca::new();
     let acceptor = on_request(&ca).build().unwrap();
     let (mut peer, mut server) = scripted_alice(&ca, &acceptor).await;
+    server.write_u8(1).await.unwrap();
     let before = peer.recv_ticket().await;
     ask(&mut server, answer(&mut peer)).await.unwrap();
     server.flush().await.unwrap();
+    assert_eq!(server.control().counters().tickets_sent, 2);
+    server.write_u8(1).await.unwrap();
     let after = peer.recv_ticket().await;
     assert_ne!(before.secret, after.secret);
     for (ticket, name) in [(before, None), (after, Some("alice"))] {
@@ -258,7 +261,7 @@ async fn only_tickets_issued_afterwards_carry_the_identity() {
 #[tokio::test(start_paused = true)]
 async fn held_tickets_stay_held_and_then_carry_the_identity() {
     let ca = Ca::new();
-    let acceptor = on_request(&ca).hold_tickets(true).build().unwrap();
+    let acceptor = on_request(&ca).build().unwrap();
     let connector = willing(&ca).identity(identity(&ca.client("alice"))).build().unwrap();
     let (mut client, mut server) = connect(&connector, &acceptor).await;
     assert!(ask_reader(&mut server, &mut client).await.unwrap());

@@ -7,8 +7,7 @@ use tls13_testkit::pki::Ca;
 use tls13_testkit::transport::pipe;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio_tls13::{
-    Accepted, AcceptorBuilder, BoxError, CipherSuite, ClientHello, Psk, PskLookup, TlsAcceptor,
-    TlsConnector,
+    AcceptorBuilder, BoxError, CipherSuite, ClientHello, Psk, PskLookup, TlsAcceptor, TlsConnector,
 };
 
 use crate::support::*;
@@ -55,7 +54,7 @@ async fn yields(acceptor: &TlsAcceptor, flight: &[u8]) -> bool {
         assert_eq!(near.read_u8().await.unwrap(), 22, "a handshake record");
         return false;
     };
-    let Accepted::Early(mut early) = accepted.unwrap() else { panic!("no Finished was sent") };
+    let mut early = accepted.unwrap();
     assert_eq!(early.read_early_data(&mut [0; 9]).await.unwrap(), 3);
     true
 }

@@ -14,9 +14,9 @@ use tls13_testkit::scripted::{self, Peer, Settings};
 use tls13_testkit::transport::{Io, pipe};
 use tokio::io::{AsyncReadExt, DuplexStream};
 use tokio_tls13::{
-    Accepted, AcceptorBuilder, Alert, BoxError, ClientAuth, EarlyData, Error, HashAlgorithm,
-    Identity, Info, Psk, ReplayCheck, ReplayStore, SessionStore, SignatureScheme, Signer,
-    TicketKeys, TlsAcceptor, TlsConnector, Verifier, VerifyRequest,
+    AcceptorBuilder, Alert, BoxError, ClientAuth, EarlyData, Error, HashAlgorithm, Identity, Info,
+    Psk, ReplayCheck, ReplayStore, SessionStore, SignatureScheme, Signer, TicketKeys, TlsAcceptor,
+    TlsConnector, Verifier, VerifyRequest,
 };
 
 pub const SECOND: Duration = Duration::from_secs(1);
@@ -77,7 +77,7 @@ pub async fn refusal(connector: &TlsConnector, acceptor: &TlsAcceptor) -> (Error
 #[track_caller]
 pub fn alert_in<T>(outcome: io::Result<T>) -> Alert {
     match ours::error_of(outcome) {
-        Error::AlertReceived(alert) => alert,
+        Error::AlertReceived { alert, .. } => alert,
         other => panic!("expected an alert, but got {other:?}"),
     }
 }
@@ -172,7 +172,16 @@ pub async fn catch_up(stream: &mut Piped, peer: &mut Scripted) {
 
 /// A ticket for the scripted client.
 pub async fn ticket_from(acceptor: &TlsAcceptor) -> scripted::Psk {
-    let (mut peer, _server) = from_scripted(acceptor, |_| {}).await;
+    ticket_for(acceptor, |_| {}).await
+}
+
+/// Like [`ticket_from`], for a client with other settings.
+pub async fn ticket_for(
+    acceptor: &TlsAcceptor,
+    change: impl FnOnce(&mut Settings),
+) -> scripted::Psk {
+    let (mut peer, mut server) = from_scripted(acceptor, change).await;
+    tokio::io::AsyncWriteExt::shutdown(&mut server).await.unwrap();
     let ticket = peer.recv_ticket().await;
     tokio::task::yield_now().await;
     ticket
@@ -190,10 +199,7 @@ pub async fn accept_early<IO: Io>(
     acceptor: &TlsAcceptor,
     io: IO,
 ) -> io::Result<(tokio_tls13::TlsStream<IO>, Vec<u8>)> {
-    match acceptor.accept_early(io).await? {
-        Accepted::Early(early) => early.finish().await,
-        Accepted::Established(stream) => Ok((stream, Vec::new())),
-    }
+    acceptor.accept_early(io).await?.finish().await
 }
 
 /// Offers early data, checks that both ends agree on its fate, and that none leaks into the stream.

@@ -135,8 +135,7 @@ async fn no_session_outlives_the_peers_certificate() {
     let (alice, brief_server) = (brief(Spec::client("alice")), brief(Spec::localhost()));
     let acceptor = authenticating(&ca, ClientAuth::Optional).dangerous_clock(clock.reader());
     let acceptor = acceptor.build().unwrap();
-    let (mut peer, _server) = from_scripted(&acceptor, |s| s.identity = Some(alice)).await;
-    let ticket = peer.recv_ticket().await;
+    let ticket = ticket_for(&acceptor, |s| s.identity = Some(alice)).await;
     let connector = ours::client(&ca).dangerous_clock(clock.reader()).build().unwrap();
     to_rustls(&connector, &Options::new().acceptor(&brief_server)).await;
 
@@ -216,8 +215,7 @@ async fn a_ticket_opens_only_a_server_with_the_same_policy_for_clients() {
     };
     let others = fleet();
     for (from, issuer) in fleet().iter().enumerate() {
-        let (mut peer, _server) = from_scripted(issuer, |s| s.identity = Some(alice.clone())).await;
-        let ticket = peer.recv_ticket().await;
+        let ticket = ticket_for(issuer, |s| s.identity = Some(alice.clone())).await;
         for (to, acceptor) in others.iter().enumerate() {
             let (_, server) = from_scripted(acceptor, |s| {
                 (s.identity, s.psks) = (Some(alice.clone()), vec![ticket.clone()]);
@@ -307,7 +305,7 @@ async fn zero_tickets_neither_issues_nor_honours_any() {
 
 #[tokio::test(start_paused = true)]
 async fn held_tickets_go_out_with_the_first_write() {
-    let acceptor = ours::server(&Ca::new()).hold_tickets(true).build().unwrap();
+    let acceptor = ours::server(&Ca::new()).build().unwrap();
     let (mut peer, mut server) = from_scripted(&acceptor, |_| {}).await;
     catch_up(&mut server, &mut peer).await;
     server.flush().await.unwrap();

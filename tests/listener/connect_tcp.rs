@@ -38,7 +38,7 @@ async fn each_step_names_its_own_failure() {
     let silent = TcpListener::bind(ANY_PORT).await.unwrap();
     let port = silent.local_addr().unwrap().port();
     let error = ours::error_of(bounded(connector.connect_tcp("127.0.0.1", port)).await);
-    assert!(matches!(error, Error::TimedOut), "{error}");
+    assert!(matches!(error, Error::TimedOut(_)), "{error}");
 
     // A socket that is bound and does not listen keeps its port, and refuses connections.
     let closed = tokio::net::TcpSocket::new_v4().unwrap();
@@ -60,7 +60,7 @@ async fn each_step_names_its_own_failure() {
 async fn a_server_answers_the_finished_of_a_client_that_does_not_resume() {
     let ca = Ca::new();
     let connector = ours::client(&ca).resumption(false).build().unwrap();
-    let acceptor = ours::server(&ca).build().unwrap();
+    let acceptor = ours::server(&ca).hold_tickets(false).build().unwrap();
     let (mut client, server) = ours::connect(&connector, &acceptor).await;
     assert_eq!(server.control().counters().tickets_sent, 2);
     round_trip(&mut client, &mut { server }, 1).await;

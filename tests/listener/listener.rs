@@ -145,7 +145,8 @@ async fn cancelling_accept_at_every_turn_loses_no_connection() {
 #[tokio::test]
 async fn stops_accepting_while_too_many_connections_are_unclaimed() {
     let ca = Ca::new();
-    let (mut listener, reports) = bind_reporting(patient_listener(&ca)).await;
+    let acceptor = ours::server(&ca).handshake_timeout(None).hold_tickets(false).build().unwrap();
+    let (mut listener, reports) = bind_reporting(TlsListener::builder(acceptor)).await;
     let tls = ours::client(&ca).handshake_timeout(None).build().unwrap();
     let (address, mut clients) = (listener.local_addr(), Vec::new());
     for _ in 0..64 {

@@ -12,8 +12,7 @@ use tls13_testkit::{memory, sum_in};
 use tokio::io::AsyncWriteExt;
 use tokio::time::sleep;
 use tokio_tls13::{
-    Accepted, Alert, Connection, Error, Group, KeyUpdate, Reloadable, Route, TlsAcceptor,
-    TlsListener,
+    Alert, Connection, Error, Group, KeyUpdate, Reloadable, Route, TlsAcceptor, TlsListener,
 };
 
 struct Page(PrometheusHandle);
@@ -153,7 +152,7 @@ async fn early_data_is_counted_as_accepted_or_rejected() {
                 if outcome == "outcome=rejected" {
                     return acceptor.accept(far).await.unwrap();
                 }
-                let Ok(Accepted::Early(early)) = acceptor.accept_early(far).await else { panic!() };
+                let early = acceptor.accept_early(far).await.unwrap();
                 early.finish().await.unwrap().0
             };
             let _both = tokio::join!(early.finish(), serving);

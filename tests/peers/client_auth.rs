@@ -59,7 +59,10 @@ async fn our_client_reports_the_refusal_when_it_has_no_certificate(peer: Peer) {
     let mut server = peer.with(&pki).requiring_certificate().server().await;
     let mut tls = server.connect(&pki.our_client().build().unwrap()).await;
     let error = error_of(bounded(tls.read_u8()).await);
-    assert!(matches!(error, Error::AlertReceived(Alert::CERTIFICATE_REQUIRED)), "{error}");
+    assert!(
+        matches!(error, Error::AlertReceived { alert: Alert::CERTIFICATE_REQUIRED, .. }),
+        "{error}"
+    );
 }
 
 against!(our_server_authenticates_a_client_after_the_handshake: openssl, gnutls, nss);

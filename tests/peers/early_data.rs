@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 use tls13_testkit::{PATIENCE, bounded};
 use tokio::io::AsyncWriteExt;
 use tokio_tls13::{
-    Accepted, BoxError, CipherSuite, EarlyData, Group, Psk, ReplayCheck, ReplayStore, TlsAcceptor,
+    BoxError, CipherSuite, EarlyData, Group, Psk, ReplayCheck, ReplayStore, TlsAcceptor,
     TlsConnector,
 };
 
@@ -33,7 +33,7 @@ impl ReplayStore for AllNew {
 /// Takes the request as early data, and answers it.
 async fn accept_early(client: &mut Client, acceptor: &TlsAcceptor) -> Tls {
     let accepted = acceptor.accept_early(client.transport().await).await.unwrap();
-    let Accepted::Early(mut early) = accepted else { panic!("no early data was accepted") };
+    let mut early = accepted;
     let (mut received, mut chunk) = (Vec::new(), [0; 1024]);
     while received.len() < request().len() {
         let len = early.read_early_data(&mut chunk).await.unwrap();

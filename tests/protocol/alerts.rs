@@ -10,7 +10,7 @@ use crate::prelude::*;
 async fn is_reported(mut trial: Trial, code: u8) {
     trial.peer.flush().await;
     let error = trial.error().await;
-    assert!(matches!(error, Error::AlertReceived(alert) if alert.code() == code), "{error}");
+    assert!(matches!(error, Error::AlertReceived { alert, .. } if alert.code() == code), "{error}");
     assert_eq!(trial.peer.recv_to_end().await, Stop::Closed);
 }
 

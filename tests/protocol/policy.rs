@@ -7,7 +7,7 @@ use tls13_testkit::ours::{self, error_of};
 use tls13_testkit::transport::pipe;
 use tokio::io::AsyncWriteExt;
 use tokio_tls13::{
-    Accepted, BoxError, ClientAuth, Error, LoadErrorKind, TicketKeys, Verifier, VerifyRequest,
+    BoxError, ClientAuth, Error, LoadErrorKind, TicketKeys, Verifier, VerifyRequest,
 };
 
 use crate::prelude::*;
@@ -120,10 +120,10 @@ async fn the_deadline_cancels_a_verifier_after_the_handshake() {
         assert_eq!(Arc::strong_count(&token), idle + 1);
     };
     let (outcome, ()) = tokio::join!(tls.request_client_certificate(), answer);
-    assert!(matches!(error_of(outcome), Error::TimedOut));
+    assert!(matches!(error_of(outcome), Error::TimedOut(_)));
     assert_eq!(Arc::strong_count(&token), idle);
 
-    assert!(matches!(error_of(tls.request_client_certificate().await), Error::TimedOut));
+    assert!(matches!(error_of(tls.request_client_certificate().await), Error::TimedOut(_)));
     assert!(tls.info().peer_certificates().is_none());
     tls.write_all(b"on").await.unwrap();
     tls.flush().await.unwrap();
@@ -131,14 +131,13 @@ async fn the_deadline_cancels_a_verifier_after_the_handshake() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_server_writes_at_most_2_mib_until_it_finishes_an_early_handshake() {
-    const CAP: usize = 2 << 20;
+async fn a_server_replaces_its_keys_in_a_long_answer_to_early_data() {
+    const LEN: usize = 3 << 20;
     let (mut peer, accepting) = server(Early).accept_early().await;
     let ours = async {
-        let Accepted::Early(mut early) = accepting.await.unwrap() else { panic!("rejected") };
-        early.write_all(&vec![1; CAP - 1]).await.unwrap();
-        assert_eq!(early.write(&[1, 2]).await.unwrap(), 1);
-        assert_eq!(early.write(&[2]).await.unwrap(), 0);
+        let mut early = accepting.await.unwrap();
+        early.control().request_key_update(tokio_tls13::KeyUpdate::Ours);
+        early.write_all(&vec![1; LEN]).await.unwrap();
         let (mut tls, _) = early.finish().await.unwrap();
         tls.write_all(&[2]).await.unwrap();
         tls.flush().await.unwrap();
@@ -146,10 +145,11 @@ async fn a_server_writes_at_most_2_mib_until_it_finishes_an_early_handshake() {
     };
     let theirs = async {
         peer.handshake().await;
-        peer.recv_data(CAP + 1).await.unwrap()
+        peer.recv_data(LEN + 1).await.unwrap()
     };
-    let (_tls, data) = bounded(async { tokio::join!(ours, theirs) }).await;
-    assert!(data == [vec![1; CAP], vec![2]].concat());
+    let (tls, data) = bounded(async { tokio::join!(ours, theirs) }).await;
+    assert!(data == [vec![1; LEN], vec![2]].concat());
+    assert_eq!(tls.control().counters().key_updates_sent, 1);
 }
 
 #[tokio::test(start_paused = true)]
@@ -163,8 +163,8 @@ async fn the_deadline_ends_an_early_answer_that_the_client_never_reads() {
     let mut silent = connector.connect_early("localhost", near).unwrap();
     silent.write_early_data(b"request, and more").await.unwrap();
     silent.flush().await.unwrap();
-    let Ok(Accepted::Early(mut early)) = acceptor.accept_early(far).await else { panic!() };
+    let mut early = acceptor.accept_early(far).await.unwrap();
     early.read_early_data(&mut [0; 7]).await.unwrap();
     let outcome = tokio::time::timeout(DAY, early.write_all(&vec![0; 1 << 20])).await;
-    assert!(matches!(error_of(outcome.expect("it hangs")), Error::TimedOut));
+    assert!(matches!(error_of(outcome.expect("it hangs")), Error::TimedOut(_)));
 }

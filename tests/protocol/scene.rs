@@ -10,8 +10,8 @@ use tls13_testkit::scripted::*;
 use tls13_testkit::transport::pipe;
 use tokio::io::DuplexStream;
 use tokio_tls13::{
-    AcceptEarly, Accepted, AcceptorBuilder, ClientAuth, ConnectorBuilder, HashAlgorithm,
-    TlsAcceptor, TlsConnector,
+    AcceptorBuilder, ClientAuth, ConnectorBuilder, EarlyDataStream, HashAlgorithm, TlsAcceptor,
+    TlsConnector,
 };
 
 use crate::trial::{Delivered, Refusal, Spot, Trial};
@@ -98,7 +98,8 @@ pub fn asking(when: ClientAuth) -> AcceptorBuilder {
 
 /// A server that presents [`SERVER`].
 pub fn presenting() -> AcceptorBuilder {
-    TlsAcceptor::builder().identity(ours::identity(&SERVER))
+    // The scripted client takes its tickets from a server that never writes.
+    TlsAcceptor::builder().identity(ours::identity(&SERVER)).hold_tickets(false)
 }
 
 /// Like [`server_with`], without the options that `shape` implies.
@@ -195,7 +196,10 @@ impl Scene {
     }
 
     /// For a test that drives our server's early handshake itself. The peer has done nothing.
-    pub async fn accept_early(&self) -> (Peer<DuplexStream>, AcceptEarly<DuplexStream>) {
+    pub async fn accept_early(
+        &self,
+    ) -> (Peer<DuplexStream>, impl Future<Output = io::Result<EarlyDataStream<DuplexStream>>> + use<>)
+    {
         let End::Server(acceptor) = &self.end else { panic!("our end is a client") };
         let (mut peer, io) = self.ends();
         peer.settings = self.start().await.peer.settings.clone();
@@ -242,14 +246,11 @@ impl Scene {
 impl End {
     async fn run(self, shape: Shape, io: DuplexStream, delivered: Delivered) -> io::Result<Piped> {
         match (self, shape) {
-            (Self::Server(acceptor), Shape::Early) => match acceptor.accept_early(io).await? {
-                Accepted::Established(tls) => Ok(tls),
-                Accepted::Early(early) => {
-                    let (tls, data) = early.finish().await?;
-                    delivered.lock().unwrap().early = data;
-                    Ok(tls)
-                }
-            },
+            (Self::Server(acceptor), Shape::Early) => {
+                let (tls, data) = acceptor.accept_early(io).await?.finish().await?;
+                delivered.lock().unwrap().early = data;
+                Ok(tls)
+            }
             (Self::Server(acceptor), Shape::PostHandshakeAuth) => {
                 let mut tls = acceptor.accept(io).await?;
                 let certificates = tls.request_client_certificate().await?;

@@ -32,7 +32,10 @@ async fn client_explains_a_tls12_rustls_server_in_plain_words() {
     let (ours, theirs) = tokio::join!(connector.connect("localhost", near), acceptor.accept(far));
     assert!(theirs.is_err());
     let error = error_of(ours);
-    assert!(matches!(error, Error::AlertReceived(Alert::PROTOCOL_VERSION)), "{error}");
+    assert!(
+        matches!(error, Error::AlertReceived { alert: Alert::PROTOCOL_VERSION, .. }),
+        "{error}"
+    );
     assert!(error.to_string().contains("does not speak TLS 1.3"), "{error}");
 }
 

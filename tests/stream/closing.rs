@@ -35,6 +35,8 @@ async fn shutdown_sends_one_close_notify_however_often_it_is_called() {
 async fn shutdown_does_not_wait_for_the_peer_and_leaves_reading_open() {
     for role in ROLES {
         let (mut tls, mut peer, _) = Setup::new().watched(role).await;
+        peer.send_data("!").await;
+        tls.read_u8().await.unwrap();
         let start = Instant::now();
         tls.write_all(b"request").await.unwrap();
         tls.shutdown().await.unwrap();
@@ -170,7 +172,7 @@ async fn dropping_a_stream_in_any_form_never_looks_like_a_complete_transfer() {
 }
 
 fn is_refusal(error: &Error) -> bool {
-    matches!(error, Error::AlertReceived(Alert::CERTIFICATE_REQUIRED))
+    matches!(error, Error::AlertReceived { alert: Alert::CERTIFICATE_REQUIRED, .. })
 }
 
 #[tokio::test(start_paused = true)]

@@ -81,7 +81,7 @@ async fn a_flood_cannot_hold_off_the_bound_of_a_graceful_close() {
     let mut rounds = 0..5_000_000;
     wire.flood(move || rounds.next().map_or_else(Vec::new, |_| peer.seal(data())));
     let closed = tls.close_gracefully(Duration::from_millis(10)).await;
-    assert!(matches!(error_of(closed), Error::TimedOut));
+    assert!(matches!(error_of(closed), Error::TimedOut(tokio_tls13::Stage::Close)));
 }
 
 #[tokio::test]

@@ -26,7 +26,7 @@ async fn the_deadline_is_ten_seconds_unless_it_is_changed() {
             let ((near, _silent), start) = (pipe(), Instant::now());
             let outcome = bounded(setup.ours(role, near)).await;
             assert_eq!(outcome.as_ref().unwrap_err().kind(), ErrorKind::TimedOut);
-            assert!(matches!(error_of(outcome), Error::TimedOut));
+            assert!(matches!(error_of(outcome), Error::TimedOut(_)));
             assert_eq!(start.elapsed(), Duration::from_secs(seconds));
         }
     }
@@ -85,7 +85,7 @@ async fn a_peer_that_trickles_does_not_extend_the_deadline() {
             sleep(Duration::from_millis(900)).await;
         }
     });
-    assert!(matches!(error_of(setup.acceptor.accept(near).await), Error::TimedOut));
+    assert!(matches!(error_of(setup.acceptor.accept(near).await), Error::TimedOut(_)));
     assert_eq!(start.elapsed(), Duration::from_secs(10));
 }
 
@@ -100,7 +100,7 @@ async fn the_deadline_covers_a_last_flight_that_the_server_does_not_take() {
         sleep(Duration::from_secs(4)).await;
         peer.send_flight(|_| {}).await;
     });
-    assert!(matches!(error_of(outcome), Error::TimedOut));
+    assert!(matches!(error_of(outcome), Error::TimedOut(_)));
     assert_eq!(start.elapsed(), Duration::from_secs(10));
 }
 
@@ -114,13 +114,14 @@ async fn the_deadline_ends_with_the_handshake() {
 #[tokio::test(start_paused = true)]
 async fn each_flight_is_one_write() {
     let setup = Setup::new();
-    // The second round resumes. A server's second flight is its tickets.
+    // The second round resumes.
     for (role, resumed) in ROLES.into_iter().flat_map(|role| [(role, false), (role, true)]) {
         let (near, far) = pipe();
         let (near, wire) = tap(near);
         let (mut tls, mut theirs) = setup.with_rustls(role, (near, far)).await;
         assert_eq!(tls.info().resumed(), resumed);
-        assert_eq!((wire.counts().flights, wire.counts().writes), (2, 2), "{role:?}");
+        let flights = if role == Role::Client { 2 } else { 1 };
+        assert_eq!((wire.counts().flights, wire.counts().writes), (flights, flights), "{role:?}");
         round_trip(&mut tls, &mut theirs, 1).await;
     }
 }
@@ -182,7 +183,7 @@ async fn a_refusal_reaches_the_other_end_over_a_one_byte_pipe() {
     let (setup, strangers) = (Setup::new(), Setup::new());
     let (client, server) = try_connect_over(&setup.connector, &strangers.acceptor, duplex(1)).await;
     assert!(matches!(error_of(client), Error::Certificate(_)));
-    assert!(matches!(error_of(server), Error::AlertReceived(Alert::UNKNOWN_CA)));
+    assert!(matches!(error_of(server), Error::AlertReceived { alert: Alert::UNKNOWN_CA, .. }));
 }
 
 #[tokio::test(start_paused = true)]
@@ -225,9 +226,37 @@ async fn a_failed_handshake_write_reports_the_peers_alert_or_else_its_own_error(
         let outcome = within_polls(10, Setup::new().ours(Role::Client, near)).await;
         match has_alert {
             true => {
-                assert!(matches!(error_of(outcome), Error::AlertReceived(Alert::PROTOCOL_VERSION)))
+                assert!(matches!(
+                    error_of(outcome),
+                    Error::AlertReceived { alert: Alert::PROTOCOL_VERSION, .. }
+                ))
             }
             false => assert_eq!(outcome.unwrap_err().kind(), ErrorKind::ConnectionReset),
         }
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_timeout_names_what_was_awaited() {
+    use tokio_tls13::Stage;
+
+    let setup = Setup::new();
+    let stage = |outcome| match error_of::<Watched>(outcome) {
+        Error::TimedOut(stage) => stage,
+        other => panic!("{other}"),
+    };
+    for role in ROLES {
+        let (near, _silent) = pipe();
+        assert_eq!(stage(setup.ours(role, tap(near).0).await), Stage::Hello);
+    }
+
+    let (near, far) = pipe();
+    let mut unfinished = setup.peer(Role::Server, far);
+    unfinished.send_flight(|_| {}).await;
+    assert_eq!(stage(setup.ours(Role::Server, tap(near).0).await), Stage::Finished);
+
+    let (near, _far) = pipe();
+    let (near, wire) = tap(near);
+    wire.stall(tls13_testkit::transport::Direction::Write);
+    assert_eq!(stage(setup.ours(Role::Client, near).await), Stage::Sending);
 }

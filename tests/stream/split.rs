@@ -159,5 +159,5 @@ async fn an_alert_wakes_both_waiting_halves() {
     settle().await;
     peer.send(Message::alert(alert::INTERNAL_ERROR)).await;
     let errors = bounded(tasks.join_all()).await;
-    assert!(matches!(errors[..], [Error::AlertReceived(_), Error::AlertReceived(_)]));
+    assert!(matches!(errors[..], [Error::AlertReceived { .. }, Error::AlertReceived { .. }]));
 }

@@ -62,8 +62,9 @@ async fn reading_ahead_is_bounded_and_keeps_data_intact() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn tickets_go_out_right_after_the_clients_finished() {
-    let (_unpolled, mut peer, _) = Setup::new().watched(Role::Server).await;
+async fn tickets_that_are_not_held_go_out_right_after_the_clients_finished() {
+    let setup = Setup::with(|client| client, |server| server.hold_tickets(false));
+    let (_unpolled, mut peer, _) = setup.watched(Role::Server).await;
     peer.recv_ticket().await;
     peer.recv_ticket().await;
     assert!(is_quiet(&mut peer).await);
@@ -72,7 +73,8 @@ async fn tickets_go_out_right_after_the_clients_finished() {
 #[tokio::test(start_paused = true)]
 async fn tickets_that_cannot_be_sent_neither_delay_accept_nor_block_a_read() {
     for is_broken in [false, true] {
-        let (setup, (near, far)) = (Setup::new(), pipe());
+        let setup = Setup::with(|client| client, |server| server.hold_tickets(false));
+        let (near, far) = pipe();
         let (near, wire) = tap(near);
         let mut peer = setup.peer(Role::Server, far);
         let (tls, ()) = tokio::join!(bounded(setup.ours(Role::Server, near)), async {
@@ -98,22 +100,28 @@ async fn tickets_that_cannot_be_sent_neither_delay_accept_nor_block_a_read() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn held_tickets_wait_for_the_servers_first_write() {
-    let setup = Setup::with(|client| client, |server| server.hold_tickets(true));
-    let (mut tls, mut peer, _) = setup.watched(Role::Server).await;
-    peer.send_data(pattern(100)).await;
-    expect_pattern(&mut tls, 100).await;
-    tls.flush().await.unwrap();
-    assert!(is_quiet(&mut peer).await);
+async fn tickets_wait_for_the_servers_first_write_or_its_shutdown() {
+    for writes in [true, false] {
+        let (mut tls, mut peer, _) = Setup::new().watched(Role::Server).await;
+        peer.send_data(pattern(100)).await;
+        expect_pattern(&mut tls, 100).await;
+        tls.flush().await.unwrap();
+        assert!(is_quiet(&mut peer).await);
 
-    tls.write_all(b"reply").await.unwrap();
-    peer.recv_data(5).await.unwrap();
-    assert_eq!(peer.received.iter().filter(|it| it.is(kind::NEW_SESSION_TICKET)).count(), 2);
+        if writes {
+            tls.write_all(b"reply").await.unwrap();
+            peer.recv_data(5).await.unwrap();
+        } else {
+            tls.shutdown().await.unwrap();
+            peer.recv_to_end().await;
+        }
+        assert_eq!(peer.received.iter().filter(|it| it.is(kind::NEW_SESSION_TICKET)).count(), 2);
+    }
 }
 
 #[tokio::test]
 async fn held_tickets_save_the_upload_of_a_rustls_client_that_never_reads() {
-    let setup = Setup::with(|client| client, |server| server.hold_tickets(true));
+    let setup = Setup::new();
     let (mut server, mut client) = setup.with_rustls(Role::Server, tcp_pair().await).await;
     let upload = async move {
         client.write_all(&pattern(UPLOAD)).await.unwrap();

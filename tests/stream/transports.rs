@@ -7,8 +7,8 @@ use tls13_testkit::{bounded, pattern};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, BufWriter, duplex};
 use tokio::net::TcpStream;
 use tokio_tls13::{
-    Accept, AcceptEarly, BackgroundStream, Connect, Control, Fallible, HandshakeError, Incoming,
-    ReadHalf, ReadHello, Rewound, TlsAcceptor, TlsConnector, TlsStream, WriteHalf,
+    Accept, BackgroundStream, Connect, Control, Fallible, HandshakeError, Incoming, ReadHalf,
+    ReadHello, Rewound, TlsAcceptor, TlsConnector, TlsStream, WriteHalf,
 };
 
 use crate::support::*;
@@ -138,7 +138,6 @@ const _: () = {
     portable::<(ReadHalf<TcpStream>, WriteHalf<TcpStream>)>();
     portable::<(Incoming<TcpStream>, Rewound<TcpStream>, HandshakeError<TcpStream>)>();
     spawnable::<Accept<TcpStream>>();
-    spawnable::<AcceptEarly<TcpStream>>();
     spawnable::<Connect<TcpStream>>();
     spawnable::<Fallible<TcpStream>>();
     spawnable::<ReadHello<TcpStream>>();

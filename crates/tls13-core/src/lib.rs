@@ -52,7 +52,7 @@ pub use config::{
 pub use crypto::{CipherSuite, Group, HashAlgorithm, SignatureScheme};
 pub use ech::{EchConfigList, EchKey};
 pub use error::{
-    ConfigError, Error, HookError, Negotiable, NegotiationError, ProtocolError, UsageError,
+    ConfigError, Error, HookError, Negotiable, NegotiationError, ProtocolError, Stage, UsageError,
 };
 pub use handshake::{Handshake, Status};
 #[cfg(fuzzing)]
@@ -70,6 +70,6 @@ pub use record::{MAX_RECORD_LEN, RecordPadding};
 pub use reloadable::Reloadable;
 pub use rustls_pki_types as pki_types;
 pub use session::{Psk, PskMode, ReplayCheck, ReplayStore, SessionCache, SessionStore, TicketKeys};
-pub use traffic::{Chore, Control, Counters, KeyUpdate, Received, Receiver, Sender};
+pub use traffic::{Control, Counters, KeyUpdate, Received, Receiver, Sender, SessionWrite};
 pub use wire::CertificateCompression;
 pub use zeroize::Zeroizing;

@@ -1,23 +1,24 @@
 //! The server's entry point.
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
+use std::{fmt, io};
 
 use tls13_core::{Builder, Handshake, ServerConfig, ServerOptions};
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use crate::buffer::Input;
-use crate::handshake::{Accept, AcceptEarly, Driver};
+use crate::handshake::{Accept, Driver};
+use crate::stream::EarlyDataStream;
 use crate::telemetry::{HandshakeMeter, Role, ServedCertificates, warn_of_dates};
 
-/// This is `ServerConfig::accept` or `ServerConfig::accept_early`.
+/// Either `ServerConfig::accept` or `ServerConfig::accept_early`.
 pub(crate) type Start = fn(&ServerConfig) -> Handshake;
 
 /// Builds a [`TlsAcceptor`]. Its methods are those of [`Builder`].
 pub type AcceptorBuilder = Builder<ServerOptions, TlsAcceptor>;
 
-/// Runs a server's handshakes. It is cheap to clone, and clones share ticket keys.
+/// Runs a server's handshakes. Clones are cheap, and share ticket keys.
 ///
 /// ```no_run
 /// use tokio_tls13::{Identity, TlsAcceptor};
@@ -39,7 +40,7 @@ struct Shared {
 }
 
 impl TlsAcceptor {
-    /// Starts from the defaults. It needs at least an [`identity`](Builder::identity) or a
+    /// Starts from the defaults. A server needs at least an [`identity`](Builder::identity) or a
     /// [`psk`](Builder::psk); [`Builder`] has every option.
     pub fn builder() -> AcceptorBuilder {
         Builder::default()
@@ -53,9 +54,13 @@ impl TlsAcceptor {
 
     /// Like [`accept`](Self::accept), but takes a client's early data if
     /// [`early_data`](Builder::early_data) allows it.
-    pub fn accept_early<IO: AsyncRead + AsyncWrite + Unpin>(&self, io: IO) -> AcceptEarly<IO> {
+    pub fn accept_early<IO: AsyncRead + AsyncWrite + Unpin>(
+        &self,
+        io: IO,
+    ) -> impl Future<Output = io::Result<EarlyDataStream<IO>>> + use<IO> {
         let meter = HandshakeMeter::start(Role::Server);
-        AcceptEarly::new(self.driver(io, Input::default(), ServerConfig::accept_early, meter))
+        Accept::new(self.driver(io, Input::default(), ServerConfig::accept_early, meter))
+            .with_early_data()
     }
 
     /// Starts a handshake of which `input` has already been read.

@@ -3,10 +3,10 @@
 use std::io;
 use std::time::Duration;
 
-use tls13_core::pki_types::ServerName;
-use tls13_core::{Builder, ClientConfig, ClientOptions, EchConfigList, Error, SessionCache};
+use tls13_core::{Builder, ClientConfig, ClientOptions, EchConfigList, SessionCache};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
+use tokio::time::Instant;
 
 use crate::handshake::{Connect, Driver, EarlyConnect};
 use crate::stream::TlsStream;
@@ -15,7 +15,7 @@ use crate::tcp;
 /// Builds a [`TlsConnector`]. Its methods are those of [`Builder`].
 pub type ConnectorBuilder = Builder<ClientOptions, TlsConnector>;
 
-/// Runs a client's handshakes. It is cheap to clone, and clones share their sessions.
+/// Runs a client's handshakes. Clones are cheap, and share their sessions.
 #[derive(Debug, Clone)]
 pub struct TlsConnector(ClientConfig);
 
@@ -40,7 +40,9 @@ impl TlsConnector {
     ) -> io::Result<TlsStream<TcpStream>> {
         let (host, deadline) = (host.as_ref(), tcp::deadline_after(self.handshake_timeout()));
         let tcp = tcp::connect(host, port, deadline).await?;
-        tcp::within(deadline, self.connect(host, tcp)).await.ok_or(Error::TimedOut)?
+        let time_left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        let driver = Driver::client(tcp, &self.0, host, ClientConfig::connect);
+        Connect::new(driver.map(|driver| driver.with_timeout(time_left))).await
     }
 
     /// Runs the handshake over `io`, with a server that must prove to be `name`: a host name or an
@@ -56,15 +58,6 @@ impl TlsConnector {
         Connect::new(Driver::client(io, &self.0, name.as_ref(), ClientConfig::connect))
     }
 
-    /// Like [`connect`](Self::connect), for a name in the type that tokio-rustls takes.
-    pub fn connect_server_name<IO: AsyncRead + AsyncWrite + Unpin>(
-        &self,
-        name: ServerName<'_>,
-        io: IO,
-    ) -> Connect<IO> {
-        self.connect(name.to_str(), io)
-    }
-
     /// Starts a handshake that can carry early data, if a ticket or a pre-shared key allows it.
     ///
     /// # Errors
@@ -78,7 +71,7 @@ impl TlsConnector {
     }
 
     /// A clone that hides the server's name with Encrypted Client Hello under `list`, and asks no
-    /// [`ech_lookup`](Builder::ech_lookup). It is cheap enough to make for one connection.
+    /// [`ech_lookup`](Builder::ech_lookup). The clone is cheap enough to make for one connection.
     ///
     /// A server that lacks the key fails the handshake with [`Error::EchRejected`].
     #[must_use]

@@ -12,7 +12,7 @@
 //! | Read, write and close | [`TlsStream`], [`BackgroundStream`] |
 //! | See what was negotiated | [`Info`] |
 //! | Update keys, or export keying material | [`Control`] |
-//! | Use early data | [`EarlyConnect`], [`EarlyAccepted`] |
+//! | Use early data | [`EarlyConnect`], [`EarlyDataStream`] |
 //! | Hide the server's name | [`EchKey`], [`EchConfigList`] |
 //! | Tell failures apart | [`Error::find`] |
 //!
@@ -33,19 +33,18 @@ mod stream;
 mod sync;
 mod tcp;
 mod telemetry;
-mod timeouts;
 mod watch;
 
 pub use acceptor::{AcceptorBuilder, TlsAcceptor};
 pub use connection::{Connection, ConnectionInfo, Transport};
 pub use connector::{ConnectorBuilder, TlsConnector};
-pub use handshake::{
-    Accept, AcceptEarly, Accepted, Connect, EarlyAccepted, EarlyConnect, Fallible, HandshakeError,
-};
+pub use handshake::{Accept, Connect, EarlyConnect, Fallible, HandshakeError};
 pub use incoming::{Incoming, ReadHello, Rewound};
 pub use listener::{HandedOver, ListenerBuilder, ListenerError, Source, TlsListener};
 pub use route::Route;
-pub use stream::{BackgroundStream, Control, ReadHalf, ReuniteError, TlsStream, WriteHalf};
+pub use stream::{
+    BackgroundStream, Control, EarlyDataStream, ReadHalf, ReuniteError, TlsStream, WriteHalf,
+};
 #[doc(inline)]
 pub use tls13_core::{
     Alert, BoxError, Builder, Certificate, CertificateCompression, CertificateError,
@@ -55,7 +54,7 @@ pub use tls13_core::{
     LoadError, LoadErrorKind, Negotiable, NegotiationError, PathValidator, PeerCertificates,
     PeerPin, ProtocolError, Psk, PskLookup, PskMode, RawPublicKeys, RecordPadding, Reloadable,
     ReplayCheck, ReplayStore, RetryCookie, Roots, ServerOptions, SessionCache, SessionStore,
-    SignatureScheme, Signer, TicketKeys, UsageError, Verifier, VerifyRequest,
+    SignatureScheme, Signer, Stage, TicketKeys, UsageError, Verifier, VerifyRequest,
 };
 #[doc(no_inline)]
 pub use tls13_core::{ClientConfig, ServerConfig, Zeroizing, pki_types};

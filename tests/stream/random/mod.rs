@@ -215,7 +215,7 @@ async fn run_seeds(default: Range<u64>) {
     let setups = [
         Setup::with(|it| it.handshake_timeout(None), |it| it.handshake_timeout(None)),
         Setup::with(|it| it.resumption(false), |it| it.tickets(8).key_update_after_bytes(20_000)),
-        Setup::with(|it| it.record_size_limit(1000), |it| it.hold_tickets(true)),
+        Setup::with(|it| it.record_size_limit(1000), |it| it.hold_tickets(false)),
     ]
     .map(Arc::new);
     for seed in seeds {

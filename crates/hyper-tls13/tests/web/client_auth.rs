@@ -98,7 +98,7 @@ async fn an_untrusted_certificate_gets_no_response() {
     let error = bounded(client.get(site.url("/admin"))).await.unwrap_err();
     let alert = tokio_tls13::Alert::UNKNOWN_CA;
     assert!(
-        matches!(Error::find(&error), Some(Error::AlertReceived(a)) if *a == alert),
+        matches!(Error::find(&error), Some(Error::AlertReceived { alert: a, .. }) if *a == alert),
         "{error:?}"
     );
 }

@@ -229,7 +229,7 @@ async fn the_cause_is_found_in_hypers_error() {
     let after_it = failure(&ca).await;
     let found = Error::find(&after_it);
     assert!(
-        matches!(found, Some(Error::AlertReceived(Alert::CERTIFICATE_REQUIRED))),
+        matches!(found, Some(Error::AlertReceived { alert: Alert::CERTIFICATE_REQUIRED, .. })),
         "{after_it:?}"
     );
 }

@@ -32,7 +32,7 @@ fn rustls(ca: &Ca, alpn: &str) -> tokio_rustls::TlsConnector {
 
 async fn get_ticket(door: &Door, connector: &tokio_rustls::TlsConnector) {
     let mut tls = connector.connect(name("localhost"), door.dial().await).await.unwrap();
-    tls.flush().await.unwrap();
+    tls.shutdown().await.unwrap();
     _ = tokio::time::timeout(MOMENT, tls.read_to_end(&mut Vec::new())).await;
 }
 
@@ -42,6 +42,13 @@ async fn resume(door: &Door, connector: &tokio_rustls::TlsConnector) -> (Rustls,
     let (io, tap) = tap(door.dial().await);
     tap.stall(Direction::Read);
     (bounded(connector.connect(name("localhost"), io)).await.unwrap(), tap)
+}
+
+/// Like [`resume`], on a listener that no server runs.
+async fn resume_unserved(listener: &mut TlsListener, door: &Door, ca: &Ca) -> (Rustls, Tap) {
+    let send_tickets = async { listener.accept().await.unwrap().0.shutdown().await.unwrap() };
+    let connector = rustls(ca, "http/1.1");
+    tokio::join!(resume(door, &connector), send_tickets).0
 }
 
 /// Sends `bytes` as early data, and gives a task that goes on with the handshake.
@@ -72,7 +79,7 @@ async fn a_safe_request_is_served_before_finished_and_only_it_is_marked() {
     let (door, mut served) = serve(builder(&ca).early_data());
     let (tls, tap) = resume(&door, &rustls(&ca, "http/1.1")).await;
     let finishing = send_early(tls, b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n").await;
-    assert_eq!(served.try_recv().unwrap(), "Accepted Some(\"1\") false");
+    assert_eq!(served.try_recv().unwrap(), "Accepted Some(\"1\") true");
 
     tap.resume(Direction::Read);
     let responses = ask(finishing.await.unwrap(), "POST / HTTP/1.1").await;
@@ -129,7 +136,7 @@ async fn over_http2_each_early_request_is_judged_by_itself() {
     let frames = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0\
                    \0\0\x03\x01\x05\0\0\0\x01\x82\x87\x84\0\0\x03\x01\x05\0\0\0\x03\x83\x87\x84";
     let finishing = send_early(tls, frames).await;
-    assert_eq!(served.try_recv().unwrap(), "Accepted Some(\"1\") false");
+    assert_eq!(served.try_recv().unwrap(), "Accepted Some(\"1\") true");
     tap.resume(Direction::Read);
     let _tls = finishing.await.unwrap();
     sleep(MOMENT).await;
@@ -175,16 +182,15 @@ async fn a_connection_tells_early_data_from_the_rest_and_its_halves_can_be_two_t
     const LEN: usize = 3 << 20;
     let ca = Ca::new();
     let (mut listener, door, _) = memory::listen(builder(&ca).early_data());
-    let (tls, tap) = resume(&door, &rustls(&ca, "http/1.1")).await;
+    let (tls, tap) = resume_unserved(&mut listener, &door, &ca).await;
     tap.stop_recording();
     let finishing = send_early(tls, b"early").await;
-    listener.accept().await.unwrap();
     let (connection, _) = listener.accept().await.unwrap();
     let info = connection.info().clone();
     assert_eq!(info.control().unwrap().info().early_data(), EarlyData::Accepted);
 
     let (mut reader, mut writer) = tokio::io::split(connection);
-    // This is more than may be written before the client's Finished.
+    // The transport cannot hold so much while the client's reads are stalled.
     let writing = tokio::spawn(async move {
         writer.write_all(&pattern(LEN)).await.unwrap();
         writer.shutdown().await.unwrap();
@@ -211,11 +217,10 @@ async fn a_connection_tells_early_data_from_the_rest_and_its_halves_can_be_two_t
 async fn a_client_that_never_finishes_meets_the_deadline_of_the_handshake() {
     let ca = Ca::new();
     let (mut listener, door, _) = memory::listen(builder(&ca).early_data());
-    let (tls, _tap) = resume(&door, &rustls(&ca, "http/1.1")).await;
+    let (tls, _tap) = resume_unserved(&mut listener, &door, &ca).await;
     let _stalled = send_early(tls, b"early").await;
-    listener.accept().await.unwrap();
     let (mut connection, mut received) = (listener.accept().await.unwrap().0, Vec::new());
     let outcome = bounded(connection.read_to_end(&mut received)).await;
-    assert!(matches!(ours::error_of(outcome), Error::TimedOut));
+    assert!(matches!(ours::error_of(outcome), Error::TimedOut(tokio_tls13::Stage::Finished)));
     assert_eq!(received, b"early");
 }

@@ -51,7 +51,7 @@ async fn routes_see_the_hidden_name_and_their_acceptors_need_no_keys() {
     let tls = plain.with_ech(key.config_list().clone());
     assert_eq!(door.connect(&tls, "hidden.test").await.unwrap().info().ech(), EchStatus::Accepted);
     let refusal = ours::error_of(door.connect(&tls, "admin.test").await);
-    assert!(matches!(refusal, Error::AlertReceived(Alert::ACCESS_DENIED)));
+    assert!(matches!(refusal, Error::AlertReceived { alert: Alert::ACCESS_DENIED, .. }));
 
     let stale = plain.with_ech(new_key().config_list().clone());
     let rejection = ours::error_of(door.connect(&stale, "hidden.test").await);
@@ -86,7 +86,10 @@ async fn a_client_is_handed_over_only_if_its_outer_name_is_too() {
         let outcome = door.connect(&tls, "legacy.test").await;
         if let Some(expected) = refusal {
             let error = ours::error_of(outcome);
-            assert!(matches!(error, Error::AlertReceived(alert) if alert == expected), "{error}");
+            assert!(
+                matches!(error, Error::AlertReceived { alert, .. } if alert == expected),
+                "{error}"
+            );
             assert!(handed.is_empty());
         } else {
             assert_eq!(handed.try_recv().unwrap().server_name(), Some(outer));

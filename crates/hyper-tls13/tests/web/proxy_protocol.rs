@@ -130,7 +130,7 @@ async fn the_header_counts_within_the_deadline_of_the_handshake() {
         }
         let report = reports.recv().await.unwrap();
         assert_eq!(start.elapsed().as_secs(), 10);
-        assert!(matches!(Error::find(&report), Some(Error::TimedOut)), "{report}");
+        assert!(matches!(Error::find(&report), Some(Error::TimedOut(_))), "{report}");
         assert!(matches!(report, ListenerError::Handshake { peer, .. } if peer == address(named)));
     }
 }

@@ -230,7 +230,10 @@ async fn an_earlier_hook_keeps_a_challenge_from_the_application_and_from_later_h
     assert_eq!(bounded(tls.read(&mut [0])).await.unwrap(), 0);
 
     let refusal = door.connect(&ours::client(&ca).build().unwrap(), "localhost").await;
-    assert!(matches!(ours::error_of(refusal), Error::AlertReceived(Alert::ACCESS_DENIED)));
+    assert!(matches!(
+        ours::error_of(refusal),
+        Error::AlertReceived { alert: Alert::ACCESS_DENIED, .. }
+    ));
     assert!(matches!(reports.recv().await, Some(ListenerError::Refused { .. })));
     assert!(poll_once(listener.accept()).await.is_none());
 }
@@ -305,6 +308,9 @@ async fn a_hand_over_that_stalls_meets_the_deadline_of_the_handshake() {
     let (door, mut reports) = serve(builder);
     let mut io = door.dial().await;
     io.write_all(b"GET / HTTP/1.1\r\n").await.unwrap();
-    assert!(matches!(Error::find(&bounded(reports.recv()).await.unwrap()), Some(Error::TimedOut)));
+    assert!(matches!(
+        Error::find(&bounded(reports.recv()).await.unwrap()),
+        Some(Error::TimedOut(_))
+    ));
     assert_eq!(until_closed(&mut io).await, b"");
 }

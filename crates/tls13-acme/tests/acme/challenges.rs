@@ -47,7 +47,7 @@ async fn a_challenge_certificate_is_shown_only_to_acme_tls_1_and_never_reaches_t
     let refusal = async |listener: &TlsListener, protocols: &[&str], name| match error_of(
         connect(offering(protocols), listener, name).await,
     ) {
-        Error::AlertReceived(alert) => alert,
+        Error::AlertReceived { alert, .. } => alert,
         other => panic!("{other}"),
     };
 
@@ -122,7 +122,10 @@ async fn a_wildcard_uses_dns_01_and_leaves_no_record() {
         assert_eq!(served(trusting(&pebble), &listener, host).await.names(), [name]);
     }
     let error = error_of(connect(trusting_anyone(), &listener, "two.deep.a.test").await);
-    assert!(matches!(error, Error::AlertReceived(Alert::UNRECOGNIZED_NAME)), "{error}");
+    assert!(
+        matches!(error, Error::AlertReceived { alert: Alert::UNRECOGNIZED_NAME, .. }),
+        "{error}"
+    );
     assert_eq!(*zone.1.lock().unwrap(), [""; 0]);
 }
 

@@ -40,7 +40,10 @@ async fn only_allowed_names_are_ordered_within_the_rate_and_the_cache() {
         ("broken.test", Alert::INTERNAL_ERROR),
     ] {
         let error = error_of(connect(trusting(&pebble), &listener, name).await);
-        assert!(matches!(error, Error::AlertReceived(sent) if sent == alert), "{name}: {error}");
+        assert!(
+            matches!(error, Error::AlertReceived { alert: sent, .. } if sent == alert),
+            "{name}: {error}"
+        );
     }
     assert!(pebble.front.seen("/").is_empty() && tree(dir.path()).is_empty());
 

@@ -54,6 +54,7 @@ impl Surroundings {
                     .groups([if retries { Group::Secp256r1 } else { Group::X25519 }])
                     .retry_cookie(RetryCookie::Always)
                     .tickets(trace.message(role, "NewSessionTicket").is_some().into())
+                    .hold_tickets(false)
                     .ticket_lifetime(Duration::from_secs(30))
                     .early_data(1024);
                 if trace.message(role, "CertificateRequest").is_some() {

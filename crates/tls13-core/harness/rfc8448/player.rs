@@ -103,9 +103,12 @@ impl End {
     fn receive(&mut self, step: &Step) {
         let mut record = step.record().unwrap().to_vec();
         let data = match &mut self.halves {
-            None => self.shake(&mut record),
+            None => {
+                self.shake(&mut record);
+                None
+            }
             Some((_, receiver)) => match receiver.open_in_place(&mut record).unwrap() {
-                Received::Data(data) => Some(record[data].to_vec()),
+                Received::Data(data) | Received::EarlyData(data) => Some(record[data].to_vec()),
                 other => {
                     self.saw_close = other == Received::Closed;
                     None
@@ -120,14 +123,12 @@ impl End {
         }
     }
 
-    /// Gives any early data.
-    fn shake(&mut self, mut record: &mut [u8]) -> Option<Vec<u8>> {
+    fn shake(&mut self, mut record: &mut [u8]) {
         let handshake = self.handshake.as_mut().unwrap();
         loop {
             let (used, status) = handshake.advance(record, &mut self.output).unwrap();
             match status {
-                Status::NeedsInput => return None,
-                Status::EarlyData(data) => return Some(record[data].to_vec()),
+                Status::NeedsInput => return,
                 Status::Complete => break,
                 Status::NeedsHook => {
                     let cx = &mut Context::from_waker(Waker::noop());
@@ -138,7 +139,6 @@ impl End {
             record = &mut record[used..];
         }
         self.halves = self.handshake.take().map(|done| done.finish().unwrap());
-        None
     }
 
     /// Does what the application does to cause this record. Other records are already out.

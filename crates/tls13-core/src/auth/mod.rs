@@ -8,7 +8,7 @@ mod peer;
 mod request;
 
 pub(crate) use client_identity::{ClientReply, IdentityChooser};
-pub(crate) use finished::{FinishedVerified, check_finished, write_finished};
+pub(crate) use finished::{ExpectedFinished, FinishedVerified, check_finished, write_finished};
 pub(crate) use own::{Presentation, Signature};
 pub(crate) use peer::{Authenticated, Expectation, Presented, Proven, verify_resumed};
 pub(crate) use request::{request_certificate, write_requirements};

@@ -5,11 +5,14 @@ use std::sync::Arc;
 use super::{Client, Negotiation};
 use crate::auth::{ClientReply, FinishedVerified, check_finished, write_finished};
 use crate::error::{Error, Result};
-use crate::handshake::{Channel, ReadLevel, State, Step, WriteLevel};
+use crate::handshake::{Channel, State, Step, WriteLevel};
 use crate::info::{EchStatus, Info};
 use crate::keys::ApplicationSecrets;
+use crate::record::ReadLevel;
 use crate::role::Role;
-use crate::traffic::{ClientSide, Established, PostHandshakeAuth, TicketCollector, Tickets};
+use crate::traffic::{
+    ClientSide, Established, PeerFinished, PostHandshakeAuth, TicketCollector, Tickets,
+};
 use crate::wire::{HandshakeType, Message};
 
 pub(super) struct WaitFinished(pub(super) Box<Negotiation>);
@@ -107,7 +110,7 @@ impl Negotiation {
             config.options.post_handshake_auth.then(|| ClientSide::new(chooser, name, transcript));
         let post_handshake_auth = PostHandshakeAuth::of_client(client, &info);
         Ok(Step::Done(Box::new(Established {
-            _peer_finished: verified,
+            peer_finished: PeerFinished::Verified(verified),
             settings: config.settings,
             info,
             secrets,

@@ -134,7 +134,7 @@ impl<Output> Default for Builder<ServerOptions, Output> {
             psk_lookup: None,
             tickets: 2,
             ticket_lifetime: DEFAULT_TICKET_LIFETIME,
-            hold_tickets: false,
+            hold_tickets: true,
             sealer: Arc::new(RotatingKeys::new(DEFAULT_TICKET_LIFETIME)),
             has_shared_keys: false,
             store: None,
@@ -237,10 +237,11 @@ impl<Output> Builder<ServerOptions, Output> {
         self
     }
 
-    /// Holds tickets back until the server's first write. Off by default.
+    /// Holds tickets back until the server's next write or its shutdown. On by default.
     ///
-    /// Use it when clients upload and close without reading: unread tickets would turn that close
-    /// into a TCP reset, which discards what they had still to send.
+    /// Turn it off only if clients must be able to resume before they have had a reply, and all of
+    /// them read before they close. Unread tickets turn a close into a TCP reset, which discards
+    /// what the client had still to send.
     pub fn hold_tickets(mut self, hold: bool) -> Self {
         self.role.hold_tickets = hold;
         self

@@ -10,7 +10,7 @@ impl Error {
     /// text.
     pub fn label(&self) -> &'static str {
         match self {
-            Self::AlertReceived(alert) => alert.label_as_received(),
+            Self::AlertReceived { alert, .. } => alert.label_as_received(),
             Self::Protocol(_) => "protocol_violation",
             Self::Negotiation(error) => negotiation_label(error.subject()),
             Self::Certificate(error) => certificate_label(error),
@@ -18,7 +18,7 @@ impl Error {
             Self::NotTls => "not_tls",
             Self::ClosedDuringHandshake => "closed",
             Self::Truncated => "truncated",
-            Self::TimedOut => "timed_out",
+            Self::TimedOut(_) => "timed_out",
             Self::Hook(error) => error.label(),
             Self::Config(_) => "config",
             Self::Load(_) => "load",

@@ -5,6 +5,7 @@ mod label;
 mod local;
 mod negotiation;
 mod protocol;
+mod stage;
 
 use std::error::Error as StdError;
 use std::{fmt, io};
@@ -14,6 +15,7 @@ pub use local::{ConfigError, HookError, UsageError};
 pub use negotiation::{Negotiable, NegotiationError};
 pub(crate) use negotiation::{list, quoted};
 pub use protocol::ProtocolError;
+pub use stage::Stage;
 
 use crate::alert::Alert;
 use crate::crypto::CryptoError;
@@ -30,8 +32,14 @@ pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Clone)]
 #[non_exhaustive]
 pub enum Error {
-    /// The peer refused, with this alert.
-    AlertReceived(Alert),
+    /// The peer refused the connection.
+    #[non_exhaustive]
+    AlertReceived {
+        /// The peer's alert.
+        alert: Alert,
+        /// Why this client sent no certificate when it was asked, though it has an identity.
+        withheld: Option<Box<str>>,
+    },
     /// The peer broke the protocol, or exceeded a limit.
     Protocol(ProtocolError),
     /// The two ends have no acceptable choice in common.
@@ -46,8 +54,8 @@ pub enum Error {
     ClosedDuringHandshake,
     /// The transport ended without `close_notify`, so data may be missing.
     Truncated,
-    /// A deadline passed.
-    TimedOut,
+    /// A deadline passed at this stage.
+    TimedOut(Stage),
     /// One of the application's hooks failed.
     Hook(HookError),
     /// A builder was given settings that cannot work.
@@ -95,10 +103,10 @@ impl Error {
             Self::PlainHttp | Self::NotTls => Some(Alert::UNEXPECTED_MESSAGE),
             Self::Internal => Some(Alert::INTERNAL_ERROR),
             Self::EchRejected { .. } => Some(Alert::ECH_REQUIRED),
-            Self::AlertReceived(_)
+            Self::AlertReceived { .. }
             | Self::ClosedDuringHandshake
             | Self::Truncated
-            | Self::TimedOut
+            | Self::TimedOut(_)
             | Self::Config(_)
             | Self::Load(_)
             | Self::Usage(_) => None,
@@ -107,7 +115,7 @@ impl Error {
 
     fn io_kind(&self) -> io::ErrorKind {
         match self {
-            Self::AlertReceived(_)
+            Self::AlertReceived { .. }
             | Self::Protocol(_)
             | Self::Negotiation(_)
             | Self::Certificate(_)
@@ -115,7 +123,7 @@ impl Error {
             | Self::PlainHttp
             | Self::NotTls => io::ErrorKind::InvalidData,
             Self::ClosedDuringHandshake | Self::Truncated => io::ErrorKind::UnexpectedEof,
-            Self::TimedOut => io::ErrorKind::TimedOut,
+            Self::TimedOut(_) => io::ErrorKind::TimedOut,
             Self::Config(_) => io::ErrorKind::InvalidInput,
             Self::Load(error) => io::Error::from(error.clone()).kind(),
             Self::Usage(error) => error.io_kind(),
@@ -161,9 +169,10 @@ fn advice(alert: Alert) -> Option<&'static str> {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::AlertReceived(alert) => {
+            Self::AlertReceived { alert, withheld } => {
                 write!(f, "the peer refused the connection with alert {alert}")?;
-                advice(*alert).map_or(Ok(()), |advice| write!(f, ": {advice}"))
+                advice(*alert).map_or(Ok(()), |advice| write!(f, ": {advice}"))?;
+                withheld.as_ref().map_or(Ok(()), |reason| write!(f, " ({reason})"))
             }
             Self::Protocol(error) => error.fmt(f),
             Self::Negotiation(error) => error.fmt(f),
@@ -179,9 +188,7 @@ impl fmt::Display for Error {
                 "the peer closed the connection without close_notify, so data may be missing; \
                  if your protocol marks its own end, see `dangerous_eof_without_close_notify`",
             ),
-            Self::TimedOut => {
-                f.write_str("the TLS exchange timed out waiting for the peer or a hook")
-            }
+            Self::TimedOut(stage) => write!(f, "TLS timed out waiting for {stage}"),
             Self::EchRejected { retry_configs: Some(_) } => f.write_str(
                 "the server rejected our Encrypted Client Hello, and sent other keys to retry with",
             ),

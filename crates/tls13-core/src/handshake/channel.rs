@@ -1,24 +1,18 @@
 //! The record layer during a handshake. Keys change only through [`Channel::read_at`] and
 //! [`Channel::write_at`].
 
-use super::inbound::{Inbound, ReadLevel};
 use crate::alert::Alert;
 use crate::error::{Error, Result};
 use crate::hello::ClientHello;
-use crate::info::Info;
 use crate::keys::{ExporterSecret, Transcript};
 use crate::record::{
-    ContentType, RecordLimit, RecordPadding, RecordShape, RecordWriter, SealingKey, alert_record,
-    write_plaintext,
+    ContentType, Inbound, ReadLevel, RecordLimit, RecordPadding, RecordShape, RecordWriter,
+    SealingKey, alert_record, write_plaintext,
 };
 use crate::role::Role;
 use crate::session::EarlyTerms;
 use crate::traffic::RecordLayer;
 use crate::wire::{TLS_1_0, TLS_1_2, Writer};
-
-/// Data before the client's Finished cannot be preceded by a KeyUpdate. Even in one-byte records,
-/// this many bytes stay within every suite's limit.
-const MAX_EARLY_ANSWER: usize = 1 << 21;
 
 /// What protects the records that we send next.
 pub(crate) enum WriteLevel<'a> {
@@ -32,14 +26,12 @@ pub(crate) enum WriteLevel<'a> {
 pub(crate) struct Channel {
     /// Messages that wait to share records, until the flight ends or the key changes.
     pub(crate) flight: Vec<u8>,
-    /// The early exporter's secret, while early data is offered or accepted.
+    /// The early exporter secret, while early data is offered or accepted.
     pub(crate) early_exporter: Option<Box<ExporterSecret>>,
     /// The first ClientHello, if the application has routed by it.
     pub(crate) routed_hello: Option<ClientHello>,
-    /// How much application data may be sent before the handshake is complete.
+    /// How much more early data a client may send.
     pub(super) early_allowance: usize,
-    /// What was negotiated, once a server has accepted early data.
-    pub(super) early_info: Option<Info>,
     pub(super) inbound: Inbound,
     /// The caller's output buffer, while a call is in progress.
     pub(super) out: Vec<u8>,
@@ -55,7 +47,6 @@ impl Channel {
             early_exporter: None,
             routed_hello: None,
             early_allowance: 0,
-            early_info: None,
             inbound: Inbound::new(role),
             out: Vec::new(),
             writer: None,
@@ -106,9 +97,11 @@ impl Channel {
         (self.early_allowance, self.shape.limit) = (0, RecordLimit::FULL);
     }
 
-    /// A server that accepted early data may answer it before the client's Finished.
-    pub(crate) fn allow_early_answer(&mut self, info: Info) {
-        (self.early_allowance, self.early_info) = (MAX_EARLY_ANSWER, Some(info));
+    /// Gives away the receiving side at its early level, and starts a new one.
+    pub(crate) fn take_early_inbound(&mut self) -> Inbound {
+        let early = std::mem::replace(&mut self.inbound, Inbound::new(Role::Server));
+        self.inbound.limit = early.limit;
+        early
     }
 
     /// Queues the messages that `write` makes, and adds them to the transcript.

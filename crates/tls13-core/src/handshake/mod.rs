@@ -1,35 +1,29 @@
 //! Runs a client's or a server's states over the caller's buffers.
 
 mod channel;
-mod inbound;
 mod step;
 
-use std::ops::Range;
 use std::task::{Context, Poll, ready};
 
 pub(crate) use channel::{Channel, WriteLevel};
-pub(crate) use inbound::ReadLevel;
 pub(crate) use step::{State, Step};
 
-use self::inbound::Content;
-use crate::error::{Error, Result, UsageError};
+use crate::error::{Error, Result, Stage, UsageError};
 use crate::hello::ClientHello;
-use crate::info::Info;
-use crate::record::Reassembler;
+use crate::record::{Content, Reassembler};
 use crate::traffic::{Receiver, Sender};
 use crate::wire::Message;
 
 /// Why [`Handshake::advance`] stopped.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Status {
     /// Send the output, and call again with more input.
     NeedsInput,
     /// Wait on [`Handshake::poll_hook`]. The output so far may be only part of a flight.
     NeedsHook,
-    /// This range of the input now holds early data, which an attacker may have replayed.
-    EarlyData(Range<usize>),
-    /// Send the output, and call [`Handshake::finish`].
+    /// Send the output, and call [`Handshake::finish`]. A server that has accepted early data
+    /// gets here before the client's Finished, which its [`Receiver`] then checks.
     Complete,
 }
 
@@ -107,10 +101,8 @@ impl Handshake {
         self.0.channel.early_allowance
     }
 
-    /// Appends application data before the handshake is complete, and gives how much was taken.
-    ///
-    /// A client sends early data until its limit or the ServerHello. A server that accepted early
-    /// data answers it, to a client that has not yet proved that it is live.
+    /// Appends a client's early data, until its limit or the ServerHello, and gives how much was
+    /// taken.
     ///
     /// # Errors
     /// If the handshake has failed.
@@ -118,9 +110,13 @@ impl Handshake {
         self.0.with_output(out, |running| running.channel.send_early(data))
     }
 
-    /// On a server that has accepted early data, what was negotiated.
-    pub fn early_info(&self) -> Option<&Info> {
-        self.0.channel.early_info.as_ref()
+    /// What the handshake is waiting for, to name in [`Error::TimedOut`].
+    pub fn stage(&self) -> Stage {
+        match self.0.step {
+            Ok(Step::Pause(_)) => Stage::Hook,
+            _ if self.0.channel.inbound.is_plaintext() => Stage::Hello,
+            _ => Stage::Finished,
+        }
     }
 
     /// Fills `output` from the early exporter (section 7.5), which has no replay protection.
@@ -190,14 +186,13 @@ impl Running {
             let Some(header) = inbound.header(&input[used..])? else {
                 return Ok((used, Status::NeedsInput));
             };
-            let (start, record) = (used, &mut input[used..][..header.record_len]);
+            let record = &mut input[used..][..header.record_len];
             used += header.record_len;
             match inbound.read(header.kind, record, &self.messages)? {
                 Content::Nothing => {}
                 Content::Messages(messages) => self.messages.push(&record[messages])?,
-                Content::EarlyData(data) => {
-                    return Ok((used, Status::EarlyData(start + data.start..start + data.end)));
-                }
+                // A handshake that accepts early data ends before it reads any.
+                Content::EarlyData(_) => return Err(Error::Internal),
             }
         }
     }

@@ -46,9 +46,7 @@ impl<D> FinishedKey<D> {
         let key = base.derive(b"finished", &[])?;
         Ok(Self(MacKey::new(base.hash, key.expose()), PhantomData))
     }
-}
 
-impl FinishedKey<Sending> {
     pub(crate) fn sign(&self, transcript: &Digest) -> Derived<Secret> {
         self.0.mac(transcript)
     }
@@ -56,7 +54,7 @@ impl FinishedKey<Sending> {
 
 impl FinishedKey<Receiving> {
     pub(crate) fn verifies(&self, transcript: &Digest, received: &[u8]) -> bool {
-        self.0.mac(transcript).is_ok_and(|expected| constant_time_eq(expected.expose(), received))
+        self.sign(transcript).is_ok_and(|expected| constant_time_eq(expected.expose(), received))
     }
 }
 

@@ -40,7 +40,7 @@ impl AlertReader {
                 Violation::TooManyWarnings.count(&mut self.ignored, MAX_WARNING_ALERTS)?;
                 Signal::Ignored
             }
-            alert => return Err(Error::AlertReceived(alert)),
+            alert => return Err(Error::AlertReceived { alert, withheld: None }),
         };
         if mid_message {
             return Err(Violation::InterleavedRecord.into());

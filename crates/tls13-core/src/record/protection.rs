@@ -7,13 +7,9 @@ use crate::crypto::{AeadKey, CipherSuite, CryptoError, NONCE_LEN};
 use crate::error::Violation;
 use crate::wire::TLS_1_2;
 
-const MAX_KEY_LEN: usize = 32;
-
 /// A write key and its IV (section 7.3).
 struct RecordKey {
-    /// The expanded key takes about 600 bytes, so it can be released and made again from `key`.
-    expanded: Option<AeadKey>,
-    key: Zeroizing<[u8; MAX_KEY_LEN]>,
+    aead: AeadKey,
     iv: Zeroizing<[u8; NONCE_LEN]>,
     suite: CipherSuite,
 }
@@ -21,17 +17,7 @@ struct RecordKey {
 impl RecordKey {
     fn new(suite: CipherSuite, key: &[u8], iv: &[u8]) -> Result<Self, CryptoError> {
         let iv = Zeroizing::new(iv.try_into().map_err(|_| CryptoError)?);
-        let mut padded = Zeroizing::new([0; MAX_KEY_LEN]);
-        padded.get_mut(..key.len()).ok_or(CryptoError)?.copy_from_slice(key);
-        Ok(Self { expanded: Some(AeadKey::new(suite, key)?), key: padded, iv, suite })
-    }
-
-    #[inline]
-    fn aead(&mut self) -> Result<&AeadKey, CryptoError> {
-        if self.expanded.is_none() {
-            self.expanded = Some(AeadKey::new(self.suite, &self.key[..self.suite.key_len()])?);
-        }
-        self.expanded.as_ref().ok_or(CryptoError)
+        Ok(Self { aead: AeadKey::new(suite, key)?, iv, suite })
     }
 
     /// The nonce of the record with this sequence number (section 5.3).
@@ -68,10 +54,6 @@ impl RecordWriter {
     /// The sequence number can only go forward.
     pub(crate) fn advance(&mut self, records: u64) {
         self.sequence = self.sequence.saturating_add(records);
-    }
-
-    pub(crate) fn release_expanded_key(&mut self) {
-        self.key.expanded = None;
     }
 
     /// How many more records this key may seal.
@@ -162,10 +144,9 @@ impl RecordWriter {
         let body_len = self.record_len(content_len, shape) - HEADER_LEN;
         let header = ContentType::ApplicationData.header(TLS_1_2, body_len);
         let (nonce, start) = (self.key.nonce(self.sequence), out.len());
-        let aead = self.key.aead()?;
         out.extend_from_slice(&header);
         // Nothing of a record that failed to encrypt may reach the wire.
-        encrypt(aead, nonce, &header, out).inspect_err(|_| out.truncate(start))?;
+        encrypt(&self.key.aead, nonce, &header, out).inspect_err(|_| out.truncate(start))?;
         self.advance(1);
         Ok(())
     }
@@ -203,10 +184,6 @@ impl RecordReader {
         Ok(())
     }
 
-    pub(crate) fn release_expanded_key(&mut self) {
-        self.key.expanded = None;
-    }
-
     /// The room that opening a record of `record_len` bytes takes: content, type and padding.
     pub(crate) fn opened_len(&self, record_len: usize) -> usize {
         record_len.saturating_sub(HEADER_LEN + self.key.suite.tag_len())
@@ -223,7 +200,7 @@ impl RecordReader {
         let (text, tag) = body.split_at_mut(opened_len);
         self.check_tag_len(tag)?;
         let nonce = self.key.nonce(self.sequence);
-        let opened = self.key.aead().and_then(|aead| aead.open_in_place(nonce, header, text, tag));
+        let opened = self.key.aead.open_in_place(nonce, header, text, tag);
         self.accept(opened, text, limit)
     }
 
@@ -239,8 +216,7 @@ impl RecordReader {
         let (ciphertext, tag) = body.split_at(text.len());
         self.check_tag_len(tag)?;
         let nonce = self.key.nonce(self.sequence);
-        let opened =
-            self.key.aead().and_then(|aead| aead.open_into(nonce, header, ciphertext, tag, text));
+        let opened = self.key.aead.open_into(nonce, header, ciphertext, tag, text);
         self.accept(opened, text, limit)
     }
 

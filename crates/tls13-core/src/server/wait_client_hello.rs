@@ -11,10 +11,11 @@ use super::retry::{CookieBinding, Retry};
 use crate::config::ServerConfig;
 use crate::crypto::{CipherSuite, Group};
 use crate::error::{Negotiable, Result, Violation};
-use crate::handshake::{Channel, EarlyDataPolicy, ReadLevel, State, Step};
+use crate::handshake::{Channel, EarlyDataPolicy, State, Step};
 use crate::hello::Decryption;
 use crate::keys::Transcript;
 use crate::limits::MIN_SKIPPED_EARLY_DATA;
+use crate::record::ReadLevel;
 use crate::session::PskMode;
 use crate::wire::{Extension, Message};
 

@@ -1,18 +1,21 @@
-//! WAIT_EOED, WAIT_CERT, WAIT_CV and WAIT_FINISHED: the client's last flight.
+//! WAIT_CERT, WAIT_CV and WAIT_FINISHED: the client's last flight. WAIT_EOED is
+//! [`EarlyStage`], as the connection carries data by then.
 
 use std::sync::Arc;
 
-use crate::auth::{Expectation, Presented, check_finished};
+use crate::auth::{Expectation, ExpectedFinished, Presented, check_finished};
 use crate::config::{ClientAuth, ServerConfig};
-use crate::error::{Negotiable, Result, Violation};
-use crate::handshake::{Channel, ReadLevel, State, Step};
+use crate::error::{Negotiable, Result};
+use crate::handshake::{Channel, State, Step};
 use crate::info::{EarlyData, Info};
 use crate::keys::{ApplicationSecrets, FinishedKey, MainSecret, Receiving, Transcript};
 use crate::pki::CredentialKind;
-use crate::record::{OpeningKey, RecordLimit};
+use crate::record::{OpeningKey, ReadLevel, RecordLimit};
 use crate::session::Binding;
 use crate::time::Timestamp;
-use crate::traffic::{Established, PostHandshakeAuth, ServerSide, TicketIssuer, Tickets};
+use crate::traffic::{
+    EarlyStage, Established, PeerFinished, PostHandshakeAuth, ServerSide, TicketIssuer, Tickets,
+};
 use crate::wire::{HandshakeType, Message};
 
 /// What each state after our flight passes to the next.
@@ -35,14 +38,17 @@ pub(super) struct Negotiation {
 impl Negotiation {
     /// `key` is for the client's handshake records.
     pub(super) fn await_client_flight(
-        self: Box<Self>,
+        mut self: Box<Self>,
         key: OpeningKey,
         expectation: Option<Expectation>,
         channel: &mut Channel,
     ) -> Result<Step> {
         if self.info.early_data() == EarlyData::Accepted {
-            channel.allow_early_answer(self.info.clone());
-            return Step::wait(WaitEndOfEarlyData { negotiation: self, key });
+            // Without a client certificate, the rest of the transcript is known (section 4.6.1).
+            self.transcript.add(&[HandshakeType::END_OF_EARLY_DATA.0, 0, 0, 0]);
+            let finished = ExpectedFinished::new(&self.their_finished, &mut self.transcript)?;
+            let early = EarlyStage::new(channel.take_early_inbound(), key, finished);
+            return self.establish(PeerFinished::Awaited(Box::new(early)), channel);
         }
         channel.read_at(ReadLevel::Handshake(key))?;
         match expectation {
@@ -50,21 +56,44 @@ impl Negotiation {
             None => Step::wait(WaitFinished(self)),
         }
     }
-}
 
-struct WaitEndOfEarlyData {
-    negotiation: Box<Negotiation>,
-    key: OpeningKey,
-}
+    /// Ends the handshake. The transcript must run through the client's Finished.
+    fn establish(self, peer_finished: PeerFinished, channel: &mut Channel) -> Result<Step> {
+        let Self { config, info, transcript, secrets, .. } = self;
+        channel.read_at(ReadLevel::Application(secrets.receiving.record_key()?))?;
 
-impl State for WaitEndOfEarlyData {
-    fn handle(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
-        let Self { mut negotiation, key } = *self;
-        Violation::Malformed
-            .unless(message.expect(HandshakeType::END_OF_EARLY_DATA)?.is_empty())?;
-        negotiation.transcript.add(message.bytes);
-        channel.read_at(ReadLevel::Handshake(key))?;
-        Step::wait(WaitFinished(negotiation))
+        let tickets = if self.tickets > 0 {
+            let secret = self.main_secret.resumption_secret(&transcript.hash())?;
+            let (binding, trusted_until) = (self.binding, self.trusted_until);
+            let issuer = TicketIssuer::new(
+                config.clone(),
+                secret,
+                binding,
+                trusted_until,
+                self.read_limit,
+                self.tickets,
+            );
+            Tickets::Issue(Box::new(issuer))
+        } else {
+            Tickets::None
+        };
+        let settings = Arc::clone(&config.settings);
+        let server = config
+            .options
+            .client_auth
+            .is_some()
+            .then(|| ServerSide::new(config, self.client_kind, transcript));
+        let post_handshake_auth =
+            PostHandshakeAuth::of_server(server, self.offers_post_handshake_auth, &info);
+        Ok(Step::Done(Box::new(Established {
+            peer_finished,
+            settings,
+            info,
+            secrets,
+            tickets,
+            post_handshake_auth,
+            withheld: None,
+        })))
     }
 }
 
@@ -108,42 +137,8 @@ impl State for WaitCertificateVerify {
 struct WaitFinished(Box<Negotiation>);
 
 impl State for WaitFinished {
-    fn handle(self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
-        let Negotiation { config, info, mut transcript, secrets, .. } = *self.0;
-        let verified = check_finished(&self.0.their_finished, &mut transcript, message)?;
-        channel.read_at(ReadLevel::Application(secrets.receiving.record_key()?))?;
-
-        let tickets = if self.0.tickets > 0 {
-            let secret = self.0.main_secret.resumption_secret(&transcript.hash())?;
-            let (binding, trusted_until) = (self.0.binding, self.0.trusted_until);
-            let issuer = TicketIssuer::new(
-                config.clone(),
-                secret,
-                binding,
-                trusted_until,
-                self.0.read_limit,
-                self.0.tickets,
-            );
-            Tickets::Issue(Box::new(issuer))
-        } else {
-            Tickets::None
-        };
-        let settings = Arc::clone(&config.settings);
-        let server = config
-            .options
-            .client_auth
-            .is_some()
-            .then(|| ServerSide::new(config, self.0.client_kind, transcript));
-        let post_handshake_auth =
-            PostHandshakeAuth::of_server(server, self.0.offers_post_handshake_auth, &info);
-        Ok(Step::Done(Box::new(Established {
-            _peer_finished: verified,
-            settings,
-            info,
-            secrets,
-            tickets,
-            post_handshake_auth,
-            withheld: None,
-        })))
+    fn handle(mut self: Box<Self>, message: &Message<'_>, channel: &mut Channel) -> Result<Step> {
+        let verified = check_finished(&self.0.their_finished, &mut self.0.transcript, message)?;
+        self.0.establish(PeerFinished::Verified(verified), channel)
     }
 }

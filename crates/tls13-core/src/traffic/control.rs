@@ -1,13 +1,11 @@
 //! A handle on a connection, for those who hold neither half.
 
 use std::fmt;
-use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
-use std::time::Duration;
 
 use super::key_update::KeyUpdate;
-use super::post_handshake_auth::{HookTimer, PostHandshakeAuth};
+use super::post_handshake_auth::PostHandshakeAuth;
 use super::shared::Shared;
 use super::signals::Signal;
 use crate::error::{Result, UsageError};
@@ -32,29 +30,12 @@ pub struct Counters {
     pub tickets_received: u64,
 }
 
-/// Reads a connection's facts and queues work for its [`Sender`](super::Sender). It is cheap to clone.
+/// A cheap, cloneable handle that reads a connection's facts and queues work for its
+/// [`Sender`](super::Sender).
 #[derive(Clone)]
 pub struct Control(pub(super) Arc<Shared>);
 
 impl Control {
-    /// Stands in for the handle of a connection that is still in its early data. It has `info` and
-    /// nothing more: its other calls fail with [`UsageError::WrongStage`] or do nothing.
-    pub fn before_finished(info: Info) -> Self {
-        Self(Arc::new(Shared {
-            settings: Arc::default(),
-            info,
-            exporter: None,
-            early_exporter: None,
-            auth: PostHandshakeAuth::BeforeFinished,
-            withheld: None,
-            sent: Default::default(),
-            received: Default::default(),
-            key_updates_invited: Default::default(),
-            signals: Default::default(),
-            failure: Default::default(),
-        }))
-    }
-
     /// What the handshake negotiated.
     pub fn info(&self) -> &Info {
         &self.0.info
@@ -85,7 +66,7 @@ impl Control {
     ) -> Result<()> {
         // Section 6: a failed connection gives up its secrets.
         self.check()?;
-        self.0.exporter.as_ref().ok_or(UsageError::WrongStage)?.export(label, context, output)
+        self.0.exporter.export(label, context, output)
     }
 
     /// Like [`export_keying_material`](Self::export_keying_material), from the early exporter.
@@ -134,57 +115,6 @@ impl Control {
             ready!(self.0.auth.server()?.poll_outcome(cx))?;
         }
         Poll::Ready(Ok(self.info().peer_certificates().cloned()))
-    }
-
-    /// Why this client sent no certificate when it was asked, though it has an identity. The I/O
-    /// layer should add it to the alert that a server may answer with.
-    pub fn withheld_certificate(&self) -> Option<String> {
-        self.0.auth.withheld().or_else(|| self.0.withheld.as_deref().map(String::from))
-    }
-
-    /// The time that the I/O layer should allow authentication, and each [`Chore`](super::Chore).
-    pub fn handshake_timeout(&self) -> Option<Duration> {
-        self.0.settings.handshake_timeout
-    }
-
-    /// Whether [`Sender::send_owed`](super::Sender::send_owed) has something to do.
-    #[inline]
-    pub fn owes_records(&self) -> bool {
-        self.0.signals.is_raised(Signal::OWED)
-    }
-
-    /// Whether post-handshake authentication is waiting, so that the I/O layer should keep reading
-    /// and calling [`poll_hooks`](Self::poll_hooks).
-    #[inline]
-    pub fn is_authenticating(&self) -> bool {
-        self.0.signals.is_raised(Signal::AUTHENTICATING)
-    }
-
-    /// Drives the signer or verifier of post-handshake authentication. A failure ends the connection.
-    pub fn poll_hooks(&self, cx: &mut Context<'_>) {
-        if let Err(error) = self.0.auth.poll_hooks(&self.0.info, &self.0.signals, cx) {
-            self.0.fail(error);
-        }
-    }
-
-    /// Gives each hook of post-handshake authentication a deadline, `limit` after it first waits.
-    /// `sleep` is the I/O layer's timer. A verifier that is late is
-    /// [cancelled](Self::cancel_verifier), and a client's late hook ends the connection.
-    pub fn set_hook_timeout(
-        &self,
-        limit: Duration,
-        sleep: fn(Duration) -> Pin<Box<dyn Future<Output = ()> + Send>>,
-    ) {
-        self.0.auth.set_timer(HookTimer(Some((sleep, limit))));
-    }
-
-    /// Reports that the wait for the client's certificate has passed its deadline. A verifier that
-    /// is at work is dropped, and every wait then ends in [`Error::TimedOut`](crate::Error::TimedOut).
-    /// A client that has yet to answer still may.
-    pub fn cancel_verifier(&self) {
-        if let Ok(mut server) = self.0.auth.server() {
-            server.cancel_verifier(&self.0.signals);
-        }
     }
 
     /// Whether the connection is free of fatal errors.

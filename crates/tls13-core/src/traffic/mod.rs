@@ -3,6 +3,7 @@
 
 mod burst;
 mod control;
+mod early;
 mod key_update;
 mod post_handshake;
 mod post_handshake_auth;
@@ -15,24 +16,31 @@ mod tickets;
 use std::sync::Arc;
 
 pub use control::{Control, Counters};
+pub(crate) use early::EarlyStage;
 pub use key_update::KeyUpdate;
 pub(crate) use post_handshake_auth::{ClientSide, PostHandshakeAuth, ServerSide};
 pub use receiver::{Received, Receiver};
 pub use sender::Sender;
-pub use tickets::Chore;
+pub use tickets::SessionWrite;
 pub(crate) use tickets::{TicketCollector, TicketIssuer, Tickets};
 
 use self::shared::Shared;
+use self::signals::Signal;
 use crate::auth::FinishedVerified;
 use crate::config::Settings;
 use crate::info::Info;
 use crate::keys::{ApplicationSecrets, ExporterSecret};
 use crate::record::{RecordLimit, RecordReader, RecordShape, RecordWriter};
 
+/// The peer's application key opens nothing until its Finished has been verified.
+pub(crate) enum PeerFinished {
+    Verified(FinishedVerified),
+    Awaited(Box<EarlyStage>),
+}
+
 /// All that is left of a handshake.
 pub(crate) struct Established {
-    /// No connection is established without this proof.
-    pub(crate) _peer_finished: FinishedVerified,
+    pub(crate) peer_finished: PeerFinished,
     pub(crate) settings: Arc<Settings>,
     pub(crate) info: Info,
     pub(crate) secrets: ApplicationSecrets,
@@ -61,7 +69,7 @@ impl Established {
         let shared = Arc::new(Shared {
             settings,
             info,
-            exporter: Some(secrets.exporter),
+            exporter: secrets.exporter,
             early_exporter,
             auth: post_handshake_auth,
             withheld,
@@ -71,6 +79,14 @@ impl Established {
             signals: Default::default(),
             failure: Default::default(),
         });
+        let early = match self.peer_finished {
+            PeerFinished::Verified(_proof) => None,
+            PeerFinished::Awaited(early) => {
+                shared.signals.raise(Signal::EARLY);
+                Some(early)
+            }
+        };
+        let is_client = matches!(tickets, Tickets::Ignore | Tickets::Collect(_));
         let (issuer, tickets) = match tickets {
             Tickets::Issue(issuer) => (Some(issuer), Tickets::None),
             other => (None, other),
@@ -81,7 +97,9 @@ impl Established {
             records.writer,
             records.shape,
             issuer,
+            is_client,
         );
-        (sender, Receiver::new(shared, secrets.receiving, records.reader, records.limit, tickets))
+        let RecordLayer { reader, limit, .. } = records;
+        (sender, Receiver::new(shared, secrets.receiving, reader, limit, tickets, early))
     }
 }

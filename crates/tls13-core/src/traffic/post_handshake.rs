@@ -22,7 +22,7 @@ pub(super) enum NextKey {
 
 /// Joins the messages from their records, and acts on each.
 pub(super) struct PostHandshakeMessages {
-    /// It exists only while a message is incomplete.
+    /// The start of a message that is incomplete.
     fragments: Option<Box<Reassembler>>,
     answer: AnswerProgress,
     tickets: Tickets,
@@ -40,7 +40,7 @@ impl PostHandshakeMessages {
         self.fragments.is_none() && self.answer == AnswerProgress::Whole
     }
 
-    pub(super) fn may_be_tickets(&self) -> bool {
+    fn may_be_tickets(&self) -> bool {
         !matches!(self.tickets, Tickets::None)
     }
 

@@ -3,11 +3,14 @@
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 
+use super::early::{EarlyRecord, EarlyStage};
 use super::post_handshake::{NextKey, PostHandshakeMessages};
 use super::shared::Shared;
+use super::signals;
 use super::tickets::Tickets;
-use crate::error::{Error, Result, UsageError, Violation};
+use crate::error::{Error, Result, Stage, UsageError, Violation};
 use crate::keys::{ApplicationSecret, Receiving};
 use crate::record::{ContentType, HEADER_LEN, Header, Inner, RecordLimit, RecordReader, Signal};
 
@@ -15,8 +18,11 @@ use crate::record::{ContentType, HEADER_LEN, Header, Inner, RecordLimit, RecordR
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Received {
-    /// Application data, now in this range of the buffer that it was opened into. It is not empty.
+    /// Application data, now in this range of the buffer that it was opened into. The range is not
+    /// empty.
     Data(Range<usize>),
+    /// Like `Data`, but sent before the client's Finished, so an attacker may have replayed it.
+    EarlyData(Range<usize>),
     /// Nothing for the application. The [`Sender`](super::Sender) may now owe a reply.
     Handled,
     /// `close_notify`. Whatever follows it must be ignored.
@@ -32,6 +38,8 @@ pub struct Receiver {
     pub(super) reader: RecordReader,
     limit: RecordLimit,
     messages: PostHandshakeMessages,
+    /// Takes every record until the client's Finished, if early data was accepted.
+    early: Option<Box<EarlyStage>>,
     is_closed: bool,
 }
 
@@ -42,9 +50,16 @@ impl Receiver {
         reader: RecordReader,
         limit: RecordLimit,
         tickets: Tickets,
+        early: Option<Box<EarlyStage>>,
     ) -> Self {
         let messages = PostHandshakeMessages::new(tickets);
-        Self { shared, secret, reader, limit, messages, is_closed: false }
+        Self { shared, secret, reader, limit, messages, early, is_closed: false }
+    }
+
+    /// Whether this server has accepted early data, and has yet to verify the client's Finished.
+    #[inline]
+    pub fn is_early(&self) -> bool {
+        self.early.is_some()
     }
 
     /// The length of the record at the start of `input`, once all of it is there.
@@ -57,6 +72,7 @@ impl Receiver {
         let len = Header::of_whole_record(input).and_then(|header| match header {
             None => Ok(None),
             Some(Header { kind: ContentType::ApplicationData, record_len }) => Ok(Some(record_len)),
+            Some(Header { record_len, .. }) if self.is_early() => Ok(Some(record_len)),
             Some(Header { kind: ContentType::ChangeCipherSpec, .. }) => {
                 Err(Violation::UnexpectedChangeCipherSpec)
             }
@@ -77,6 +93,10 @@ impl Receiver {
     /// If the record is refused, or `record` is not exactly one.
     pub fn open_in_place(&mut self, record: &mut [u8]) -> Result<Received> {
         self.expect_one(record)?;
+        if let Some(early) = &mut self.early {
+            let opened = early.open(record).map_err(|error| self.shared.fail(error))?;
+            return Ok(self.accept_early(opened));
+        }
         let opened = self.reader.open_in_place(record, self.limit);
         self.accept(opened, record, HEADER_LEN)
     }
@@ -85,11 +105,13 @@ impl Receiver {
     /// there: anything else is wiped.
     ///
     /// # Errors
-    /// If the record is refused, `record` is not exactly one, or `text` is too short.
+    /// If the record is refused, `record` is not exactly one, `text` is too short, or this half
+    /// [`is_early`](Self::is_early).
     #[inline]
     pub fn open_into(&mut self, record: &[u8], text: &mut [u8]) -> Result<Received> {
         self.expect_one(record)?;
-        let text = text.get_mut(..self.opened_len(record.len())).ok_or(UsageError::WrongStage)?;
+        let text = text.get_mut(..self.opened_len(record.len())).filter(|_| !self.is_early());
+        let text = text.ok_or(UsageError::WrongStage)?;
         let opened = self.reader.open_into(record, text, self.limit);
         let received = self.accept(opened, text, 0);
         match &received {
@@ -104,7 +126,11 @@ impl Receiver {
     ///
     /// # Errors
     /// [`Error::Truncated`], unless the configuration allows this end. The sender is not affected.
+    /// An end before the client's Finished fails the whole connection.
     pub fn end_of_input(&mut self, mid_record: bool) -> Result<()> {
+        if self.is_early() {
+            return Err(self.shared.fail(Error::ClosedDuringHandshake));
+        }
         self.close();
         let is_clean = self.shared.settings.eof_without_close_notify
             && !mid_record
@@ -120,15 +146,50 @@ impl Receiver {
         }
     }
 
-    /// Frees the cipher's expanded key, about 600 bytes, ahead of a wait. The next record expands it
-    /// again, which costs about as much as opening a short one.
-    pub fn release_expanded_key(&mut self) {
-        self.reader.release_expanded_key();
+    /// Like [`Sender::is_authenticating`](super::Sender::is_authenticating).
+    #[inline]
+    pub fn is_authenticating(&self) -> bool {
+        self.shared.is_authenticating()
     }
 
-    /// Whether this is a client's half that has had no ticket yet.
-    pub fn may_get_tickets(&self) -> bool {
-        self.messages.may_be_tickets() && self.shared.received.tickets.get() == 0 && !self.is_closed
+    /// Drives the signer or verifier of post-handshake authentication. It is `Pending` while such a
+    /// hook or the client's Finished is awaited, and the I/O layer should put a deadline on that.
+    pub fn poll_authentication(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        if !self.is_authenticating() {
+            return Poll::Ready(());
+        }
+        if self.is_early() {
+            return Poll::Pending;
+        }
+        let Shared { auth, info, signals, .. } = &*self.shared;
+        auth.poll_hooks(info, signals, cx)
+            .map(|outcome| drop(outcome.map_err(|error| self.shared.fail(error))))
+    }
+
+    /// Reports that [`poll_authentication`](Self::poll_authentication) has passed its deadline. A
+    /// server drops its verifier, and goes on with the client unknown. Any other wait fails the
+    /// connection.
+    pub fn time_out(&mut self) {
+        let error = Error::TimedOut(if self.is_early() { Stage::Finished } else { Stage::Hook });
+        match self.shared.auth.server().is_ok() && !self.is_early() {
+            true => self.shared.auth.abandon(&self.shared.signals, &error),
+            false => drop(self.shared.fail(error)),
+        }
+    }
+
+    fn accept_early(&mut self, record: EarlyRecord) -> Received {
+        match record {
+            EarlyRecord::Data(data) => return Received::EarlyData(data),
+            EarlyRecord::Handled => {}
+            EarlyRecord::Finished(_proof) => {
+                self.early = None;
+                // In this order, the sender neither drops its issuer nor misses a held request.
+                self.shared.signals.raise(signals::Signal::TICKETS);
+                self.shared.signals.take(signals::Signal::EARLY);
+                self.shared.signals.raise(signals::Signal::AUTH_MESSAGES);
+            }
+        }
+        Received::Handled
     }
 
     #[inline]

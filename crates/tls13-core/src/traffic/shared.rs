@@ -35,10 +35,10 @@ pub(super) struct Tally {
 pub(super) struct Shared {
     pub(super) settings: Arc<Settings>,
     pub(super) info: Info,
-    /// It is `None` only in a handle that was made before the client's Finished.
-    pub(super) exporter: Option<ExporterSecret>,
+    pub(super) exporter: ExporterSecret,
     pub(super) early_exporter: Option<Box<ExporterSecret>>,
     pub(super) auth: PostHandshakeAuth,
+    /// Why a client declined the handshake's request for a certificate, though it had one.
     pub(super) withheld: Option<Box<str>>,
     pub(super) sent: Tally,
     pub(super) received: Tally,
@@ -50,12 +50,22 @@ pub(super) struct Shared {
 
 impl Shared {
     /// Ends the connection both ways. The first failure is the one that every call reports.
-    pub(super) fn fail(&self, error: Error) -> Error {
+    pub(super) fn fail(&self, mut error: Error) -> Error {
+        if let Error::AlertReceived { withheld, .. } = &mut error {
+            *withheld = self.auth.withheld().or_else(|| self.withheld.clone());
+        }
         let error = Error::clone(self.failure.get_or_init(|| Box::new(error)));
         tracing::debug!(%error, "the connection failed");
         self.signals.raise(Signal::ALERT);
         self.auth.abandon(&self.signals, &error);
         error
+    }
+
+    /// Whether a sound connection waits for the client's Finished, its certificate, or a hook.
+    #[inline]
+    pub(super) fn is_authenticating(&self) -> bool {
+        self.signals.is_raised(Signal::AUTHENTICATING | Signal::EARLY)
+            && self.failure.get().is_none()
     }
 
     #[inline]

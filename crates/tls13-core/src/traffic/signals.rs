@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU8, Ordering};
 pub(super) struct Signal(u8);
 
 impl Signal {
-    /// The peer asked for a KeyUpdate. However often it asked, it gets one.
+    /// The peer asked for a KeyUpdate. All of its requests so far share one reply.
     pub(super) const UPDATE_REPLY: Self = Self(1);
     /// The application wants our key updated.
     pub(super) const UPDATE_OURS: Self = Self(1 << 1);
@@ -26,6 +26,8 @@ impl Signal {
     pub(super) const OWED: Self = Self((1 << 6) - 1);
     /// Post-handshake authentication waits for the peer or for a hook.
     pub(super) const AUTHENTICATING: Self = Self(1 << 6);
+    /// A server has accepted early data, and the client's Finished has yet to come.
+    pub(super) const EARLY: Self = Self(1 << 7);
 
     pub(super) fn has(self, any: Self) -> bool {
         self.0 & any.0 != 0

@@ -29,9 +29,9 @@ pub(crate) enum Tickets {
 
 /// A write to the session store, which the I/O layer should run without holding up the connection.
 #[must_use = "the session is stored only if this is polled"]
-pub struct Chore(Awaited<()>);
+pub struct SessionWrite(Awaited<()>);
 
-impl Future for Chore {
+impl Future for SessionWrite {
     type Output = ();
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
@@ -39,9 +39,9 @@ impl Future for Chore {
     }
 }
 
-impl fmt::Debug for Chore {
+impl fmt::Debug for SessionWrite {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Chore").finish_non_exhaustive()
+        f.debug_struct("SessionWrite").finish_non_exhaustive()
     }
 }
 
@@ -56,9 +56,9 @@ pub(crate) struct TicketIssuer {
     trusted_until: Timestamp,
     record_limit: RecordLimit,
     batch_len: u8,
-    /// It is each ticket's nonce. There are at most two batches.
+    /// The count of tickets so far, which is the next one's nonce. There are at most two batches.
     issued: u8,
-    pub(super) chores: Vec<Chore>,
+    pub(super) writes: Vec<SessionWrite>,
 }
 
 impl TicketIssuer {
@@ -78,15 +78,15 @@ impl TicketIssuer {
             record_limit,
             batch_len,
             issued: 0,
-            chores: Vec::new(),
+            writes: Vec::new(),
         }
     }
 
-    pub(super) fn waits_for_data(&self) -> bool {
+    pub(super) fn holds_tickets(&self) -> bool {
         self.config.options.hold_tickets
     }
 
-    /// For the tickets that follow post-handshake authentication.
+    /// Sets the terms of the tickets that follow post-handshake authentication.
     pub(super) fn rebind(&mut self, binding: Binding, trusted_until: Timestamp) {
         (self.binding, self.trusted_until) = (binding, self.trusted_until.min(trusted_until));
     }
@@ -134,7 +134,7 @@ impl TicketIssuer {
                         options.sealer.seal(Purpose::StoredSession, &key, &text, now, provider)?,
                         lifetime,
                     ));
-                    self.chores.push(Chore(Awaited::new(Box::pin(async {
+                    self.writes.push(SessionWrite(Awaited::new(Box::pin(async {
                         if let Err(error) = put.await {
                             tracing::warn!(%error, "the session store failed");
                         }
@@ -170,7 +170,6 @@ pub(crate) struct TicketCollector {
 impl TicketCollector {
     pub(super) fn collect(
         &self,
-
         message: &NewSessionTicket<'_>,
         info: &Info,
         arrival: SystemTime,

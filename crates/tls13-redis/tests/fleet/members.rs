@@ -9,7 +9,7 @@ use tls13_testkit::pki::Ca;
 use tls13_testkit::transport::pipe;
 use tokio::io::AsyncWriteExt;
 use tokio_tls13::{
-    Accepted, AcceptorBuilder, CipherSuite, EarlyData, HashAlgorithm, Psk, TicketKeys, TlsAcceptor,
+    AcceptorBuilder, CipherSuite, EarlyData, HashAlgorithm, Psk, TicketKeys, TlsAcceptor,
     TlsConnector,
 };
 
@@ -46,7 +46,9 @@ pub async fn takes_early_data(acceptor: &TlsAcceptor, flight: &[u8]) -> bool {
     let (mut near, far) = pipe();
     near.write_all(flight).await.unwrap();
     near.shutdown().await.unwrap();
-    matches!(bounded(acceptor.accept_early(far)).await, Ok(Accepted::Early(_)))
+    bounded(acceptor.accept_early(far))
+        .await
+        .is_ok_and(|tls| tls.info().early_data() == EarlyData::Accepted)
 }
 
 /// A flight whose early data has just been accepted.
@@ -84,12 +86,7 @@ pub async fn early_data_of_a_handshake(
     acceptor: &TlsAcceptor,
 ) -> EarlyData {
     let (near, far) = pipe();
-    let server = async {
-        match acceptor.accept_early(far).await? {
-            Accepted::Early(early) => Ok(early.finish().await?.0),
-            Accepted::Established(tls) => Ok(tls),
-        }
-    };
+    let server = async { Ok(acceptor.accept_early(far).await?.finish().await?.0) };
     let client = connector.connect_early("localhost", near).unwrap().finish();
     let (mut client, mut server) =
         bounded(async { tokio::try_join!(client, server) }).await.unwrap();

@@ -56,7 +56,7 @@ async fn verdict_at(
     }
     let error = refusal_of(verifying);
     let told = error_of(async { presenting?.read_u8().await }.await);
-    assert!(matches!(told, Error::AlertReceived(alert) if alert == error.alert()), "{told}");
+    assert!(matches!(told, Error::AlertReceived { alert, .. } if alert == error.alert()), "{told}");
     Err(error)
 }
 

@@ -2,13 +2,13 @@
 
 use std::fmt;
 use std::net::SocketAddr;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use tls13_core::{Info, PeerCertificates};
 use tokio_util::sync::CancellationToken;
 
-use super::Transport;
+use super::transport::{Origin, Transport};
 use crate::route::Routing;
 use crate::stream::Control;
 
@@ -24,21 +24,8 @@ struct Facts {
 }
 
 pub(super) enum Protocol {
-    Established(Control),
-    Early { before: Control, after: OnceLock<Control>, is_early: AtomicBool },
+    Ours { control: Control, is_early: AtomicBool },
     Foreign { alpn: Option<Box<[u8]>> },
-}
-
-/// The facts that belong to a client's transport, and so hold whichever TLS runs over it.
-#[derive(Default)]
-pub(super) struct Origin {
-    pub(super) local_addr: Option<SocketAddr>,
-    #[cfg(unix)]
-    pub(super) socket: std::sync::Mutex<Option<std::os::fd::RawFd>>,
-    pub(super) bytes_written: AtomicU64,
-    /// Only a listener that has route hooks sets this.
-    pub(super) routing: OnceLock<Arc<Routing>>,
-    pub(super) shutdown: OnceLock<CancellationToken>,
 }
 
 impl ConnectionInfo {
@@ -85,19 +72,15 @@ impl ConnectionInfo {
     pub fn alpn(&self) -> Option<&[u8]> {
         match &self.0.protocol {
             Protocol::Foreign { alpn } => alpn.as_deref(),
-            Protocol::Established(_) | Protocol::Early { .. } => self.tls()?.alpn(),
+            Protocol::Ours { control, .. } => control.info().alpn(),
         }
     }
 
     /// The handle for exporters, key updates and post-handshake authentication. A
     /// [foreign](super::Connection::foreign) connection has none.
-    ///
-    /// A handle that is taken before the client's Finished has only its `info`: its other calls
-    /// fail with `WrongStage` or do nothing.
     pub fn control(&self) -> Option<&Control> {
         match &self.0.protocol {
-            Protocol::Established(control) => Some(control),
-            Protocol::Early { before, after, .. } => Some(after.get().unwrap_or(before)),
+            Protocol::Ours { control, .. } => Some(control),
             Protocol::Foreign { .. } => None,
         }
     }
@@ -106,8 +89,8 @@ impl ConnectionInfo {
     /// both kinds of data.
     pub fn is_early(&self) -> bool {
         match &self.0.protocol {
-            Protocol::Early { is_early, .. } => is_early.load(Ordering::Acquire),
-            Protocol::Established(_) | Protocol::Foreign { .. } => false,
+            Protocol::Ours { is_early, .. } => is_early.load(Ordering::Acquire),
+            Protocol::Foreign { .. } => false,
         }
     }
 
@@ -165,14 +148,8 @@ impl ConnectionInfo {
         self.0.origin.shutdown.get_or_init(|| listener.child_token());
     }
 
-    pub(super) fn set_established(&self, control: &Control) {
-        if let Protocol::Early { after, .. } = &self.0.protocol {
-            after.get_or_init(|| control.clone());
-        }
-    }
-
     pub(super) fn end_early_data(&self) {
-        if let Protocol::Early { is_early, .. } = &self.0.protocol {
+        if let Protocol::Ours { is_early, .. } = &self.0.protocol {
             is_early.store(false, Ordering::Release);
         }
     }

@@ -1,6 +1,5 @@
 //! One type for a client's connection, whatever its transport and however far its handshake is.
 
-mod early;
 mod info;
 mod transport;
 
@@ -8,7 +7,6 @@ use std::fmt;
 use std::io::{self, IoSlice};
 use std::net::SocketAddr;
 use std::pin::Pin;
-use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::task::{Context, Poll};
 
@@ -18,10 +16,8 @@ use tokio::sync::OwnedSemaphorePermit;
 pub(crate) use transport::Io;
 pub use transport::Transport;
 
-use self::early::EarlyStream;
 use self::info::Protocol;
-use crate::handshake::Accepted;
-use crate::stream::{Control, TlsStream};
+use crate::stream::{EarlyDataStream, TlsStream};
 
 /// A client's connection, as a [`TlsListener`](crate::TlsListener) gives it. It reads and writes the
 /// application's bytes as a [`TlsStream`] does, and knows the route by which the client came.
@@ -33,8 +29,7 @@ pub struct Connection {
 }
 
 enum Stream {
-    Established(Box<TlsStream<Transport>>),
-    Early(Box<EarlyStream<Transport>>),
+    Ours(Box<TlsStream<Transport>>),
     Foreign(Box<dyn Io>),
 }
 
@@ -42,26 +37,12 @@ impl Connection {
     /// Wraps the outcome of an [`accept`](crate::TlsAcceptor::accept) or an
     /// [`accept_early`](crate::TlsAcceptor::accept_early). Early data is read first, and
     /// [`ConnectionInfo::is_early`] tells it from the rest.
-    pub fn new<IO: Into<Transport>>(accepted: impl Into<Accepted<IO>>, peer: SocketAddr) -> Self {
-        match accepted.into() {
-            Accepted::Established(tls) => {
-                let tls = Box::new(tls.map_transport(IO::into));
-                let protocol = Protocol::Established(tls.control().clone());
-                let info = ConnectionInfo::new(peer, protocol, &tls.get_ref().origin);
-                Self { stream: Stream::Established(tls), info, slot: None }
-            }
-            Accepted::Early(early) => {
-                let early = early.map_transport(IO::into);
-                let protocol = Protocol::Early {
-                    before: Control::before_finished(early.info().clone()),
-                    after: OnceLock::new(),
-                    is_early: AtomicBool::new(true),
-                };
-                let info = ConnectionInfo::new(peer, protocol, &early.get_ref().origin);
-                let stream = Stream::Early(Box::new(EarlyStream::new(early, info.clone())));
-                Self { stream, info, slot: None }
-            }
-        }
+    pub fn new<IO: Into<Transport>>(tls: impl Into<EarlyDataStream<IO>>, peer: SocketAddr) -> Self {
+        let tls = Box::new(tls.into().0.map_transport(IO::into));
+        let is_early = AtomicBool::new(tls.holds_early_data());
+        let protocol = Protocol::Ours { control: tls.control().clone(), is_early };
+        let info = ConnectionInfo::new(peer, protocol, &tls.get_ref().origin);
+        Self { stream: Stream::Ours(tls), info, slot: None }
     }
 
     /// Wraps a stream that this library does not protect, such as a TLS 1.2 stream of rustls, with
@@ -86,8 +67,7 @@ impl Connection {
     /// The transport under this library's TLS. A foreign connection has none.
     pub fn get_ref(&self) -> Option<&Transport> {
         match &self.stream {
-            Stream::Established(tls) => Some(tls.get_ref()),
-            Stream::Early(early) => early.get_ref(),
+            Stream::Ours(tls) => Some(tls.get_ref()),
             Stream::Foreign(_) => None,
         }
     }
@@ -96,9 +76,12 @@ impl Connection {
     /// counts towards the listener's `max_connections`, and [`new`](Self::new) finds its route again.
     ///
     /// # Errors
-    /// Gives the connection back if it is foreign or took early data.
+    /// Gives the connection back if it is foreign or [`is_early`](ConnectionInfo::is_early).
     pub fn into_stream(self) -> Result<TlsStream<Transport>, Self> {
-        let Stream::Established(mut tls) = self.stream else { return Err(self) };
+        if self.info.is_early() {
+            return Err(self);
+        }
+        let Stream::Ours(mut tls) = self.stream else { return Err(self) };
         if let Some(slot) = self.slot {
             tls.hold(slot);
         }
@@ -111,16 +94,9 @@ impl Connection {
 
     fn io(&mut self) -> Pin<&mut dyn Io> {
         Pin::new(match &mut self.stream {
-            Stream::Established(tls) => &mut **tls,
-            Stream::Early(early) => &mut **early,
+            Stream::Ours(tls) => &mut **tls,
             Stream::Foreign(foreign) => &mut **foreign,
         })
-    }
-}
-
-impl<IO> From<TlsStream<IO>> for Accepted<IO> {
-    fn from(tls: TlsStream<IO>) -> Self {
-        Self::Established(tls)
     }
 }
 
@@ -130,7 +106,14 @@ impl AsyncRead for Connection {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        self.io().poll_read(cx, buf)
+        let room = buf.remaining();
+        let outcome = self.io().poll_read(cx, buf);
+        if buf.remaining() < room
+            && matches!(&self.stream, Stream::Ours(tls) if !tls.holds_early_data())
+        {
+            self.info.end_early_data();
+        }
+        outcome
     }
 }
 

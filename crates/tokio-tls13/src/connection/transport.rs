@@ -4,16 +4,18 @@ use std::fmt;
 use std::io::{self, IoSlice};
 use std::net::SocketAddr;
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, DuplexStream, ReadBuf};
 use tokio::net::TcpStream;
 #[cfg(unix)]
 use tokio::net::UnixStream;
+use tokio_util::sync::CancellationToken;
 
-use super::info::Origin;
+use crate::route::Routing;
 
 /// Any stream that can be given to a task.
 pub(crate) trait Io: AsyncRead + AsyncWrite + Unpin + Send + 'static {}
@@ -26,6 +28,18 @@ pub struct Transport {
     stream: Stream,
     /// The route travels here, so that it outlasts [`into_stream`](super::Connection::into_stream).
     pub(super) origin: Arc<Origin>,
+}
+
+/// The facts that belong to a client's transport, and so hold whichever TLS runs over it.
+#[derive(Default)]
+pub(super) struct Origin {
+    pub(super) local_addr: Option<SocketAddr>,
+    #[cfg(unix)]
+    pub(super) socket: std::sync::Mutex<Option<std::os::fd::RawFd>>,
+    pub(super) bytes_written: AtomicU64,
+    /// Only a listener that has route hooks sets this.
+    pub(super) routing: OnceLock<Arc<Routing>>,
+    pub(super) shutdown: OnceLock<CancellationToken>,
 }
 
 enum Stream {

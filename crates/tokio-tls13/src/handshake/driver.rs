@@ -1,13 +1,13 @@
 //! Moves a handshake's bytes over a transport, within its deadline.
 
 use std::io;
+use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use tls13_core::{ClientConfig, ClientHello, Error, Handshake, ServerConfig, Status};
+use tls13_core::{ClientConfig, ClientHello, Error, Handshake, ServerConfig, Stage, Status};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::task::coop;
-use tokio::time::Instant;
 use tracing::Span;
 
 use super::error::HandshakeError;
@@ -23,16 +23,6 @@ const ALERT_TIMEOUT: Duration = Duration::from_secs(1);
 /// Early data is sealed in pieces that leave room in the buffer for the handshake's own records.
 pub(super) const MAX_EARLY_WRITE: usize = LARGE / 8;
 
-/// How far a poll takes the handshake.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Goal {
-    /// Until a server has accepted early data, or else the end.
-    EarlyAcceptance,
-    /// Until there is early data to read, or else the end.
-    EarlyData,
-    Completion,
-}
-
 pub(crate) struct Driver<IO> {
     pub(super) io: IO,
     pub(super) handshake: Handshake,
@@ -41,7 +31,8 @@ pub(crate) struct Driver<IO> {
     span: Span,
     deadline: Deadline,
     health: Health,
-    started: Instant,
+    /// The `handshake_timeout`, which the stream goes on to use.
+    timeout: Option<Duration>,
     meter: HandshakeMeter,
 }
 
@@ -52,13 +43,6 @@ enum Health {
     /// Our alert is on its way.
     Alerting(Error),
     Failed(StickyError),
-}
-
-impl<IO> Driver<IO> {
-    pub(super) fn map_transport<T>(self, convert: impl FnOnce(IO) -> T) -> Driver<T> {
-        let Self { io, handshake, input, output, span, deadline, health, started, meter } = self;
-        Driver { io: convert(io), handshake, input, output, span, deadline, health, started, meter }
-    }
 }
 
 impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
@@ -81,7 +65,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
             span,
             deadline,
             health: Health::Good,
-            started: Instant::now(),
+            timeout: config.handshake_timeout(),
             meter,
         }
     }
@@ -109,7 +93,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
                 span,
                 deadline,
                 health: Health::Good,
-                started: Instant::now(),
+                timeout: config.handshake_timeout(),
                 meter: HandshakeMeter::start(Role::Client),
             }),
             Err(error) => Err(HandshakeError { error: error.into(), io }),
@@ -121,7 +105,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
         Self { deadline: Deadline::new(timeout), ..self }
     }
 
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>, goal: Goal) -> Poll<io::Result<()>> {
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let span = self.span.clone();
         let _entered = span.enter();
         loop {
@@ -137,7 +121,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
                     }
                     error.clone().into()
                 }
-                Health::Good | Health::CannotWrite(..) => match self.poll_goal(cx, goal) {
+                Health::Good | Health::CannotWrite(..) => match self.poll_completion(cx) {
                     Poll::Ready(Ok(())) => return Poll::Ready(Ok(())),
                     Poll::Ready(Err(Stop::Transport(error))) => error,
                     Poll::Ready(Err(Stop::Tls(error))) if error.alert().is_none() => error.into(),
@@ -148,18 +132,23 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
                         self.health = Health::Alerting(error);
                         continue;
                     }
-                    Poll::Pending if self.deadline.has_passed(cx) => Error::TimedOut.into(),
+                    Poll::Pending if self.deadline.has_passed(cx) => {
+                        Error::TimedOut(self.stage()).into()
+                    }
                     Poll::Pending => return Poll::Pending,
                 },
             };
             tracing::debug!(%error, "the handshake failed");
-            self.fail(error);
+            self.meter.fail(&error);
+            self.health = Health::Failed(StickyError::new(error));
         }
     }
 
-    fn fail(&mut self, error: io::Error) {
-        self.meter.fail(&error);
-        self.health = Health::Failed(StickyError::new(error));
+    fn stage(&self) -> Stage {
+        match self.handshake.stage() {
+            Stage::Hello | Stage::Finished if !self.output.is_empty() => Stage::Sending,
+            stage => stage,
+        }
     }
 
     /// Sends what is buffered, and meanwhile lets the handshake go on, so that neither end blocks
@@ -172,18 +161,14 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
                 Poll::Pending => {}
             }
         }
-        let step = self.poll(cx, Goal::EarlyData)?;
+        let step = self.poll(cx)?;
         match &self.health {
-            Health::Good => {
-                let flushed = self.output.poll_flush(&mut self.io, cx);
-                // Unread early data ends the poll above before it looks at the deadline.
-                let has_unread = !self.input.plaintext().is_empty();
-                if flushed.is_pending() && has_unread && self.deadline.has_passed(cx) {
-                    self.fail(Error::TimedOut.into());
-                    return self.poll(cx, Goal::EarlyData);
+            Health::Good => match self.output.poll_flush(&mut self.io, cx) {
+                Poll::Pending if self.deadline.has_passed(cx) => {
+                    Poll::Ready(Err(Error::TimedOut(Stage::Sending).into()))
                 }
-                flushed
-            }
+                flushed => flushed,
+            },
             Health::CannotWrite(error, _) if step.is_ready() => {
                 Poll::Ready(Err(error.kind().into()))
             }
@@ -191,48 +176,40 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
         }
     }
 
-    pub(super) fn has_timed_out(&mut self, cx: &mut Context<'_>) -> bool {
-        self.deadline.has_passed(cx)
-    }
-
-    /// Seals part of `data` before the handshake is complete.
+    /// Seals part of a client's early data.
     pub(super) fn send_early(&mut self, data: &[u8]) -> io::Result<usize> {
         let data = &data[..data.len().min(MAX_EARLY_WRITE)];
         Ok(self.output.append(|out| self.handshake.send_early(data, out))?)
     }
 
-    /// Gives the stream once [`Goal::Completion`] has been reached, with the deadline that has yet
-    /// to cover the last flight.
+    /// Gives the stream once [`poll`](Self::poll) has succeeded, with the deadline that has yet to
+    /// cover a client's last flight.
     pub(super) fn into_stream(self) -> Result<(TlsStream<IO>, Deadline), HandshakeError<IO>> {
-        let Self { io, handshake, input, output, span, deadline, started, meter, .. } = self;
-        // A client's handshake takes at least one round trip, so this never understates it.
-        let round_trip = started.elapsed();
-        match span.in_scope(|| handshake.finish()) {
-            Ok(halves) => {
-                let mut stream = TlsStream::new(io, halves, input, output, round_trip);
-                stream.hold(meter.succeed(stream.info()));
-                Ok((stream, deadline))
-            }
-            Err(error) => Err(HandshakeError { error: error.into(), io }),
+        let Self { io, handshake, input, output, span, deadline, timeout, mut meter, .. } = self;
+        let mut stream = match span.in_scope(|| handshake.finish()) {
+            Ok(halves) => TlsStream::new(io, halves, input, output, timeout),
+            Err(error) => return Err(HandshakeError { error: error.into(), io }),
+        };
+        if !stream.holds_early_data() {
+            stream.hold(meter.succeed(stream.info()));
+            return Ok((stream, deadline));
         }
+        // A handshake that has accepted early data is counted once the stream has seen its end.
+        let (info, open) = (stream.info().clone(), Arc::new(OnceLock::new()));
+        stream.hold(Arc::clone(&open));
+        let count = move |outcome: Result<(), Error>| match outcome {
+            Ok(()) => drop(open.set(meter.succeed(&info))),
+            Err(error) => meter.fail(&error.into()),
+        };
+        stream.await_finished(deadline, Box::new(count));
+        Ok((stream, Deadline::Never))
     }
 
-    fn poll_goal(&mut self, cx: &mut Context<'_>, goal: Goal) -> Poll<Result<(), Stop>> {
+    fn poll_completion(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Stop>> {
         loop {
-            if goal == Goal::EarlyData && !self.input.plaintext().is_empty() {
-                self.send(cx);
-                return Poll::Ready(Ok(()));
-            }
             let (used, status) =
                 self.output.append(|out| self.handshake.advance(self.input.records(), out))?;
-            self.input.advance(
-                used,
-                if let Status::EarlyData(data) = &status { data.clone() } else { 0..0 },
-            );
-            if goal == Goal::EarlyAcceptance && self.handshake.early_info().is_some() {
-                self.send(cx);
-                return Poll::Ready(Ok(()));
-            }
+            self.input.advance(used, 0..0);
             match status {
                 Status::Complete => return Poll::Ready(Ok(())),
                 Status::NeedsHook => {
@@ -248,7 +225,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
         }
     }
 
-    /// Sends what the transport takes. It never waits: the peer may be writing too, and need us to read first.
+    /// Sends what the transport takes, without waiting: the peer may be writing too, and need us to read first.
     fn send(&mut self, cx: &mut Context<'_>) {
         if let Health::Good = self.health
             && let Poll::Ready(Err(error)) = self.output.poll_flush(&mut self.io, cx)
@@ -259,7 +236,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
 
     fn poll_receive(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Stop>> {
         let budget = ready!(coop::poll_proceed(cx));
-        // Only early data that the application has not read makes it grow, and the core limits that.
+        // The core takes each whole record, so the buffer never grows for want of room.
         match self.input.poll_fill(&mut self.io, cx, usize::MAX) {
             Poll::Ready(Ok(Filled::Bytes(_))) => {
                 budget.made_progress();

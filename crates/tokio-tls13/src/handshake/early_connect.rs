@@ -1,7 +1,6 @@
 //! A client's early data (section 2.3).
 
 use std::future::poll_fn;
-use std::task::Poll;
 use std::{fmt, io};
 
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -32,15 +31,15 @@ use super::driver::{Driver, MAX_EARLY_WRITE};
 pub struct EarlyConnect<IO>(pub(crate) Driver<IO>);
 
 impl<IO: AsyncRead + AsyncWrite + Unpin> EarlyConnect<IO> {
-    /// How many more bytes may be sent early. It is 0 if no ticket or key allows any.
+    /// How many more bytes may be sent early, which is 0 if no ticket or key allows any.
     pub fn remaining(&self) -> usize {
         self.0.handshake.early_allowance()
     }
 
     /// Writes as much of `data` as may be sent early, and gives how much that was.
     ///
-    /// It is buffered, to share a packet with the ClientHello, until [`flush`](Self::flush) or
-    /// [`finish`](Self::finish). If this is cancelled, part of `data` may have been taken.
+    /// The data is buffered, to share a packet with the ClientHello, until [`flush`](Self::flush) or
+    /// [`finish`](Self::finish). If the call is cancelled, part of `data` may have been taken.
     ///
     /// # Errors
     /// If the handshake fails.
@@ -60,13 +59,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> EarlyConnect<IO> {
     /// # Errors
     /// If the handshake fails.
     pub async fn flush(&mut self) -> io::Result<()> {
-        poll_fn(|cx| match self.0.poll_flush(cx) {
-            Poll::Pending if self.0.has_timed_out(cx) => {
-                Poll::Ready(Err(tls13_core::Error::TimedOut.into()))
-            }
-            outcome => outcome,
-        })
-        .await
+        poll_fn(|cx| self.0.poll_flush(cx)).await
     }
 
     /// Fills `output` from the early exporter (section 7.5), which has no protection against replay.

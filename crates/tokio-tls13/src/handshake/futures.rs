@@ -5,13 +5,13 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::{fmt, io};
 
-use tls13_core::Error;
+use tls13_core::{Error, Stage};
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use super::driver::{Driver, Goal};
+use super::driver::Driver;
 use super::{HandshakeError, polled_after_completion};
 use crate::deadline::Deadline;
-use crate::stream::TlsStream;
+use crate::stream::{EarlyDataStream, TlsStream};
 
 /// A server's handshake, from [`TlsAcceptor::accept`](crate::TlsAcceptor::accept).
 #[must_use = "a handshake does nothing until it is awaited"]
@@ -23,9 +23,9 @@ pub struct Connect<IO>(Fallible<IO>);
 
 /// A handshake that hands the transport back if it fails.
 #[must_use = "a handshake does nothing until it is awaited"]
-pub struct Fallible<IO>(Stage<IO>);
+pub struct Fallible<IO>(State<IO>);
 
-enum Stage<IO> {
+enum State<IO> {
     Accepting(Driver<IO>),
     Connecting(Driver<IO>),
     /// The transport did not take a client's last flight at once.
@@ -36,7 +36,7 @@ enum Stage<IO> {
 
 impl<IO> Accept<IO> {
     pub(crate) fn new(driver: Driver<IO>) -> Self {
-        Self(Fallible(Stage::Accepting(driver)))
+        Self(Fallible(State::Accepting(driver)))
     }
 
     /// Makes a failure hand the transport back.
@@ -47,7 +47,7 @@ impl<IO> Accept<IO> {
 
 impl<IO> Connect<IO> {
     pub(crate) fn new(started: Result<Driver<IO>, HandshakeError<IO>>) -> Self {
-        Self(Fallible(started.map_or_else(Stage::Failed, Stage::Connecting)))
+        Self(Fallible(started.map_or_else(State::Failed, State::Connecting)))
     }
 
     /// Makes a failure hand the transport back.
@@ -61,30 +61,33 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Future for Fallible<IO> {
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let outcome = match &mut self.0 {
-            Stage::Accepting(driver) | Stage::Connecting(driver) => {
-                ready!(driver.poll(cx, Goal::Completion))
+            State::Accepting(driver) | State::Connecting(driver) => {
+                ready!(driver.poll(cx))
             }
             _ => Ok(()),
         };
         let (mut stream, mut deadline) =
-            match (std::mem::replace(&mut self.0, Stage::Finished), outcome) {
-                (Stage::Accepting(driver) | Stage::Connecting(driver), Err(error)) => {
+            match (std::mem::replace(&mut self.0, State::Finished), outcome) {
+                (State::Accepting(driver) | State::Connecting(driver), Err(error)) => {
                     return Poll::Ready(Err(HandshakeError { error, io: driver.io }));
                 }
-                (Stage::Accepting(driver), Ok(())) => {
-                    return Poll::Ready(driver.into_server_stream());
+                (State::Accepting(driver), Ok(())) => {
+                    // A flight that accepts early data is still unsent, as are tickets that are not held.
+                    let (mut stream, _) = driver.into_stream()?;
+                    stream.start_sending();
+                    return Poll::Ready(Ok(stream));
                 }
-                (Stage::Connecting(driver), Ok(())) => driver.into_stream()?,
-                (Stage::Flushing(stream, deadline), _) => (*stream, deadline),
-                (Stage::Failed(failure), _) => return Poll::Ready(Err(failure)),
-                (Stage::Finished, _) => polled_after_completion(),
+                (State::Connecting(driver), Ok(())) => driver.into_stream()?,
+                (State::Flushing(stream, deadline), _) => (*stream, deadline),
+                (State::Failed(failure), _) => return Poll::Ready(Err(failure)),
+                (State::Finished, _) => polled_after_completion(),
             };
         let error = match stream.poll_last_flight(cx) {
             Poll::Ready(Ok(())) => return Poll::Ready(Ok(stream)),
             Poll::Ready(Err(error)) => error,
-            Poll::Pending if deadline.has_passed(cx) => Error::TimedOut.into(),
+            Poll::Pending if deadline.has_passed(cx) => Error::TimedOut(Stage::Sending).into(),
             Poll::Pending => {
-                self.0 = Stage::Flushing(Box::new(stream), deadline);
+                self.0 = State::Flushing(Box::new(stream), deadline);
                 return Poll::Pending;
             }
         };
@@ -92,12 +95,10 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Future for Fallible<IO> {
     }
 }
 
-impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
-    /// Tickets go out now if the transport takes them, and otherwise with the next read or write.
-    pub(super) fn into_server_stream(self) -> Result<TlsStream<IO>, HandshakeError<IO>> {
-        let (mut stream, _) = self.into_stream()?;
-        stream.start_sending();
-        Ok(stream)
+impl<IO: AsyncRead + AsyncWrite + Unpin> Accept<IO> {
+    /// Keeps the stream's early data from passing for ordinary data.
+    pub(crate) async fn with_early_data(self) -> io::Result<EarlyDataStream<IO>> {
+        self.await.map(EarlyDataStream)
     }
 }
 

@@ -1,13 +1,11 @@
 //! Handshakes as futures.
 
 mod driver;
-mod early_accept;
 mod early_connect;
 mod error;
 mod futures;
 
 pub(crate) use driver::Driver;
-pub use early_accept::{AcceptEarly, Accepted, EarlyAccepted};
 pub use early_connect::EarlyConnect;
 pub use error::HandshakeError;
 pub use futures::{Accept, Connect, Fallible};

@@ -11,13 +11,14 @@ use std::{fmt, io};
 
 pub(crate) use proxy::ProxyHeader;
 pub use rewound::Rewound;
-use tls13_core::{ClientHello, Error, HelloReader, ServerConfig};
+use tls13_core::{ClientHello, Error, HelloReader, ServerConfig, Stage};
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use crate::acceptor::{Start, TlsAcceptor};
 use crate::buffer::{Filled, Input};
 use crate::deadline::Deadline;
-use crate::handshake::{Accept, AcceptEarly, Driver, HandshakeError, polled_after_completion};
+use crate::handshake::{Accept, Driver, HandshakeError, polled_after_completion};
+use crate::stream::EarlyDataStream;
 use crate::telemetry::{HandshakeMeter, Role};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -82,9 +83,12 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Incoming<IO> {
     }
 
     /// Goes on as [`TlsAcceptor::accept_early`] does.
-    pub fn accept_early(self, acceptor: &TlsAcceptor) -> AcceptEarly<IO> {
+    pub fn accept_early(
+        self,
+        acceptor: &TlsAcceptor,
+    ) -> impl Future<Output = io::Result<EarlyDataStream<IO>>> + use<IO> {
         let meter = HandshakeMeter::start(Role::Server);
-        AcceptEarly::new(self.into_driver(acceptor, ServerConfig::accept_early, meter))
+        Accept::new(self.into_driver(acceptor, ServerConfig::accept_early, meter)).with_early_data()
     }
 
     pub(crate) fn into_driver(
@@ -167,7 +171,7 @@ impl<IO: AsyncRead + Unpin> ReadHello<IO> {
                 Poll::Ready(Filled::Bytes(_)) => continue,
                 Poll::Ready(Filled::Eof) => Error::ClosedDuringHandshake,
                 Poll::Ready(Filled::NoRoom) => return Poll::Ready(Err(self.too_long())),
-                Poll::Pending if self.deadline.has_passed(cx) => Error::TimedOut,
+                Poll::Pending if self.deadline.has_passed(cx) => Error::TimedOut(Stage::Hello),
                 Poll::Pending => return Poll::Pending,
             };
             return Poll::Ready(Err(error.into()));

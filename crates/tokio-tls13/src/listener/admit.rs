@@ -19,7 +19,7 @@ use super::gate::{Gate, Pass};
 use super::slots::Slots;
 use crate::acceptor::TlsAcceptor;
 use crate::connection::{Connection, ConnectionInfo, Transport};
-use crate::handshake::{AcceptEarly, HandshakeError};
+use crate::handshake::{Accept, HandshakeError};
 use crate::incoming::{Incoming, ProxyHeader, ReadHello, Rewound};
 use crate::route::{Route, Routes, Routing};
 use crate::telemetry::{HandshakeMeter, Role};
@@ -214,7 +214,7 @@ impl Client {
         let driver = incoming.into_driver(acceptor, start, self.meter.hand_on());
         let driver = driver.with_timeout(self.time_left());
         // The box keeps the handshake's state out of the memory of clients that are still silent.
-        let handshake = pass.spend_on(Box::new(AcceptEarly::new(driver)));
+        let handshake = pass.spend_on(Box::new(Accept::new(driver)));
         let (accepted, slot) = self.admission.slots.reserve_for(slot, handshake).await?;
         Ok(Connection::new(accepted, self.peer.address()).holding(slot))
     }
@@ -265,7 +265,9 @@ impl Client {
 
     async fn in_time<F: Future>(&self, step: F) -> Result<F::Output, Error> {
         match self.time_left() {
-            Some(left) => timeout(left, step).await.or(Err(Error::TimedOut)),
+            Some(left) => {
+                timeout(left, step).await.or(Err(Error::TimedOut(tls13_core::Stage::Hello)))
+            }
             None => Ok(step.await),
         }
     }

@@ -11,23 +11,19 @@ use std::time::Duration;
 use bytes::{Buf, Bytes};
 use tls13_core::Info;
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncWrite, ReadBuf};
-use tokio::task::AbortHandle;
 
 use super::control::Control;
-use super::quiet::Quiet;
 use super::waiters::Party;
 use super::whole::{TlsStream, close_gracefully};
 use crate::sync::{Mutex, lock};
-use crate::timeouts::Timer;
 
 /// The stream is taken out once the handle has been dropped, so that the transport closes at once.
-type Served<IO> = Mutex<Option<(TlsStream<IO>, Quiet)>>;
+type Served<IO> = Mutex<Option<TlsStream<IO>>>;
 
 /// A [`TlsStream`] with a Tokio task behind it, from [`into_background`](TlsStream::into_background).
 pub struct BackgroundStream<IO> {
     stream: Arc<Served<IO>>,
     control: Control,
-    task: AbortHandle,
     /// What `poll_fill_buf` has lent out, which cannot stay behind the lock.
     lent: Bytes,
 }
@@ -37,28 +33,23 @@ impl<IO: AsyncRead + AsyncWrite + Unpin + Send + 'static> TlsStream<IO> {
     /// behind and notices a close, all while the stream lies idle, as in a pool. The task ends when
     /// the stream is dropped.
     ///
-    /// The task also frees some memory once the stream is quiet. That takes the runtime's timer, so
-    /// it is not done under `handshake_timeout(None)`. Set that for a runtime without a timer, or
-    /// Tokio raises a panic, which the task catches before it goes on.
-    ///
     /// # Panics
     /// Outside a Tokio runtime.
     pub fn into_background(self) -> BackgroundStream<IO> {
-        let control = self.control().clone();
-        let stream = Arc::new(Mutex::new(Some((self, Quiet::new(Timer::of(&control.core))))));
+        let (stream, task) = self.with_task();
+        tokio::spawn(task);
+        stream
+    }
+
+    /// Gives the stream, and the task that serves it until it is dropped.
+    pub(crate) fn with_task(self) -> (BackgroundStream<IO>, impl Future<Output = ()>) {
+        let (control, stream) = (self.control().clone(), Arc::new(Mutex::new(Some(self))));
         let served = Arc::clone(&stream);
-        let task = tokio::spawn(poll_fn(move |cx| {
-            let mut served = lock(&served);
-            let Some((stream, quiet)) = served.as_mut() else { return Poll::Ready(()) };
-            stream.link.control.waiters.wait(Party::BackgroundTask, cx.waker());
-            stream.engine().serve();
-            if quiet.is_reached(cx) {
-                stream.read.release_expanded_key();
-                stream.write.release_expanded_key();
-            }
-            Poll::Pending
-        }));
-        BackgroundStream { stream, control, task: task.abort_handle(), lent: Bytes::new() }
+        let task = poll_fn(move |cx| match &mut *lock(&served) {
+            Some(stream) => stream.engine().serve(Party::BackgroundTask, cx, |_| Poll::Pending),
+            None => Poll::Ready(()),
+        });
+        (BackgroundStream { stream, control, lent: Bytes::new() }, task)
     }
 }
 
@@ -77,7 +68,7 @@ impl<IO> BackgroundStream<IO> {
     /// request. Data from before that can still be read.
     pub fn is_closed(&self) -> bool {
         self.control.core.check().is_err()
-            || lock(&self.stream).as_ref().is_none_or(|(stream, _)| stream.read.has_ended())
+            || lock(&self.stream).as_ref().is_none_or(|stream| stream.read.has_ended())
     }
 
     fn with<T>(
@@ -87,16 +78,10 @@ impl<IO> BackgroundStream<IO> {
     where
         IO: Unpin,
     {
-        let mut served = lock(&self.stream);
-        let Some((stream, quiet)) = served.as_mut() else {
-            return Poll::Ready(Err(io::ErrorKind::NotConnected.into()));
-        };
-        let outcome = operation(Pin::new(stream));
-        if quiet.interrupt() || outcome.is_ready() && !stream.read.is_watching_transport() {
-            drop(served);
-            self.control.waiters.wake_party(Party::BackgroundTask);
+        match &mut *lock(&self.stream) {
+            Some(stream) => operation(Pin::new(stream)),
+            None => Poll::Ready(Err(io::ErrorKind::NotConnected.into())),
         }
-        outcome
     }
 }
 
@@ -104,7 +89,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> BackgroundStream<IO> {
     /// Like [`TlsStream::close_gracefully`].
     ///
     /// # Errors
-    /// As there.
+    /// Those of [`TlsStream::close_gracefully`].
     pub async fn close_gracefully(&mut self, limit: Duration) -> io::Result<()> {
         close_gracefully(self, limit).await
     }
@@ -112,8 +97,9 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> BackgroundStream<IO> {
 
 impl<IO> Drop for BackgroundStream<IO> {
     fn drop(&mut self) {
-        self.task.abort();
         let stream = lock(&self.stream).take();
+        // The task finds the stream gone, and ends. Dropping the stream first would lose its waker.
+        self.control.waiters.wake_all();
         drop(stream);
     }
 }

@@ -5,28 +5,26 @@ use std::future::poll_fn;
 use std::io;
 use std::sync::Arc;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
-use tls13_core::{Counters, Error, Info, KeyUpdate, PeerCertificates};
+use tls13_core::{Counters, Error, Info, KeyUpdate, PeerCertificates, Stage};
 
-use super::waiters::{Party, Waiters};
+use super::waiters::Waiters;
 use crate::deadline::Deadline;
-use crate::timeouts::hook_timeout;
 
 /// A handle that still reaches a connection after its stream has been given away, to hyper for one.
 ///
-/// It is cheap to clone. What it asks for is sent when the stream is next polled, and it wakes the
-/// stream's task for that. It keeps the exporter secret in memory, but not the stream open.
+/// The handle is cheap to clone. A request wakes the stream's task, and is sent when the stream is
+/// next polled. A handle keeps the exporter secret in memory, but does not keep the stream open.
 #[derive(Clone)]
 pub struct Control {
     pub(super) core: tls13_core::Control,
     pub(super) waiters: Arc<Waiters>,
+    /// The `handshake_timeout`, which a hook has again after the handshake.
+    pub(super) timeout: Option<Duration>,
 }
 
 impl Control {
-    pub(crate) fn before_finished(info: Info) -> Self {
-        Self { core: tls13_core::Control::before_finished(info), waiters: Arc::default() }
-    }
-
     /// What the handshake negotiated.
     pub fn info(&self) -> &Info {
         self.core.info()
@@ -35,12 +33,6 @@ impl Control {
     /// The bytes, key updates and tickets so far.
     pub fn counters(&self) -> Counters {
         self.core.counters()
-    }
-
-    /// Whether a write, a flush or a shutdown is waiting, as it does for a peer that is not reading.
-    /// With [`counters`](Self::counters), it lets the stream's task time such a peer out.
-    pub fn is_write_pending(&self) -> bool {
-        self.waiters.is_waiting(Party::Writer)
     }
 
     /// Asks for new keys (section 4.6.3), ahead of any data that is written after this.
@@ -80,7 +72,7 @@ impl Control {
         Ok(self.core.export_early_keying_material(label, context, output)?)
     }
 
-    /// On a server, asks for the client's certificate and waits for it (section 4.6.2). It is
+    /// On a server, asks for the client's certificate and waits for it (section 4.6.2). Gives
     /// `None` if the client declines.
     ///
     /// The client is asked once, and not at all if its certificate is known. Up to 1 MiB of data
@@ -90,35 +82,32 @@ impl Control {
     /// # Errors
     /// If the server has no `client_auth`, the client did not offer to authenticate, the protocol is
     /// h2, or the handshake timeout passes; the connection goes on after those. A certificate that
-    /// is refused ends it. The timeout cancels a verifier that is at work, and the client then
-    /// stays unknown.
+    /// is refused ends the connection. A verifier that takes longer than the handshake timeout is
+    /// cancelled, and the client then stays unknown.
     ///
     /// [`TlsStream::request_client_certificate`]: super::TlsStream::request_client_certificate
     pub async fn request_client_certificate(&self) -> io::Result<Option<PeerCertificates>> {
-        self.authenticate(|_| {}).await
+        let mut answer = self.ask_for_certificate()?;
+        poll_fn(|cx| answer(cx)).await
     }
 
-    /// Asks for the client's certificate, and calls `drive` before each look at the outcome.
-    pub(super) async fn authenticate(
+    /// Asks for the client's certificate, and gives a function that polls for the answer.
+    pub(super) fn ask_for_certificate(
         &self,
-        mut drive: impl FnMut(&mut Context<'_>),
-    ) -> io::Result<Option<PeerCertificates>> {
+    ) -> io::Result<impl FnMut(&mut Context<'_>) -> Poll<Answer> + use<>> {
         self.core.request_client_certificate()?;
         self.waiters.wake_all();
-        let mut deadline = Deadline::new(hook_timeout(&self.core));
-        let outcome = poll_fn(|cx| {
-            drive(cx);
-            match self.core.poll_client_certificate(cx) {
-                Poll::Pending if deadline.has_passed(cx) => {
-                    self.core.cancel_verifier();
-                    Poll::Ready(Err(Error::TimedOut))
-                }
-                outcome => outcome,
+        let (core, mut deadline) = (self.core.clone(), Deadline::new(self.timeout));
+        Ok(move |cx: &mut Context<'_>| match core.poll_client_certificate(cx) {
+            Poll::Pending if deadline.has_passed(cx) => {
+                Poll::Ready(Err(Error::TimedOut(Stage::ClientCertificate).into()))
             }
-        });
-        Ok(outcome.await?)
+            outcome => outcome.map_err(io::Error::from),
+        })
     }
 }
+
+type Answer = io::Result<Option<PeerCertificates>>;
 
 impl fmt::Debug for Control {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -3,12 +3,14 @@
 use std::io;
 use std::task::{Context, Poll, ready};
 
-use tls13_core::{Control, Error, Received, Receiver};
+use tls13_core::{Error, Received, Receiver};
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::task::coop;
 
-use super::message_rate::MessageRate;
+use super::control::Control;
+use super::waiters::Events;
 use crate::buffer::{Filled, Input, LARGE};
+use crate::deadline::Deadline;
 
 /// How much data is kept for the application while a client's certificate is awaited behind it.
 const MAX_BACKLOG_BEFORE_CERTIFICATE: usize = 1024 * 1024;
@@ -16,75 +18,177 @@ const MAX_BACKLOG_BEFORE_CERTIFICATE: usize = 1024 * 1024;
 /// One call reads ahead no more than this, however little of it is data.
 const MAX_READ_AHEAD_WORK: usize = 2 * LARGE;
 
+/// Is told how a handshake ended that went on behind early data.
+pub(crate) type OnFinished = Box<dyn FnOnce(Result<(), Error>) + Send + Sync>;
+
 pub(super) struct ReadSide {
     receiver: Receiver,
     pub(super) input: Input,
-    /// The end is reported once the plaintext before it has been read.
+    /// How the input ended, which is reported once the plaintext before it has been read.
     end: Option<End>,
-    is_watching_transport: bool,
-    rate: MessageRate,
+    /// The plaintext in `input` is early data. No other record is opened until that has been read.
+    pub(super) holds_early_data: bool,
+    /// Bounds the wait for the client's Finished, or for a hook.
+    deadline: Option<Deadline>,
+    on_finished: Option<OnFinished>,
+    /// What has happened in this call.
+    events: Events,
 }
 
-/// Whether reading ahead found anything that a waiting party should hear of.
-#[derive(PartialEq)]
-pub(super) enum Progress {
-    Made,
-    None,
+/// Where a read leaves its data.
+pub(super) enum ReadInto<'a, 'b> {
+    Buffer(&'a mut ReadBuf<'b>),
+    /// The data stays in [`ReadSide::input`].
+    Input,
+    /// Like `Input`, but gives no data once the early data is over.
+    EarlyInput,
 }
 
 enum End {
     Clean,
     Truncated,
-    /// This error is reported once, as the transport would have.
+    /// A read error, which is reported once, as the transport would have.
     Transport(Box<io::Error>),
 }
 
 impl ReadSide {
     pub(super) fn new(receiver: Receiver, input: Input) -> Self {
         Self {
+            holds_early_data: receiver.is_early(),
             receiver,
             input,
             end: None,
-            is_watching_transport: false,
-            rate: MessageRate::default(),
+            deadline: None,
+            on_finished: None,
+            events: Events::NONE,
         }
+    }
+
+    /// Takes over the rest of a handshake that has accepted early data.
+    pub(super) fn await_finished(&mut self, deadline: Deadline, on_finished: OnFinished) {
+        (self.deadline, self.on_finished) = (Some(deadline), Some(on_finished));
+    }
+
+    /// Whether the client's Finished has yet to be verified.
+    pub(super) fn is_early(&self) -> bool {
+        self.receiver.is_early()
     }
 
     pub(super) fn has_ended(&self) -> bool {
         self.end.is_some()
     }
 
-    /// Whether the transport's last read was `Pending`, so that it will wake us when more comes.
-    pub(super) fn is_watching_transport(&self) -> bool {
-        self.is_watching_transport
-    }
-
-    pub(super) fn release_expanded_key(&mut self) {
-        self.receiver.release_expanded_key();
-    }
-
-    pub(super) fn may_get_tickets(&self) -> bool {
-        self.end.is_none() && self.receiver.may_get_tickets()
-    }
-
-    /// Waits for data, and puts as much as is at hand into `buf`; without a `buf`, leaves it in
-    /// `input`. No data means a clean end.
+    /// Waits for data, and gives as much as is at hand. No data means a clean end.
     #[inline(always)]
     pub(super) fn poll_read(
         &mut self,
         io: &mut (impl AsyncRead + Unpin),
         cx: &mut Context<'_>,
-        mut buf: Option<&mut ReadBuf<'_>>,
+        into: ReadInto<'_, '_>,
+        control: &Control,
+    ) -> (Poll<io::Result<()>>, Events) {
+        let outcome = self.poll_data(io, cx, into);
+        (outcome, self.end_call(cx, control))
+    }
+
+    /// Handles what has arrived, and keeps its data.
+    pub(super) fn read_ahead(
+        &mut self,
+        io: &mut (impl AsyncRead + Unpin),
+        cx: &mut Context<'_>,
+        control: &Control,
+    ) -> Events {
+        let max_len = match self.receiver.is_authenticating() {
+            // The core limits early data.
+            true if self.is_early() => usize::MAX,
+            true => MAX_BACKLOG_BEFORE_CERTIFICATE,
+            false => LARGE,
+        };
+        let mut work = 0;
+        while self.end.is_none() {
+            if self.holds_early_data && !self.is_early() {
+                if !self.input.plaintext().is_empty() {
+                    self.receiver.report_backlog();
+                    break;
+                }
+                self.holds_early_data = false;
+            }
+            match self.open_in_place() {
+                Ok(true) => self.events |= Events::RECEIVED,
+                // The receiver keeps the failure for the reader.
+                Err(_) => {
+                    self.input.discard_records();
+                    break;
+                }
+                Ok(false) if work >= MAX_READ_AHEAD_WORK => {
+                    cx.waker().wake_by_ref();
+                    break;
+                }
+                Ok(false) => {
+                    // The transport may not spend the task's budget itself.
+                    let Poll::Ready(budget) = coop::poll_proceed(cx) else { break };
+                    match self.poll_fill(io, cx, max_len) {
+                        Poll::Pending => break,
+                        Poll::Ready(Filled::NoRoom) => {
+                            if max_len == MAX_BACKLOG_BEFORE_CERTIFICATE {
+                                self.receiver.report_backlog();
+                            }
+                            break;
+                        }
+                        Poll::Ready(Filled::Bytes(len)) => work += len,
+                        Poll::Ready(Filled::Eof) => {}
+                    }
+                    budget.made_progress();
+                }
+            }
+        }
+        self.input.shrink();
+        self.end_call(cx, control)
+    }
+
+    /// Drives any authentication within its deadline, and gives what has happened in this call.
+    #[inline]
+    fn end_call(&mut self, cx: &mut Context<'_>, control: &Control) -> Events {
+        if self.deadline.is_some() || self.receiver.is_authenticating() {
+            self.authenticate(cx, control);
+        }
+        std::mem::take(&mut self.events)
+    }
+
+    fn authenticate(&mut self, cx: &mut Context<'_>, control: &Control) {
+        if self.receiver.poll_authentication(cx).is_ready() {
+            self.deadline = None;
+        } else if self.deadline.get_or_insert(Deadline::new(control.timeout)).has_passed(cx) {
+            self.receiver.time_out();
+            self.deadline = None;
+        }
+        if self.deadline.is_none()
+            && let Some(on_finished) = self.on_finished.take()
+        {
+            on_finished(if self.is_early() { control.core.check() } else { Ok(()) });
+        }
+        self.events |= Events::AUTHENTICATING.only_if(self.receiver.is_authenticating());
+    }
+
+    #[inline(always)]
+    fn poll_data(
+        &mut self,
+        io: &mut (impl AsyncRead + Unpin),
+        cx: &mut Context<'_>,
+        mut into: ReadInto<'_, '_>,
     ) -> Poll<io::Result<()>> {
         loop {
             let budget = ready!(coop::poll_proceed(cx));
-            let has_data = match &mut buf {
-                Some(buf) => self.deliver(buf),
-                None => self.open_until_data(),
+            let is_done = match &mut into {
+                into if self.holds_early_data => self.deliver_early_data(into),
+                ReadInto::Buffer(buf) => self.deliver(buf),
+                ReadInto::Input => self.open_until_data(),
+                ReadInto::EarlyInput => Ok(true),
             };
             self.input.trim();
-            if has_data? {
+            if is_done? {
                 budget.made_progress();
+                self.events |= Events::RECEIVED;
                 return Poll::Ready(Ok(()));
             }
             if self.end.is_some() {
@@ -96,47 +200,22 @@ impl ReadSide {
         }
     }
 
-    /// Handles what has arrived, and keeps its data.
-    pub(super) fn read_ahead(
-        &mut self,
-        io: &mut (impl AsyncRead + Unpin),
-        cx: &mut Context<'_>,
-        connection: &Control,
-    ) -> Progress {
-        let is_authenticating = connection.is_authenticating();
-        let max_len = if is_authenticating { MAX_BACKLOG_BEFORE_CERTIFICATE } else { LARGE };
-        let (mut progress, mut work) = (Progress::None, 0);
-        while self.end.is_none() {
-            match self.open_in_place() {
-                Ok(true) => {}
-                // The receiver keeps the failure. It is news only while its record is still here.
-                Err(_) if self.input.records().is_empty() => break,
-                Err(_) => self.input.discard_records(),
-                Ok(false) if work >= MAX_READ_AHEAD_WORK => {
-                    cx.waker().wake_by_ref();
-                    break;
-                }
-                Ok(false) => {
-                    // The transport may not spend the task's budget itself.
-                    let Poll::Ready(budget) = coop::poll_proceed(cx) else { break };
-                    match self.poll_fill(io, cx, max_len) {
-                        Poll::Pending => break,
-                        Poll::Ready(Filled::NoRoom) => {
-                            if is_authenticating {
-                                self.receiver.report_backlog();
-                            }
-                            break;
-                        }
-                        Poll::Ready(Filled::Bytes(len)) => work += len,
-                        Poll::Ready(Filled::Eof) => {}
-                    }
-                    budget.made_progress();
-                }
+    /// Says whether the read is done. Once the early data is over, it goes on as an ordinary read.
+    fn deliver_early_data(&mut self, into: &mut ReadInto<'_, '_>) -> Result<bool, Error> {
+        while self.is_early() && self.input.plaintext().is_empty() {
+            if !self.open_in_place()? {
+                return Ok(false);
             }
-            progress = Progress::Made;
+            self.events |= Events::RECEIVED;
         }
-        self.input.shrink();
-        progress
+        self.holds_early_data = !self.input.plaintext().is_empty();
+        match into {
+            ReadInto::Buffer(buf) if self.holds_early_data => self.input.read_plaintext(buf),
+            ReadInto::Buffer(buf) => return self.deliver(buf),
+            ReadInto::Input => return self.open_until_data(),
+            ReadInto::EarlyInput => {}
+        }
+        Ok(true)
     }
 
     /// Says whether there was data. A failure behind data is left for the next call.
@@ -165,7 +244,7 @@ impl ReadSide {
                 self.input.advance(len, 0..0);
                 match received {
                     Received::Data(data) => buf.advance(data.len()),
-                    Received::Closed => self.close(End::Clean),
+                    Received::Closed => self.close(),
                     _ => {}
                 }
             } else if buf.filled().len() > start {
@@ -191,8 +270,8 @@ impl ReadSide {
 
     fn open_record_in_place(&mut self, len: usize) -> Result<(), Error> {
         match self.receiver.open_in_place(&mut self.input.records()[..len])? {
-            Received::Data(data) => self.input.advance(len, data),
-            Received::Closed => self.close(End::Clean),
+            Received::Data(data) | Received::EarlyData(data) => self.input.advance(len, data),
+            Received::Closed => self.close(),
             _ => self.input.advance(len, 0..0),
         }
         Ok(())
@@ -206,32 +285,30 @@ impl ReadSide {
         cx: &mut Context<'_>,
         max_len: usize,
     ) -> Poll<Filled> {
-        let filled = self.input.poll_fill(io, cx, max_len);
-        self.is_watching_transport = filled.is_pending();
-        match filled {
-            Poll::Ready(Ok(Filled::Bytes(len))) => self.rate.count(len),
-            // The wait may be long, and the expanded key would be a quarter of an idle stream.
-            Poll::Pending if !self.rate.is_busy() && self.input.records().is_empty() => {
-                self.release_expanded_key()
+        let end = match ready!(self.input.poll_fill(io, cx, max_len)) {
+            Ok(Filled::NoRoom) => return Poll::Ready(Filled::NoRoom),
+            Ok(Filled::Bytes(len)) => {
+                self.events |= Events::RECEIVED;
+                return Poll::Ready(Filled::Bytes(len));
             }
-            _ => {}
-        }
-        match ready!(filled) {
-            Ok(Filled::Eof) => {
+            // Before the client's Finished, an error fails the handshake as a close does.
+            Err(error) if !self.is_early() => End::Transport(Box::new(error)),
+            Ok(Filled::Eof) | Err(_) => {
                 let mid_record = !self.input.records().is_empty();
-                let end =
-                    self.receiver.end_of_input(mid_record).map_or(End::Truncated, |()| End::Clean);
-                self.close(end);
+                self.input.discard_records();
+                self.receiver.end_of_input(mid_record).map_or(End::Truncated, |()| End::Clean)
             }
-            Ok(filled) => return Poll::Ready(filled),
-            Err(error) => self.end = Some(End::Transport(Box::new(error))),
-        }
+        };
+        self.events |= Events::RECEIVED;
+        self.end = Some(end);
         Poll::Ready(Filled::Eof)
     }
 
-    fn close(&mut self, end: End) {
+    /// Ends the input at `close_notify`.
+    fn close(&mut self) {
         self.input.discard_records();
-        self.end = Some(end);
+        self.events |= Events::RECEIVED;
+        self.end = Some(End::Clean);
     }
 
     fn report_end(&mut self) -> io::Result<()> {

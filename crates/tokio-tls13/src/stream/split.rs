@@ -11,7 +11,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use super::access::{SharedSide, SharedTransport};
 use super::control::Control;
 use super::engine::{Engine, Link};
-use super::read_side::ReadSide;
+use super::read_side::{ReadInto, ReadSide};
 use super::waiters::Party;
 use super::whole::TlsStream;
 use super::write_side::WriteSide;
@@ -30,12 +30,9 @@ impl<IO> Parts<IO> {
     ) -> Engine<'_, SharedTransport<'_, IO>, SharedSide<'_, ReadSide>, SharedSide<'_, WriteSide>>
     {
         let waiters = &*self.link.control.waiters;
-        Engine {
-            io: SharedTransport(&self.io),
-            read: SharedSide { side: &self.read, waiters, guest: Party::Writer },
-            write: SharedSide { side: &self.write, waiters, guest: Party::Reader },
-            link: &self.link,
-        }
+        let read = SharedSide { side: &self.read, waiters, guest: Party::Writer };
+        let write = SharedSide { side: &self.write, waiters, guest: Party::Reader };
+        Engine::new(SharedTransport(&self.io), read, write, &self.link)
     }
 }
 
@@ -44,14 +41,14 @@ pub struct ReadHalf<IO>(Arc<Parts<IO>>);
 
 /// The writing half of a [`TlsStream`], from [`into_split`](TlsStream::into_split).
 ///
-/// Dropping it sends nothing: call `shutdown` to end the data.
+/// Dropping the half sends nothing: call `shutdown` to end the data.
 pub struct WriteHalf<IO>(Arc<Parts<IO>>);
 
 /// Two halves that are not of one stream.
 pub struct ReuniteError<IO>(pub ReadHalf<IO>, pub WriteHalf<IO>);
 
 impl<IO> TlsStream<IO> {
-    /// Splits the stream, so that one task can encrypt while another decrypts. They take turns only
+    /// Splits the stream, so that one task can encrypt while another decrypts. The halves take turns only
     /// at the transport, and each still does the other's background work.
     pub fn into_split(self) -> (ReadHalf<IO>, WriteHalf<IO>) {
         let Self { io, read, write, link } = self;
@@ -104,7 +101,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncRead for ReadHalf<IO> {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        self.0.engine().poll_read(cx, Some(buf))
+        self.0.engine().poll_read(cx, ReadInto::Buffer(buf))
     }
 }
 

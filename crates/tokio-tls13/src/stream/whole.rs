@@ -1,32 +1,34 @@
 //! A stream that one owner holds, which needs no lock on its parts.
 
 use std::fmt;
+use std::future::poll_fn;
 use std::io::{self, IoSlice};
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use tls13_core::{Error, Info, PeerCertificates, Receiver, Sender};
+use tls13_core::{Error, Info, PeerCertificates, Receiver, Sender, Stage};
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncWrite, ReadBuf};
 
 use super::control::Control;
 use super::engine::{Engine, Link};
-use super::linger::Linger;
-use super::read_side::ReadSide;
+use super::read_side::{OnFinished, ReadInto, ReadSide};
 use super::waiters::Party;
-use super::write_side::{Flush, WriteSide};
+use super::write_side::WriteSide;
 use crate::buffer::{Input, Output};
 use crate::deadline::Deadline;
-use crate::timeouts::{Timer, bound_hooks};
 
 /// A TLS 1.3 connection over `IO`, for a client or a server.
 ///
 /// - Whichever direction is polled also drives the other: a read sends what earlier writes left
 ///   behind, and a write collects tickets and answers key updates.
-/// - Reads and writes are cancel-safe. Under back-pressure it holds about what is pending, at most
-///   128 KiB each way, and while idle no buffer at all.
-/// - `shutdown` sends `close_notify` and leaves reading open. Call it, or `flush`, before dropping
-///   the stream: a drop sends nothing, and the peer then sees a truncation.
+/// - Reads and writes are cancel-safe. An idle stream holds no buffer.
+/// - `shutdown` sends `close_notify` and leaves reading open. Call it before dropping the stream: a
+///   drop sends nothing, and the peer then sees a truncation.
+/// - While the peer may still send tickets, a KeyUpdate that we requested or its certificate,
+///   `shutdown` then waits up to 3 s for that or for a close. TCP would answer such a message to a
+///   closed socket with a reset, and discard what had yet to be sent.
 /// - An end without `close_notify` gives all the data, and then [`io::ErrorKind::UnexpectedEof`].
 pub struct TlsStream<IO> {
     pub(super) io: IO,
@@ -41,18 +43,26 @@ impl<IO> TlsStream<IO> {
         (sender, receiver): (Sender, Receiver),
         mut input: Input,
         output: Output,
-        round_trip: Duration,
+        timeout: Option<Duration>,
     ) -> Self {
         input.shrink();
-        bound_hooks(sender.control());
-        let linger = Linger::new(round_trip, Timer::of(sender.control()));
-        let link = Link::new(sender.control().clone());
+        let control = Control { core: sender.control().clone(), waiters: Arc::default(), timeout };
         Self {
             io,
             read: ReadSide::new(receiver, input),
-            write: WriteSide::new(sender, output, linger),
-            link,
+            write: WriteSide::new(sender, output, timeout),
+            link: Link::new(control),
         }
+    }
+
+    /// Whether the latest read gave early data, or none has been made on a stream that starts so.
+    pub(crate) fn holds_early_data(&self) -> bool {
+        self.read.holds_early_data
+    }
+
+    /// Takes over the rest of a handshake that has accepted early data.
+    pub(crate) fn await_finished(&mut self, deadline: Deadline, on_finished: OnFinished) {
+        self.read.await_finished(deadline, on_finished);
     }
 
     /// Keeps `guard` for as long as the connection, so that it can count the connection as open.
@@ -109,7 +119,7 @@ impl<IO> TlsStream<IO> {
 
     pub(super) fn engine(&mut self) -> Engine<'_, &mut IO, &mut ReadSide, &mut WriteSide> {
         let Self { io, read, write, link } = self;
-        Engine { io, read, write, link }
+        Engine::new(io, read, write, link)
     }
 }
 
@@ -126,19 +136,15 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> TlsStream<IO> {
     /// Like [`Control::request_client_certificate`], and drives this stream meanwhile.
     ///
     /// # Errors
-    /// As there.
+    /// Those of [`Control::request_client_certificate`].
     pub async fn request_client_certificate(&mut self) -> io::Result<Option<PeerCertificates>> {
-        let control = self.link.control.clone();
-        let outcome = control.authenticate(|cx| {
-            control.waiters.wait(Party::Reader, cx.waker());
-            self.engine().serve();
-        });
-        outcome.await.inspect(|_| control.waiters.stop_waiting(Party::Reader))
+        let mut answer = self.link.control.ask_for_certificate()?;
+        poll_fn(|cx| self.engine().serve(Party::Reader, cx, &mut answer)).await
     }
 
     /// Sends what the handshake left, without waiting.
     pub(crate) fn start_sending(&mut self) {
-        self.engine().serve_writes(Flush::Everything);
+        self.engine().start_sending();
     }
 
     /// Sends what the handshake left.
@@ -153,7 +159,7 @@ pub(super) async fn close_gracefully(
 ) -> io::Result<()> {
     let mut deadline = Deadline::new(Some(limit));
     let mut stream = Pin::new(stream);
-    std::future::poll_fn(|cx| {
+    poll_fn(|cx| {
         // Reading goes on during the shutdown, or two ends with full buffers would wait for each other.
         let shutdown = stream.as_mut().poll_shutdown(cx)?;
         while let Poll::Ready(unread) = stream.as_mut().poll_fill_buf(cx)?.map(<[u8]>::len) {
@@ -164,7 +170,7 @@ pub(super) async fn close_gracefully(
             }
         }
         if deadline.has_passed(cx) {
-            Poll::Ready(Err(Error::TimedOut.into()))
+            Poll::Ready(Err(Error::TimedOut(Stage::Close).into()))
         } else {
             Poll::Pending
         }
@@ -178,14 +184,14 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncRead for TlsStream<IO> {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        self.get_mut().engine().poll_read(cx, Some(buf))
+        self.get_mut().engine().poll_read(cx, ReadInto::Buffer(buf))
     }
 }
 
 impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncBufRead for TlsStream<IO> {
     fn poll_fill_buf(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
         let this = self.get_mut();
-        ready!(this.engine().poll_read(cx, None))?;
+        ready!(this.engine().poll_read(cx, ReadInto::Input))?;
         Poll::Ready(Ok(this.read.input.plaintext()))
     }
 

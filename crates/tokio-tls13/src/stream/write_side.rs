@@ -5,18 +5,19 @@ use std::io;
 use std::ops::Deref;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
+use std::time::Duration;
 
-use tls13_core::{Chore, Error, Sender};
+use tls13_core::{EarlyData, Error, Sender, SessionWrite};
 use tokio::io::AsyncWrite;
 use tokio::runtime::Handle;
 
-use super::linger::{Linger, TicketTurns};
+use super::linger::{Linger, linger};
+use super::waiters::Events;
 use crate::buffer::Output;
 use crate::deadline::Turns;
 use crate::sticky::StickyError;
-use crate::timeouts::hook_timeout;
 
-/// Records are sealed only into an empty buffer, which bounds the memory under back-pressure.
+/// The sending direction. Records are sealed only into an empty buffer, which bounds the memory under back-pressure.
 pub(super) struct WriteSide {
     sender: Sender,
     output: Output,
@@ -27,9 +28,9 @@ pub(super) struct WriteSide {
     /// The transport's write error. Reads go on.
     broken: Option<StickyError>,
     /// A failed write waits these turns for the peer's alert.
-    pub(super) alert_turns: Turns,
-    pub(super) ticket_turns: TicketTurns,
-    pub(super) linger: Linger,
+    alert_turns: Turns,
+    /// The `handshake_timeout`. Without one, the runtime may have no timer.
+    timeout: Option<Duration>,
 }
 
 /// What the transport is flushed for, once it has taken the output.
@@ -48,16 +49,18 @@ enum Data {
     Flushed,
 }
 
-#[derive(Clone, Copy, PartialEq)]
 enum Stage {
     Open,
+    /// `close_notify` has been sealed, and the transport has yet to shut down.
     Closing,
+    /// The peer may still send something. The bound on the wait starts when it is first needed.
+    Lingering(Option<Linger>),
     Closed,
 }
 
 impl WriteSide {
     /// What the handshake left in `output` counts as data: the connection is no good without it.
-    pub(super) fn new(sender: Sender, output: Output, linger: Linger) -> Self {
+    pub(super) fn new(sender: Sender, output: Output, timeout: Option<Duration>) -> Self {
         let data = match (output.is_empty(), output.needs_flush()) {
             (false, _) => Data::InOutput,
             (true, true) => Data::InTransport,
@@ -71,21 +74,32 @@ impl WriteSide {
             flush_owed: false,
             broken: None,
             alert_turns: Turns::FEW,
-            ticket_turns: TicketTurns::FIRST,
-            linger,
+            timeout,
         }
+    }
+
+    #[inline]
+    pub(super) fn is_authenticating(&self) -> bool {
+        self.sender.is_authenticating()
+    }
+
+    /// Sends what it can for a party that does not wait for the outcome.
+    #[inline]
+    pub(super) fn send(
+        &mut self,
+        io: &mut (impl AsyncWrite + Unpin),
+        cx: &mut Context<'_>,
+        flush: Flush,
+    ) -> Events {
+        Events::SENT.only_if(self.has_work(flush) && self.poll_send(io, cx, flush).is_ready())
     }
 
     /// Whether [`poll_send`](Self::poll_send) would do anything.
     #[inline]
-    pub(super) fn has_work(&self, flush: Flush) -> bool {
+    fn has_work(&self, flush: Flush) -> bool {
         !self.output.is_empty()
-            || self.sender.control().owes_records()
+            || self.sender.owes_records()
             || self.output.needs_flush() && self.flushes(flush)
-    }
-
-    pub(super) fn release_expanded_key(&mut self) {
-        self.sender.release_expanded_key();
     }
 
     fn flushes(&self, flush: Flush) -> bool {
@@ -101,17 +115,17 @@ impl WriteSide {
         flush: Flush,
     ) -> Poll<io::Result<usize>> {
         self.check(io, cx)?;
-        if self.stage != Stage::Open {
+        if !matches!(self.stage, Stage::Open) {
             return Poll::Ready(Err(
                 Error::Usage(tls13_core::UsageError::WriteAfterShutdown).into()
             ));
         }
         ready!(self.poll_drain(io, cx));
         self.report_broken()?;
-        self.flush_owed |= self.sender.control().owes_records();
+        self.flush_owed |= self.sender.owes_records();
         let taken =
             self.output.append_batch(|max_len, out| self.sender.send(data, max_len, out))?;
-        self.run_chores();
+        self.store_sessions();
         if taken > 0 {
             self.data = Data::InOutput;
         }
@@ -148,23 +162,57 @@ impl WriteSide {
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
         ready!(self.poll_flush(io, cx))?;
-        if self.stage == Stage::Open {
+        if let Stage::Open = self.stage {
             self.stage = Stage::Closing;
             self.output.append(|out| self.sender.close(out));
+            self.store_sessions();
             ready!(self.poll_send(io, cx, Flush::Everything));
         }
-        if self.stage == Stage::Closing {
+        if let Stage::Closing = self.stage {
             // All the data has gone, so a peer that has already left is no failure.
             if let Err(error) = ready!(Pin::new(io).poll_shutdown(cx)) {
                 tracing::debug!(%error, "could not shut the transport down");
             }
-            self.stage = Stage::Closed;
+            self.stage = Stage::Lingering(None);
         }
         Poll::Ready(Ok(()))
     }
 
+    /// Waits, after a shutdown, while a message from the peer could still cut our data short.
+    pub(super) fn poll_linger(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let control = self.sender.control();
+        let has_sent =
+            control.counters().bytes_sent > 0 || control.info().early_data() == EarlyData::Accepted;
+        if let Stage::Lingering(bound) = &mut self.stage
+            && has_sent
+            && self.sender.expects_message()
+        {
+            ready!(bound.get_or_insert_with(|| linger(self.timeout.is_some())).as_mut().poll(cx));
+        }
+        self.stage = Stage::Closed;
+        Poll::Ready(())
+    }
+
+    /// Gives the peer's alert in place of the transport's `error`, and waits a few turns for one
+    /// unless the input has ended.
+    pub(super) fn poll_cause(
+        &mut self,
+        cx: &mut Context<'_>,
+        error: io::Error,
+        input_has_ended: bool,
+    ) -> Poll<io::Error> {
+        if let Err(failure) = self.sender.control().check() {
+            return Poll::Ready(failure.into());
+        }
+        if input_has_ended || !self.alert_turns.wait(cx) {
+            return Poll::Ready(error);
+        }
+        self.break_off(error);
+        Poll::Pending
+    }
+
     /// After a fatal error, tries to send its alert, and fails.
-    pub(super) fn check(
+    fn check(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),
         cx: &mut Context<'_>,
@@ -178,20 +226,20 @@ impl WriteSide {
         self.broken.as_mut().map_or(Ok(()), |error| Err(error.report()))
     }
 
-    /// Sends the output and what is owed. It is ready once nothing more can be sent, and keeps an
-    /// error in `broken`.
+    /// Sends the output and what is owed, until nothing more can be sent. An error is kept in
+    /// `broken`.
     #[inline(always)]
-    pub(super) fn poll_send(
+    fn poll_send(
         &mut self,
         io: &mut (impl AsyncWrite + Unpin),
         cx: &mut Context<'_>,
         flush: Flush,
     ) -> Poll<()> {
         ready!(self.poll_drain(io, cx));
-        if self.sender.control().owes_records() {
+        if self.sender.owes_records() {
             self.flush_owed = true;
             self.output.append(|out| self.sender.send_owed(out));
-            self.run_chores();
+            self.store_sessions();
             ready!(self.poll_drain(io, cx));
         }
         if self.flushes(flush) && self.broken.is_none() {
@@ -215,7 +263,7 @@ impl WriteSide {
     fn poll_drain(&mut self, io: &mut (impl AsyncWrite + Unpin), cx: &mut Context<'_>) -> Poll<()> {
         // Section 6: nothing is sent once a fatal alert has been received.
         if self.broken.is_some()
-            || matches!(self.sender.control().check(), Err(Error::AlertReceived(_)))
+            || matches!(self.sender.control().check(), Err(Error::AlertReceived { .. }))
         {
             self.output = Output::default();
             return Poll::Ready(());
@@ -229,26 +277,26 @@ impl WriteSide {
     }
 
     /// Gives up writing, and keeps `error` for the calls that follow.
-    pub(super) fn break_off(&mut self, error: io::Error) {
+    fn break_off(&mut self, error: io::Error) {
         self.output = Output::default();
         self.broken = Some(StickyError::new(error));
     }
 
     #[inline]
-    fn run_chores(&mut self) {
-        while let Some(chore) = self.sender.next_chore() {
-            self.run_chore(chore);
+    fn store_sessions(&mut self) {
+        while let Some(write) = self.sender.next_session_write() {
+            self.store_session(write);
         }
     }
 
     /// A session store's write goes to a task of its own, unless it finishes at once.
-    fn run_chore(&self, mut chore: Chore) {
-        if Pin::new(&mut chore).poll(&mut Context::from_waker(Waker::noop())).is_ready() {
+    fn store_session(&self, mut write: SessionWrite) {
+        if Pin::new(&mut write).poll(&mut Context::from_waker(Waker::noop())).is_ready() {
             return;
         }
-        match (Handle::try_current(), hook_timeout(self.sender.control())) {
-            (Ok(runtime), Some(limit)) => drop(runtime.spawn(tokio::time::timeout(limit, chore))),
-            (Ok(runtime), None) => drop(runtime.spawn(chore)),
+        match (Handle::try_current(), self.timeout) {
+            (Ok(runtime), Some(limit)) => drop(runtime.spawn(tokio::time::timeout(limit, write))),
+            (Ok(runtime), None) => drop(runtime.spawn(write)),
             (Err(_), _) => tracing::warn!("a session was not stored, as there is no Tokio runtime"),
         }
     }

@@ -3,15 +3,17 @@
 //! It is as unhelpful as the I/O traits allow. It keeps one waker for each direction, holds writes
 //! until a flush, and delays a wake past the next poll, which may cancel it.
 
+use std::future::poll_fn;
 use std::io;
-use std::pin::Pin;
-use std::sync::Arc;
+use std::pin::{Pin, pin};
+use std::sync::{Arc, LazyLock};
 use std::task::{Context, Poll, Waker};
-use std::time::Duration;
 
 use loom::sync::Mutex;
+use tls13_core::pki_types::PrivateKeyDer;
 use tls13_core::{
-    ClientConfig, HashAlgorithm, KeyUpdate, Psk, PskMode, Received, Receiver, Sender, ServerConfig,
+    BoxError, ClientAuth, ClientConfig, Counters, Group, HashAlgorithm, Identity, KeyUpdate, Psk,
+    PskMode, Received, Receiver, Sender, ServerConfig, Status, Verifier, VerifyRequest,
 };
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
@@ -32,6 +34,8 @@ struct Wire {
     after_update: Option<u8>,
     read_waker: Option<Waker>,
     write_waker: Option<Waker>,
+    /// The test, while it waits for the peer to receive something.
+    watcher: Option<Waker>,
 }
 
 #[derive(PartialEq)]
@@ -44,18 +48,92 @@ enum Writes {
     FreeForGood,
 }
 
+/// A verifier that waits until the test gives its verdict.
+#[derive(Clone, Default)]
+pub struct Verdict(Arc<Mutex<Judging>>);
+
+#[derive(Default)]
+struct Judging {
+    accepts: Option<bool>,
+    verifier: Option<Waker>,
+    test: Option<Waker>,
+}
+
+impl Verifier for Verdict {
+    async fn verify(&self, _: &VerifyRequest) -> Result<(), BoxError> {
+        poll_fn(|cx| {
+            let mut judging = self.0.lock().unwrap();
+            if let Some(accepts) = judging.accepts {
+                return Poll::Ready(if accepts { Ok(()) } else { Err("refused".into()) });
+            }
+            judging.verifier = Some(cx.waker().clone());
+            judging.test.take().into_iter().for_each(Waker::wake);
+            Poll::Pending
+        })
+        .await
+    }
+}
+
+impl Verdict {
+    /// Runs `work`, and gives the verdict once the verifier has had to wait for it.
+    pub async fn give_during<T>(&self, accepts: bool, work: impl Future<Output = T>) -> T {
+        let mut work = pin!(work);
+        poll_fn(|cx| {
+            let mut judging = self.0.lock().unwrap();
+            judging.test = Some(cx.waker().clone());
+            let verifier = judging.verifier.take().inspect(|_| judging.accepts = Some(accepts));
+            drop(judging);
+            verifier.into_iter().for_each(Waker::wake);
+            work.as_mut().poll(cx)
+        })
+        .await
+    }
+}
+
+struct AnyServer;
+
+impl Verifier for AnyServer {
+    async fn verify(&self, _: &VerifyRequest) -> Result<(), BoxError> {
+        Ok(())
+    }
+}
+
 impl Peer {
     pub fn connect() -> (TlsStream<Transport>, Self) {
         let key = Psk::new("model", [7; 32], HashAlgorithm::Sha256).unwrap();
         let modes = [PskMode::DangerousWithoutKeyExchange];
-        let (mut to_server, mut to_client) = (Vec::new(), Vec::new());
         let server = ServerConfig::builder().psk(key.clone()).psk_modes(modes);
-        let client = ClientConfig::builder().psk(key).psk_modes(modes);
-        let client = client.groups([tls13_core::Group::X25519]).build().unwrap();
-        let mut server = server.build().unwrap().accept();
+        let client = ClientConfig::builder().psk(key).psk_modes(modes).groups([Group::X25519]);
+        Self::shake(&client.build().unwrap(), &server.build().unwrap())
+    }
+
+    /// The peer answers a request for its certificate, which `verdict` judges.
+    pub fn connect_with_certificate(verdict: &Verdict) -> (TlsStream<Transport>, Self) {
+        static IDENTITY: LazyLock<Identity> = LazyLock::new(|| {
+            let made = rcgen::generate_simple_self_signed(["model.test".into()]).unwrap();
+            let key = PrivateKeyDer::Pkcs8(made.signing_key.serialize_der().into());
+            Identity::from_der(vec![made.cert.der().clone()], key).unwrap()
+        });
+        let server = ServerConfig::builder().identity(IDENTITY.clone()).tickets(0);
+        let server = server.dangerous_verifier_only(verdict.clone());
+        let client = ClientConfig::builder().identity(IDENTITY.clone()).groups([Group::X25519]);
+        let client = client.dangerous_verifier_only(AnyServer).post_handshake_auth(true);
+        let server = server.client_auth(ClientAuth::OnRequest);
+        Self::shake(&client.build().unwrap(), &server.build().unwrap())
+    }
+
+    fn shake(client: &ClientConfig, server: &ServerConfig) -> (TlsStream<Transport>, Self) {
+        let (mut to_server, mut to_client) = (Vec::new(), Vec::new());
+        let mut server = server.accept();
         let mut client = client.connect("model.test", &mut to_server).unwrap();
         server.advance(&mut std::mem::take(&mut to_server), &mut to_client).unwrap();
-        client.advance(&mut to_client, &mut to_server).unwrap();
+        while let (used, Status::NeedsHook) =
+            client.advance(&mut to_client, &mut to_server).unwrap()
+        {
+            to_client.drain(..used);
+            let cx = &mut Context::from_waker(Waker::noop());
+            assert!(client.poll_hook(cx, &mut to_server).is_ready());
+        }
         server.advance(&mut to_server, &mut Vec::new()).unwrap();
 
         let (sender, receiver) = client.finish().unwrap();
@@ -68,9 +146,20 @@ impl Peer {
             after_update: None,
             read_waker: None,
             write_waker: None,
+            watcher: None,
         })));
         let (io, halves) = (Transport(peer.clone()), server.finish().unwrap());
-        (TlsStream::new(io, halves, Default::default(), Default::default(), Duration::ZERO), peer)
+        (TlsStream::new(io, halves, Default::default(), Default::default(), None), peer)
+    }
+
+    /// Waits until the peer's counters are as `expected`.
+    pub async fn has_received(&self, expected: fn(Counters) -> bool) {
+        poll_fn(|cx| {
+            let mut wire = self.0.lock().unwrap();
+            wire.watcher = Some(cx.waker().clone());
+            if expected(wire.sender.control().counters()) { Poll::Ready(()) } else { Poll::Pending }
+        })
+        .await
     }
 
     pub fn send(&self, byte: u8) {
@@ -141,7 +230,7 @@ impl Wire {
         self.sender.send_owed(&mut self.to_stream);
     }
 
-    /// Echoes each 7.
+    /// Echoes each 7, and answers a request for a certificate.
     fn serve(&mut self) {
         while let Ok(Some(len)) = self.receiver.record_len(&self.unflushed) {
             let mut record: Vec<u8> = self.unflushed.drain(..len).collect();
@@ -152,6 +241,8 @@ impl Wire {
                 }
                 _ => {}
             }
+            self.sender.send_owed(&mut self.to_stream);
+            self.watcher.take().into_iter().for_each(Waker::wake);
         }
     }
 }

@@ -20,11 +20,11 @@ pub enum KeyUpdate {
 /// Why a KeyUpdate is sent.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Update {
-    /// The peer asked for it.
+    /// The peer asked for the update.
     Reply,
     /// We replace our own key.
     Unrequested,
-    /// It carries `update_requested`.
+    /// We replace our key, and ask the peer to replace its own.
     Request,
 }
 
@@ -43,9 +43,10 @@ impl Update {
 
 /// What will follow the messages that are being sealed.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Followed {
-    ByData,
-    ByNothing,
+pub(super) enum FollowedBy {
+    Data,
+    CloseNotify,
+    Nothing,
 }
 
 /// What has come from the peer so far.
@@ -95,11 +96,15 @@ impl KeyUpdatePolicy {
         self.wanted.is_some()
     }
 
+    /// Whether our latest request is unanswered, when the peer has sent `key_updates` in all.
+    pub(super) fn awaits_reply(&self, key_updates: u64) -> bool {
+        self.asked_at.is_some_and(|then| key_updates == then.key_updates)
+    }
+
     /// Takes the next update that was asked for and may be sent now.
-    pub(super) fn take_due(&mut self, followed: Followed, peer: PeerProgress) -> Option<Update> {
+    pub(super) fn take_due(&mut self, followed: FollowedBy, peer: PeerProgress) -> Option<Update> {
         // RFC 9846: only one request may be outstanding.
-        let is_answered = self.asked_at.is_none_or(|then| peer.key_updates > then.key_updates);
-        let may_ask = self.wanted == Some(KeyUpdate::Both) && is_answered;
+        let may_ask = self.wanted == Some(KeyUpdate::Both) && !self.awaits_reply(peer.key_updates);
         if std::mem::take(&mut self.owes_reply) {
             // A reply replaces our key too, but it never asks.
             if !may_ask {
@@ -109,7 +114,7 @@ impl KeyUpdatePolicy {
         }
         self.wanted?;
         let ours_is_used =
-            followed == Followed::ByData || self.is_first_key || self.bytes_under_key > 0;
+            followed == FollowedBy::Data || self.is_first_key || self.bytes_under_key > 0;
         let theirs_is_used = self.asked_at.is_none_or(|then| peer.bytes > then.bytes);
         let update = if may_ask && (ours_is_used || theirs_is_used) {
             self.asked_at = Some(peer);

@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 use std::task::{Context, Poll};
 
-use super::timer::HookTimer;
 use crate::auth::{ClientReply, IdentityChooser, write_finished};
 use crate::certificate_request::CertificateRequest;
 use crate::error::{Result, Violation};
@@ -19,8 +18,7 @@ pub(crate) struct ClientSide {
     server_name: ServerName,
     /// The transcript runs to our Finished. Each request extends a copy.
     transcript: Transcript,
-    pub(super) timer: HookTimer,
-    /// Each lacks its Finished, whose key depends on when it is sent.
+    /// The answers, each without its Finished, whose key depends on when it is sent.
     unsent: VecDeque<Answer<Result<ClientReply>>>,
     /// Why the last answer had no certificate, though there was an identity.
     pub(super) withheld: Option<Box<str>>,
@@ -32,14 +30,7 @@ impl ClientSide {
         server_name: ServerName,
         transcript: Transcript,
     ) -> Self {
-        Self {
-            chooser,
-            server_name,
-            transcript,
-            timer: HookTimer::default(),
-            unsent: VecDeque::new(),
-            withheld: None,
-        }
+        Self { chooser, server_name, transcript, unsent: VecDeque::new(), withheld: None }
     }
 
     pub(in crate::traffic) fn receive(
@@ -51,18 +42,16 @@ impl ClientSide {
         Violation::TooManyCertificateRequests.unless(self.unsent.len() < MAX_UNSENT_ANSWERS)?;
         let mut transcript = self.transcript.clone();
         transcript.add(message.bytes);
-        let (reply, signal) = match self.chooser.clone().reply(request, transcript) {
-            Answer::Now(reply) => (Answer::Now(reply), Signal::AUTH_MESSAGES),
-            Answer::Later(hooks) => {
-                (Answer::Later(self.timer.bound(hooks)), Signal::AUTHENTICATING)
-            }
-        };
-        signals.raise(signal);
+        let reply = self.chooser.clone().reply(request, transcript);
+        signals.raise(match reply {
+            Answer::Now(_) => Signal::AUTH_MESSAGES,
+            Answer::Later(_) => Signal::AUTHENTICATING,
+        });
         self.unsent.push_back(reply);
         Ok(())
     }
 
-    pub(super) fn poll_hooks(&mut self, signals: &Signals, cx: &mut Context<'_>) {
+    pub(super) fn poll_hooks(&mut self, signals: &Signals, cx: &mut Context<'_>) -> Poll<()> {
         let mut is_waiting = false;
         for reply in &mut self.unsent {
             let Answer::Later(hooks) = reply else { continue };
@@ -74,9 +63,11 @@ impl ClientSide {
                 }
             }
         }
-        if !is_waiting {
-            signals.take(Signal::AUTHENTICATING);
+        if is_waiting {
+            return Poll::Pending;
         }
+        signals.take(Signal::AUTHENTICATING);
+        Poll::Ready(())
     }
 
     /// Appends the answers that are ready, in the order of their requests.

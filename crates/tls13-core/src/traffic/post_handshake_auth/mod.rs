@@ -2,15 +2,13 @@
 
 mod client;
 mod server;
-mod timer;
 
 use std::sync::{Mutex, MutexGuard};
-use std::task::Context;
+use std::task::{Context, Poll};
 
 pub(crate) use client::ClientSide;
 pub(super) use server::AnswerProgress;
 pub(crate) use server::ServerSide;
-pub(super) use timer::HookTimer;
 
 use super::signals::Signals;
 use crate::error::{Error, Result, UsageError};
@@ -23,7 +21,6 @@ pub(crate) enum PostHandshakeAuth {
     UnderHttp2,
     /// The handshake gave the client's certificate.
     AlreadyKnown,
-    BeforeFinished,
     Server(Box<Mutex<ServerSide>>),
     Client(Box<Mutex<ClientSide>>),
 }
@@ -65,7 +62,7 @@ impl PostHandshakeAuth {
         match self {
             Self::Server(server) => Ok(lock(server)),
             Self::NotConfigured | Self::Client(_) => Err(UsageError::ClientAuthNotConfigured),
-            Self::AlreadyKnown | Self::BeforeFinished => Err(UsageError::WrongStage),
+            Self::AlreadyKnown => Err(UsageError::WrongStage),
             Self::NotOffered => Err(UsageError::ClientAuthNotOffered),
             Self::UnderHttp2 => Err(UsageError::ClientAuthUnderHttp2),
         }
@@ -78,33 +75,23 @@ impl PostHandshakeAuth {
         }
     }
 
-    pub(super) fn set_timer(&self, timer: HookTimer) {
-        match self {
-            Self::Server(server) => lock(server).timer = timer,
-            Self::Client(client) => lock(client).timer = timer,
-            _ => {}
-        }
-    }
-
+    /// Is `Pending` while a hook is at work.
     pub(super) fn poll_hooks(
         &self,
         info: &Info,
         signals: &Signals,
         cx: &mut Context<'_>,
-    ) -> Result<()> {
+    ) -> Poll<Result<()>> {
         match self {
             Self::Server(server) => lock(server).poll_verifier(info, signals, cx),
-            Self::Client(client) => {
-                lock(client).poll_hooks(signals, cx);
-                Ok(())
-            }
-            _ => Ok(()),
+            Self::Client(client) => lock(client).poll_hooks(signals, cx).map(Ok),
+            _ => Poll::Ready(Ok(())),
         }
     }
 
-    pub(super) fn withheld(&self) -> Option<String> {
+    pub(super) fn withheld(&self) -> Option<Box<str>> {
         let Self::Client(client) = self else { return None };
-        lock(client).withheld.as_deref().map(String::from)
+        lock(client).withheld.clone()
     }
 
     /// Tells whoever waits for the client's answer that it will never come.

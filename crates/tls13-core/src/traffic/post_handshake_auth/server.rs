@@ -1,13 +1,12 @@
-//! The server's side of post-handshake authentication. It asks once on each connection.
+//! The server's side of post-handshake authentication. A server asks once on each connection.
 
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll, Waker, ready};
 
-use super::timer::HookTimer;
 use crate::auth::{
     Authenticated, Expectation, Presented, Proven, check_finished, request_certificate,
 };
 use crate::config::{PeerPolicy, ServerConfig};
-use crate::error::{Error, Result, UsageError, Violation};
+use crate::error::{Result, UsageError, Violation};
 use crate::hook::{Answer, BoxFuture};
 use crate::info::Info;
 use crate::keys::{ApplicationSecret, Receiving, Transcript};
@@ -22,7 +21,6 @@ pub(crate) struct ServerSide {
     kind: CredentialKind,
     transcript: Transcript,
     stage: Stage,
-    pub(super) timer: HookTimer,
     /// The request, until the sender takes it.
     pub(in crate::traffic) unsent: Vec<u8>,
     /// What new tickets are bound to, and how long they may vouch for the client.
@@ -59,7 +57,6 @@ impl ServerSide {
             kind,
             transcript,
             stage: Stage::Idle,
-            timer: HookTimer::default(),
             unsent,
             ticket_terms,
             binding,
@@ -129,9 +126,7 @@ impl ServerSide {
                 match proven.map(Proven::verify) {
                     None => self.conclude(signals, Ok(())),
                     Some(Answer::Now(verdict)) => self.admit(verdict?, info, signals),
-                    Some(Answer::Later(verdict)) => {
-                        self.stage = Stage::Verifying(self.timer.bound(verdict))
-                    }
+                    Some(Answer::Later(verdict)) => self.stage = Stage::Verifying(verdict),
                 }
                 return Ok(AnswerProgress::Whole);
             }
@@ -148,25 +143,13 @@ impl ServerSide {
         info: &Info,
         signals: &Signals,
         cx: &mut Context<'_>,
-    ) -> Result<()> {
-        if let Stage::Verifying(verdict) = &mut self.stage
-            && let Poll::Ready(verdict) = verdict.as_mut().poll(cx)
-        {
-            if let Err(Error::TimedOut) = verdict {
-                self.cancel_verifier(signals);
-            } else {
-                self.stage = Stage::Failing;
-                self.admit(verdict?, info, signals);
-            }
+    ) -> Poll<Result<()>> {
+        if let Stage::Verifying(verdict) = &mut self.stage {
+            let verdict = ready!(verdict.as_mut().poll(cx));
+            self.stage = Stage::Failing;
+            self.admit(verdict?, info, signals);
         }
-        Ok(())
-    }
-
-    /// The answer is used up with the verifier, so the client stays unknown for good.
-    pub(in crate::traffic) fn cancel_verifier(&mut self, signals: &Signals) {
-        if let Stage::Verifying(_) = self.stage {
-            self.conclude(signals, Err(Error::TimedOut));
-        }
+        Poll::Ready(Ok(()))
     }
 
     /// The I/O layer can hold no more of the data that comes before the answer.

@@ -8,11 +8,11 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use super::control::Control;
-use super::key_update::{Followed, KeyUpdate, KeyUpdatePolicy, PeerProgress, Update};
+use super::key_update::{FollowedBy, KeyUpdate, KeyUpdatePolicy, PeerProgress, Update};
 use super::post_handshake_auth::PostHandshakeAuth;
 use super::shared::Shared;
 use super::signals::Signal;
-use super::tickets::{Chore, TicketIssuer};
+use super::tickets::{SessionWrite, TicketIssuer};
 use crate::alert::Alert;
 use crate::error::{Error, Result, UsageError};
 use crate::keys::{ApplicationSecret, Sending};
@@ -27,15 +27,27 @@ const SPARE_RECORDS: u64 = 1 << 16;
 /// The length of a KeyUpdate message.
 const KEY_UPDATE_LEN: usize = 5;
 
-/// Encrypts what one end sends. It can run on another thread than its [`Receiver`](super::Receiver).
+/// Most servers send two tickets, and OpenSSL sends each in a packet of its own.
+const USUAL_TICKETS: u64 = 2;
+
+/// What a client had received when it sent its latest Finished, which tickets may follow.
+#[derive(Clone, Copy, Default)]
+struct AtFinished {
+    bytes: u64,
+    tickets: u64,
+}
+
+/// Encrypts what one end sends, on any thread, whichever its [`Receiver`](super::Receiver) is on.
 pub struct Sender {
     control: Control,
     secret: ApplicationSecret<Sending>,
     writer: RecordWriter,
     shape: RecordShape,
     issuer: Option<Box<TicketIssuer>>,
-    /// The first tickets wait to go out ahead of our first data.
-    holds_tickets: bool,
+    /// A batch of tickets waits to go out ahead of our next data or `close_notify`.
+    has_tickets: bool,
+    /// A server has none.
+    at_finished: Option<AtFinished>,
     updates: KeyUpdatePolicy,
     is_closed: bool,
 }
@@ -47,9 +59,10 @@ impl Sender {
         writer: RecordWriter,
         shape: RecordShape,
         issuer: Option<Box<TicketIssuer>>,
+        is_client: bool,
     ) -> Self {
-        let holds_tickets = issuer.as_ref().is_some_and(|issuer| issuer.waits_for_data());
-        if issuer.is_some() && !holds_tickets {
+        let has_tickets = issuer.is_some() && !shared.signals.is_raised(Signal::EARLY);
+        if has_tickets && issuer.as_ref().is_some_and(|issuer| !issuer.holds_tickets()) {
             shared.signals.raise(Signal::TICKETS);
         }
         let updates = KeyUpdatePolicy::new(shared.settings.clock.now());
@@ -59,7 +72,8 @@ impl Sender {
             writer,
             shape,
             issuer,
-            holds_tickets,
+            has_tickets,
+            at_finished: is_client.then(AtFinished::default),
             updates,
             is_closed: false,
         }
@@ -72,7 +86,7 @@ impl Sender {
 
     /// Appends what is owed and then records of `data`, and gives how much of `data` was taken.
     ///
-    /// Small slices share a record. It takes at least one record's worth, and more while `out` stays
+    /// Small slices share a record. At least one record's worth is taken, and more while `out` stays
     /// within `max_out_len`.
     ///
     /// # Errors
@@ -91,45 +105,73 @@ impl Sender {
         self.seal_data(data, max_out_len, out).map_err(|error| self.control.0.fail(error))
     }
 
+    /// Whether [`send_owed`](Self::send_owed) has something to do.
+    #[inline]
+    pub fn owes_records(&self) -> bool {
+        self.control.0.signals.is_raised(Signal::OWED)
+    }
+
     /// Appends whatever this end owes: tickets, KeyUpdates, authentication messages, or the alert
     /// for a failure. Call it only once earlier output has been sent, so that replies coalesce.
     pub fn send_owed(&mut self, out: &mut Vec<u8>) {
-        let owed = self.control.0.signals.take(Signal::OWED);
-        if self.is_closed {
-            return;
-        }
-        let outcome =
-            self.control.check().and_then(|()| self.seal_owed(owed, Followed::ByNothing, out));
-        if let Err(error) = outcome {
-            let error = self.control.0.fail(error);
-            self.end(error.alert(), out);
-        }
+        self.send_owed_before(FollowedBy::Nothing, out);
     }
 
     /// Appends what is owed and then `close_notify`, the first time that it is called.
     pub fn close(&mut self, out: &mut Vec<u8>) {
-        self.send_owed(out);
+        self.send_owed_before(FollowedBy::CloseNotify, out);
         if !self.is_closed {
             self.end(Some(Alert::CLOSE_NOTIFY), out);
         }
     }
 
-    /// Like [`Receiver::release_expanded_key`](super::Receiver::release_expanded_key).
-    pub fn release_expanded_key(&mut self) {
-        self.writer.release_expanded_key();
+    /// Whether the peer's Finished or certificate, or a hook, is awaited. The I/O layer should then
+    /// go on reading and call [`Receiver::poll_authentication`](super::Receiver::poll_authentication),
+    /// even if the application only writes.
+    #[inline]
+    pub fn is_authenticating(&self) -> bool {
+        self.control.0.is_authenticating()
+    }
+
+    /// Whether the peer may still send something that the application did not ask for: tickets, a
+    /// KeyUpdate that we requested, or its part of an authentication.
+    ///
+    /// A TCP socket that is closed before such a message comes is reset, and loses what it had yet
+    /// to send.
+    pub fn expects_message(&self) -> bool {
+        let now = self.control.counters();
+        // Servers send tickets ahead of their data.
+        let expects_tickets = self.at_finished.is_some_and(|then| {
+            now.bytes_received == then.bytes && now.tickets_received < then.tickets + USUAL_TICKETS
+        });
+        expects_tickets
+            || self.updates.awaits_reply(now.key_updates_received)
+            || self.is_authenticating()
     }
 
     /// Takes a write to the session store that sending tickets has left to do.
     #[inline]
-    pub fn next_chore(&mut self) -> Option<Chore> {
-        let chore = self.issuer.as_mut()?.chores.pop();
-        let has_batch_to_come = self.holds_tickets
-            || self.control.0.signals.is_raised(Signal::TICKETS)
+    pub fn next_session_write(&mut self) -> Option<SessionWrite> {
+        let write = self.issuer.as_mut()?.writes.pop();
+        let has_batch_to_come = self.has_tickets
+            || self.control.0.signals.is_raised(Signal::TICKETS | Signal::EARLY)
             || matches!(self.control.0.auth, PostHandshakeAuth::Server(_));
-        if chore.is_none() && !has_batch_to_come {
+        if write.is_none() && !has_batch_to_come {
             self.issuer = None;
         }
-        chore
+        write
+    }
+
+    fn send_owed_before(&mut self, followed: FollowedBy, out: &mut Vec<u8>) {
+        let owed = self.control.0.signals.take(Signal::OWED);
+        if self.is_closed {
+            return;
+        }
+        if let Err(error) = self.control.check().and_then(|()| self.seal_owed(owed, followed, out))
+        {
+            let error = self.control.0.fail(error);
+            self.end(error.alert(), out);
+        }
     }
 
     fn end(&mut self, alert: Option<Alert>, out: &mut Vec<u8>) {
@@ -158,8 +200,8 @@ impl Sender {
         if total == 0 {
             return Ok(0);
         }
-        if self.holds_tickets || self.updates.is_waiting() || self.control.owes_records() {
-            self.seal_owed(self.control.0.signals.take(Signal::MESSAGES), Followed::ByData, out)?;
+        if self.has_tickets || self.updates.is_waiting() || self.owes_records() {
+            self.seal_owed(self.control.0.signals.take(Signal::MESSAGES), FollowedBy::Data, out)?;
         }
         let settings = &self.control.0.settings;
         let byte_limit = settings.update_after_bytes.unwrap_or(u64::MAX);
@@ -214,16 +256,22 @@ impl Sender {
         self.writer.records_left() < SPARE_RECORDS
     }
 
-    fn seal_owed(&mut self, owed: Signal, followed: Followed, out: &mut Vec<u8>) -> Result<()> {
+    fn seal_owed(&mut self, owed: Signal, followed: FollowedBy, out: &mut Vec<u8>) -> Result<()> {
         self.seal_key_updates(owed, followed, out)?;
 
         let (shared, mut messages) = (&*self.control.0, Vec::new());
         let (mut ticket_terms, mut peer) = (None, shared.info.0.peer.get());
         match &shared.auth {
             PostHandshakeAuth::Client(client) => {
-                lock(client).take_answers(&self.secret, &mut messages)?
+                lock(client).take_answers(&self.secret, &mut messages)?;
+                if !messages.is_empty() {
+                    let (bytes, tickets) = (&shared.received.bytes, &shared.received.tickets);
+                    self.at_finished =
+                        Some(AtFinished { bytes: bytes.get(), tickets: tickets.get() });
+                }
             }
-            PostHandshakeAuth::Server(server) => {
+            // A CertificateRequest may only follow the client's Finished (section 4.6.2).
+            PostHandshakeAuth::Server(server) if !shared.signals.is_raised(Signal::EARLY) => {
                 let mut server = lock(server);
                 (messages, ticket_terms) =
                     (std::mem::take(&mut server.unsent), server.ticket_terms);
@@ -234,13 +282,12 @@ impl Sender {
             _ => {}
         }
         // A client that authenticates while its tickets are held needs no second batch.
-        let tickets_are_due = if self.holds_tickets {
-            followed == Followed::ByData
-        } else {
-            owed.has(Signal::TICKETS)
-        };
-        if tickets_are_due && let Some(issuer) = &mut self.issuer {
-            self.holds_tickets = false;
+        self.has_tickets |= owed.has(Signal::TICKETS) && self.issuer.is_some();
+        if let Some(issuer) = &mut self.issuer
+            && self.has_tickets
+            && !(issuer.holds_tickets() && followed == FollowedBy::Nothing)
+        {
+            self.has_tickets = false;
             if let Some((binding, trusted_until)) = ticket_terms {
                 issuer.rebind(binding, trusted_until);
             }
@@ -252,7 +299,7 @@ impl Sender {
     fn seal_key_updates(
         &mut self,
         owed: Signal,
-        followed: Followed,
+        followed: FollowedBy,
         out: &mut Vec<u8>,
     ) -> Result<()> {
         if owed.has(Signal::UPDATE_REPLY) {

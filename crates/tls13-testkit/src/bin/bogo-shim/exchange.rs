@@ -5,8 +5,7 @@ use std::time::Duration;
 use tls13_testkit::transport::Io;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_tls13::{
-    Accepted, EarlyAccepted, EarlyData, Incoming, Info, KeyUpdate, TlsAcceptor, TlsConnector,
-    TlsStream,
+    EarlyData, EarlyDataStream, Incoming, Info, KeyUpdate, TlsAcceptor, TlsConnector, TlsStream,
 };
 
 use crate::config::Lasting;
@@ -81,11 +80,11 @@ pub async fn serve(
     } else if flags.has("-enable-early-data") {
         acceptor.accept_early(io).await?
     } else {
-        Accepted::Established(acceptor.accept(io).await?)
+        acceptor.accept(io).await?.into()
     };
-    let (tls, first) = match accepted {
-        Accepted::Established(tls) => (tls, first_writes(flags).concat()),
-        Accepted::Early(early) => (answer_early_data(early, flags).await?, Vec::new()),
+    let (tls, first) = match accepted.info().early_data() {
+        EarlyData::Accepted => (answer_early_data(accepted, flags).await?, Vec::new()),
+        _ => (accepted.finish().await?.0, first_writes(flags).concat()),
     };
     let info = tls.info().clone();
     expect::handshake(flags, &info, observed, lasting.previous.as_ref())?;
@@ -94,7 +93,7 @@ pub async fn serve(
 }
 
 async fn answer_early_data(
-    mut early: EarlyAccepted<Transport>,
+    mut early: EarlyDataStream<Transport>,
     flags: &Flags,
 ) -> Result<TlsStream<Transport>> {
     supported(!flags.has("-export-keying-material"), "the exporter during early data")?;

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use crate::error::{Error, Result, Violation};
-use crate::limits::{MAX_CHANGE_CIPHER_SPECS, MAX_EMPTY_RECORDS};
-use crate::record::{
+use super::{
     AlertReader, ContentType, HEADER_LEN, Header, OpeningKey, Reassembler, RecordLimit,
     RecordReader, Signal,
 };
+use crate::error::{Error, Result, Violation};
+use crate::limits::{MAX_CHANGE_CIPHER_SPECS, MAX_EMPTY_RECORDS};
 use crate::role::Role;
 
 /// What protects the records that we receive next.
@@ -35,16 +35,17 @@ enum EarlyInput {
 }
 
 /// The content of a record that the caller has to handle, with its range in the record.
-pub(super) enum Content {
+pub(crate) enum Content {
     Nothing,
     Messages(Range<usize>),
     EarlyData(Range<usize>),
 }
 
-pub(super) struct Inbound {
-    pub(super) limit: RecordLimit,
+/// Opens the records of a handshake, and refuses those that do not belong at its level.
+pub(crate) struct Inbound {
+    pub(crate) limit: RecordLimit,
     /// Whether more handshake data followed the latest message in its record.
-    pub(super) is_mid_record: bool,
+    pub(crate) is_mid_record: bool,
     reader: Option<RecordReader>,
     early: EarlyInput,
     /// Section 5 allows ChangeCipherSpec only once a ClientHello has passed.
@@ -58,7 +59,7 @@ pub(super) struct Inbound {
 }
 
 impl Inbound {
-    pub(super) fn new(role: Role) -> Self {
+    pub(crate) fn new(role: Role) -> Self {
         Self {
             limit: RecordLimit::FULL,
             is_mid_record: false,
@@ -73,7 +74,7 @@ impl Inbound {
         }
     }
 
-    pub(super) fn read_at(&mut self, level: ReadLevel) -> Result<(), Violation> {
+    pub(crate) fn read_at(&mut self, level: ReadLevel) -> Result<(), Violation> {
         if self.is_mid_record {
             return Err(Violation::DataAcrossKeyChange);
         }
@@ -98,11 +99,16 @@ impl Inbound {
         Ok(())
     }
 
-    pub(super) fn take_reader(&mut self) -> Option<RecordReader> {
+    /// Whether the peer's hello has yet to give a key for its records.
+    pub(crate) fn is_plaintext(&self) -> bool {
+        self.reader.is_none()
+    }
+
+    pub(crate) fn take_reader(&mut self) -> Option<RecordReader> {
         self.reader.take()
     }
 
-    pub(super) fn header(&mut self, input: &[u8]) -> Result<Option<Header>> {
+    pub(crate) fn header(&mut self, input: &[u8]) -> Result<Option<Header>> {
         let header = match self.is_first_record {
             true => Header::of_first_record(input)?,
             false => Header::of_whole_record(input)?,
@@ -112,7 +118,7 @@ impl Inbound {
     }
 
     /// Takes one whole record. `messages` holds what earlier records left unfinished.
-    pub(super) fn read(
+    pub(crate) fn read(
         &mut self,
         outer: ContentType,
         record: &mut [u8],
