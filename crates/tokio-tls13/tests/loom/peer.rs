@@ -18,6 +18,7 @@ use tls13_core::{
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use crate::stream::TlsStream;
+use crate::sync::Deferred;
 
 #[derive(Clone)]
 pub struct Peer(Arc<Mutex<Wire>>);
@@ -50,7 +51,7 @@ enum Writes {
 
 /// A verifier that waits until the test gives its verdict.
 #[derive(Clone, Default)]
-pub struct Verdict(Arc<Mutex<Judging>>);
+pub struct Verdict(Arc<std::sync::Mutex<Judging>>);
 
 #[derive(Default)]
 struct Judging {
@@ -77,14 +78,16 @@ impl Verifier for Verdict {
 impl Verdict {
     /// Runs `work`, and gives the verdict once the verifier has had to wait for it.
     pub async fn give_during<T>(&self, accepts: bool, work: impl Future<Output = T>) -> T {
-        let mut work = pin!(work);
+        let (mut work, mut waker) = (pin!(work), None);
         poll_fn(|cx| {
+            let waker =
+                waker.get_or_insert_with(|| Waker::from(Arc::new(Deferred(cx.waker().clone()))));
             let mut judging = self.0.lock().unwrap();
-            judging.test = Some(cx.waker().clone());
+            judging.test = Some(waker.clone());
             let verifier = judging.verifier.take().inspect(|_| judging.accepts = Some(accepts));
             drop(judging);
             verifier.into_iter().for_each(Waker::wake);
-            work.as_mut().poll(cx)
+            work.as_mut().poll(&mut Context::from_waker(waker))
         })
         .await
     }

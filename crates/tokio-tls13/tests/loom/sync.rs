@@ -1,8 +1,10 @@
 //! A mutex for the model. Loom's own blocks a `try_lock` that races with a `lock`, and then
 //! reports a deadlock that cannot happen.
 
+use std::cell::RefCell;
 use std::ops::{Deref, DerefMut};
-use std::sync::{LockResult, TryLockError, TryLockResult};
+use std::sync::{Arc, LockResult, TryLockError, TryLockResult};
+use std::task::{Wake, Waker};
 
 #[derive(Default)]
 pub(crate) struct Mutex<T> {
@@ -14,6 +16,7 @@ pub(crate) struct Mutex<T> {
 pub(crate) struct MutexGuard<'a, T>(Option<std::sync::MutexGuard<'a, T>>, &'a Mutex<T>);
 
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    DEFERRED.take().iter().for_each(|task| task.0.wake_by_ref());
     let mut is_held = mutex.is_held.lock().unwrap();
     while *is_held {
         is_held = mutex.released.wait(is_held).unwrap();
@@ -58,5 +61,17 @@ impl<T> Deref for MutexGuard<'_, T> {
 impl<T> DerefMut for MutexGuard<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
         self.0.as_mut().unwrap()
+    }
+}
+
+thread_local!(static DEFERRED: RefCell<Vec<Arc<Deferred>>> = const { RefCell::new(Vec::new()) });
+
+/// A waker for the core, which clones and wakes under a lock that is not loom's. Loom would switch
+/// threads there and block for real, so the wake is put off until the next [`lock`].
+pub(crate) struct Deferred(pub(crate) Waker);
+
+impl Wake for Deferred {
+    fn wake(self: Arc<Self>) {
+        DEFERRED.with_borrow_mut(|deferred| deferred.push(self));
     }
 }
