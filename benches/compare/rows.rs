@@ -81,7 +81,7 @@ fn memory() -> Vec<Row> {
     let stalled = |name, title, stall| row(name, title, Work::Stalled(500, stall)).libraries(TWO);
     vec![
         idle("idle", "Heap of an idle stream").libraries(WITHOUT_FLOOR),
-        idle("idle-background", "Heap of a quiet background stream").libraries(TWO).with(|setup| setup.in_background = true),
+        idle("idle-background", "Heap of an idle background stream").libraries(TWO).with(|setup| setup.in_background = true),
         stalled("stalled-writer", "More heap for a blocked writer", Stall::BlockedWriter),
         stalled("stalled-reader", "More heap for a slow reader", Stall::SlowReader),
         stalled("stalled-record", "More heap for 2,900 bytes of a record", Stall::PartialRecord),

@@ -16,14 +16,14 @@ use crate::transport::{Io, heapless_pair};
 pub(super) const WARM_UP: usize = 300;
 const TRAFFIC_LEN: usize = 32 * 1024;
 
-/// This is long enough for a background stream to count as quiet.
-const QUIET: Duration = Duration::from_secs(3);
+/// Background tasks get this long to park before the heap is read.
+const SETTLING_TIME: Duration = Duration::from_millis(100);
 
 /// The measurement needs a fresh process, where no freed memory is there to be used again.
 pub fn bytes_per_stream(ends: &Ends, connections: usize) -> f64 {
     let read_heap = async || {
         if ends.setup.in_background {
-            tokio::time::sleep(QUIET).await;
+            tokio::time::sleep(SETTLING_TIME).await;
         }
         heap_bytes()
     };

@@ -1,5 +1,6 @@
 //! hyper, axum and tonic, and the examples that are built on them.
 
+mod auto_traits;
 mod client_auth;
 mod closing;
 mod connector;

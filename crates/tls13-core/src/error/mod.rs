@@ -28,7 +28,16 @@ pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a configuration, a handshake or a connection failed.
 ///
-/// I/O methods wrap it in an [`io::Error`]; [`Error::find`] gets it back.
+/// I/O methods wrap the error in an [`io::Error`], and [`Error::find`] gets it back.
+///
+/// | [`io::ErrorKind`] | Cause |
+/// | --- | --- |
+/// | `InvalidData` | Either end refused, or the peer broke the protocol |
+/// | `UnexpectedEof` | The transport ended in the handshake, or without `close_notify` |
+/// | `TimedOut` | A deadline passed |
+/// | `InvalidInput` | A setting or a server name cannot work |
+/// | `BrokenPipe` | A write came after `shutdown` |
+/// | `Other` | A hook failed; [`HookError::downcast_ref`] gives its error |
 #[derive(Clone)]
 #[non_exhaustive]
 pub enum Error {

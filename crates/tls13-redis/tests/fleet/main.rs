@@ -37,3 +37,7 @@ async fn first_flight(connector: &tokio_tls13::TlsConnector, request: &[u8]) -> 
     tokio::io::AsyncReadExt::read_to_end(&mut far, &mut flight).await.unwrap();
     flight
 }
+
+/// `connect` can be spawned. Compiling is the test.
+const _: fn(tls13_redis::RedisStoreBuilder) -> Box<dyn Send> =
+    |builder| Box::new(builder.connect());
