@@ -29,11 +29,11 @@ async fn run(dir: &Path) -> Result<(), Box<dyn Error>> {
     fs::write(&key_file, key)?;
 
     let (report, mut reloads) = mpsc::unbounded_channel();
-    let files = [cert_file.clone(), key_file.clone()];
-    let identities = FileWatcher::new(&files)
+    // `FileWatcher::identity(cert_file, key_file)` does the same without the two options.
+    let identities = FileWatcher::new([&cert_file, &key_file])
         .interval(Duration::from_millis(100))
         .on_reload(move |outcome| drop(report.send(outcome.map_err(ToString::to_string))))
-        .start(move || Ok(vec![Identity::from_files(&files[0], &files[1])?]))?;
+        .start(|files| Ok(vec![Identity::from_files(&files[0], &files[1])?]))?;
     let acceptor = TlsAcceptor::builder().identities(identities).build()?;
 
     // A resumed session would go on showing the certificate that it began with.

@@ -51,7 +51,7 @@ async fn run(flags: Flags) -> Result<(), Box<dyn Error>> {
         .identity(Identity::from_files(cert, key)?)
         .alpn(["http/1.1"])
         .ticket_keys(
-            FileWatcher::new([&ticket_keys]).start(move || TicketKeys::from_file(&ticket_keys))?,
+            FileWatcher::new([ticket_keys]).start(|files| TicketKeys::from_file(&files[0]))?,
         );
     if let Some(url) = flags.redis {
         let mut redis = RedisStore::builder(url);

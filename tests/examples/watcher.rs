@@ -1,6 +1,7 @@
 //! Swapping identities and roots by watching their files.
 
 use std::fs;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
@@ -11,7 +12,7 @@ use tls13_testkit::pki::{Ca, Spec, TempDir};
 use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
 use tokio_tls13::{
     Alert, ClientAuth, Error, FileWatcher, Identity, LoadError, LoadErrorKind, Reloadable, Roots,
-    TlsAcceptor,
+    TlsAcceptor, Watchable,
 };
 
 struct Reloads(UnboundedReceiver<Result<(), LoadErrorKind>>);
@@ -23,18 +24,18 @@ impl Reloads {
     }
 }
 
-fn watch<T: Send + Sync + 'static>(
+fn watch<T: Watchable>(
     file: &str,
-    load: fn(&str) -> Result<T, LoadError>,
+    load: fn(&Path) -> Result<T, LoadError>,
 ) -> (Reloadable<T>, Reloads) {
-    let ((report, reloads), file) = (unbounded_channel(), file.to_owned());
-    let watcher = FileWatcher::new([&file])
+    let (report, reloads) = unbounded_channel();
+    let watcher = FileWatcher::new([file])
         .interval(Duration::ZERO)
         .on_reload(move |outcome| _ = report.send(outcome.map_err(LoadError::kind)));
-    (watcher.start(move || load(&file)).unwrap(), Reloads(reloads))
+    (watcher.start(move |files| load(&files[0])).unwrap(), Reloads(reloads))
 }
 
-fn load_identity(file: &str) -> Result<Vec<Identity>, LoadError> {
+fn load_identity(file: &Path) -> Result<Vec<Identity>, LoadError> {
     Ok(vec![Identity::from_files(file, file)?])
 }
 
@@ -45,6 +46,25 @@ fn combined(ca: &Ca) -> String {
 fn combined_as(spec: Spec, ca: &Ca) -> String {
     let server = ca.issue(spec);
     server.key_pem() + &server.chain_pem()
+}
+
+#[tokio::test]
+async fn one_call_follows_a_certificate_and_its_key() {
+    let (old, new_ca, dir) = (Ca::new().server(), Ca::new(), TempDir::new());
+    let (cert, key) = (dir.write("cert.pem", old.chain_pem()), dir.write("key.pem", old.key_pem()));
+    let identities = FileWatcher::identity(&cert, &key).unwrap();
+    let acceptor = TlsAcceptor::builder().identities(identities).build().unwrap();
+    let (client, renewed) = (ours::client(&new_ca).build().unwrap(), new_ca.server());
+    assert!(try_connect(&client, &acceptor).await.0.is_err());
+
+    fs::write(cert, renewed.chain_pem()).unwrap();
+    fs::write(key, renewed.key_pem()).unwrap();
+    bounded(async {
+        while try_connect(&client, &acceptor).await.0.is_err() {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+        }
+    })
+    .await;
 }
 
 #[tokio::test]
@@ -106,11 +126,13 @@ async fn a_certificate_that_had_already_expired_does_not_hold_up_another_s_renew
     let (ca, dir) = (Ca::new(), TempDir::new());
     let (file, stale) =
         (dir.write("site.pem", combined(&ca)), ca.issue(Spec::localhost().expired()));
-    let ((report, mut reloads), path) = (unbounded_channel(), file.clone());
+    let (report, mut reloads) = unbounded_channel();
     let watcher = FileWatcher::new([&file])
         .interval(Duration::ZERO)
         .on_reload(move |outcome| _ = report.send(outcome.is_ok()));
-    let load = move || Ok(vec![ours::identity(&stale), Identity::from_files(&path, &path)?]);
+    let load = move |files: &[PathBuf]| {
+        Ok(vec![ours::identity(&stale), Identity::from_files(&files[0], &files[0])?])
+    };
     let _identities = watcher.start(load).unwrap();
     fs::rename(dir.write("staged.pem", combined(&ca)), &file).unwrap();
     assert!(bounded(reloads.recv()).await.unwrap());
@@ -151,6 +173,25 @@ fn starting_with_an_expired_certificate_warns() {
 }
 
 #[tokio::test]
+async fn a_callback_that_panics_does_not_end_the_renewals() {
+    let (ca, dir, (report, mut reloads)) = (Ca::new(), TempDir::new(), unbounded_channel());
+    let file = dir.write("site.pem", combined(&ca));
+    let watcher = FileWatcher::new([&file]).interval(Duration::ZERO).on_reload(move |outcome| {
+        report.send(outcome.is_ok()).unwrap();
+        panic!("the callback's panic");
+    });
+    let _identities = watcher.start(|files| load_identity(&files[0])).unwrap();
+    for _ in 0..2 {
+        fs::rename(dir.write("staged.pem", combined(&ca)), &file).unwrap();
+        assert_eq!(bounded(reloads.recv()).await, Some(true));
+    }
+}
+
+struct Version(String);
+
+impl Watchable for Version {}
+
+#[tokio::test]
 async fn a_loader_s_own_error_is_reported_and_the_load_is_tried_again() {
     let recorder = metrics_exporter_prometheus::PrometheusBuilder::new().build_recorder();
     let page = recorder.handle();
@@ -161,24 +202,24 @@ async fn a_loader_s_own_error_is_reported_and_the_load_is_tried_again() {
         let cause = outcome.err().and_then(std::error::Error::source);
         _ = report.send(cause.map(|cause| cause.is::<std::fmt::Error>()));
     });
-    let (path, is_failing) = (file.clone(), Arc::clone(&is_down));
-    let load = move || {
+    let is_failing = Arc::clone(&is_down);
+    let load = move |files: &[PathBuf]| {
         if is_failing.load(Ordering::SeqCst) {
             // Only the watcher's thread comes here, and it records from now on.
             std::mem::forget(metrics::set_default_local_recorder(recorder));
             return Err(LoadError::other(std::fmt::Error));
         }
-        fs::read_to_string(&path).map_err(LoadError::other)
+        fs::read_to_string(&files[0]).map(Version).map_err(LoadError::other)
     };
     let version = watcher.start(load).unwrap();
 
     is_down.store(true, Ordering::SeqCst);
     fs::rename(dir.write("staged", "2"), &file).unwrap();
     assert_eq!(bounded(reloads.recv()).await.unwrap(), Some(true));
-    assert_eq!(*version.get(), "1");
+    assert_eq!(version.get().0, "1");
     is_down.store(false, Ordering::SeqCst);
     assert_eq!(bounded(reloads.recv()).await.unwrap(), None);
-    assert_eq!(*version.get(), "2");
+    assert_eq!(version.get().0, "2");
     for outcome in ["ok", "failed"] {
         let series = format!("tls_reloads_total{{outcome=\"{outcome}\"}} 1\n");
         assert!(page.render().contains(&series), "{}", page.render());
@@ -232,7 +273,7 @@ async fn the_watcher_ends_with_the_last_user_of_its_value() {
 
 #[test]
 fn a_first_load_that_fails_names_its_file() {
-    let error = FileWatcher::new(["absent.pem"]).start(|| load_identity("absent.pem")).unwrap_err();
+    let error = FileWatcher::identity("absent.pem", "absent.pem").unwrap_err();
     assert_eq!(error.kind(), std::io::ErrorKind::NotFound);
     assert!(error.to_string().starts_with("absent.pem: "), "{error}");
 }

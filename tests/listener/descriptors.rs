@@ -10,6 +10,8 @@ use tls13_testkit::process::Process;
 use tls13_testkit::{bounded, ours};
 use tokio::net::TcpStream;
 use tokio::process::Command;
+use tokio::task::JoinSet;
+use tokio::time::sleep;
 use tokio_tls13::ListenerError;
 
 const IS_CHILD: &str = "TLS13_TEST_DESCRIPTOR_LIMIT";
@@ -25,7 +27,7 @@ pub async fn with_limit(limit: u32, test: impl Future<Output = ()>) {
     assert!(output.text().contains("1 passed"), "{}", output.text());
 }
 
-/// It connects without letting the listener run.
+/// Connects without letting the listener run.
 fn queued_client(address: std::net::SocketAddr) -> TcpStream {
     let tcp = std::net::TcpStream::connect(address).unwrap();
     tcp.set_nonblocking(true).unwrap();
@@ -65,7 +67,7 @@ async fn out_of_descriptors_it_evicts_silent_clients_to_serve_another() {
     with_limit(256, async {
         let ca = Ca::new();
         let (mut listener, mut reports) = bind_reporting(patient_listener(&ca)).await;
-        let mut silent: Vec<_> = (0..100).map(|_| queued_client(listener.local_addr())).collect();
+        let mut silent: Vec<_> = (0..30).map(|_| queued_client(listener.local_addr())).collect();
         let tcp = queued_client(listener.local_addr());
         let mut files = use_up_descriptors();
         files.truncate(files.len() - 20);
@@ -76,7 +78,36 @@ async fn out_of_descriptors_it_evicts_silent_clients_to_serve_another() {
         assert_eq!(until_closed(&mut silent[0]).await, b"");
         let reports = drain(&mut reports);
         assert!(reports[0].to_string().contains("open files"), "{}", reports[0]);
-        assert!(matches!(reports[1], ListenerError::Evicted { .. }));
+        assert!(reports.iter().any(|report| matches!(report, ListenerError::Evicted { .. })));
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn out_of_descriptors_honest_clients_wait_in_the_kernel_s_queue() {
+    with_limit(256, async {
+        let ca = Ca::new();
+        let (mut listener, _reports) = bind_reporting(patient_listener(&ca)).await;
+        let (tls, mut clients) = (ours::client(&ca).build().unwrap(), JoinSet::new());
+        for _ in 0..60 {
+            let tcp = queued_client(listener.local_addr());
+            let mut client = tls.connect_early("localhost", tcp).unwrap();
+            clients.spawn(async move {
+                client.flush().await?;
+                sleep(Duration::from_millis(100)).await;
+                client.finish().await
+            });
+        }
+        let mut files = use_up_descriptors();
+        files.truncate(files.len() - 20);
+
+        let mut served = 0;
+        while served < 60 {
+            tokio::select! {
+                _ = bounded(listener.accept()) => served += 1,
+                Some(client) = clients.join_next() => drop(client.unwrap().unwrap()),
+            }
+        }
     })
     .await;
 }

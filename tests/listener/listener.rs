@@ -31,6 +31,23 @@ async fn gives_a_rustls_client_with_its_address_and_nodelay() {
     ours::round_trip(&mut client, &mut server, 100_000).await;
 }
 
+/// Nagle's algorithm holds the request back until the client's Finished has been acknowledged.
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn the_first_request_of_a_client_without_nodelay_waits_for_no_delayed_ack() {
+    let ca = Ca::new();
+    let mut listener = patient_listener(&ca).bind(ANY_PORT).await.unwrap();
+    let tcp = TcpStream::connect(listener.local_addr()).await.unwrap();
+    let client = rustls_peer::connector(&ca).connect(rustls_peer::name("localhost"), tcp);
+    let mut client = bounded(client).await.unwrap();
+    let (server, _) = bounded(listener.accept()).await.unwrap();
+
+    client.write_all(b"request").await.unwrap();
+    let socket = std::os::fd::AsFd::as_fd(server.get_ref().unwrap().tcp().unwrap());
+    let socket = std::net::TcpStream::from(socket.try_clone_to_owned().unwrap());
+    assert_eq!(socket.peek(&mut [0]).unwrap(), 1);
+}
+
 #[tokio::test(flavor = "multi_thread", worker_threads = 3)]
 async fn runs_handshakes_on_several_threads_at_once() {
     let ca = Ca::new();

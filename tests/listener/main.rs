@@ -3,6 +3,7 @@
 mod connect_tcp;
 #[cfg(unix)]
 mod descriptors;
+mod large_hellos;
 mod listener;
 mod metrics;
 mod sources;

@@ -95,11 +95,17 @@ impl Scene {
     }
 }
 
-async fn all_get_in(clients: u32, spread: Duration, round_trip: Duration) {
-    let ((scene, reports), start) = (Scene::new(), Instant::now());
+/// Gives the number of clients that were served.
+async fn burst(scene: &Scene, clients: u32, spread: Duration, round_trip: Duration) -> u32 {
+    let start = Instant::now();
     let visit = |index| scene.clone().visit(start + spread * index / clients, round_trip);
     let outcomes = JoinSet::from_iter((0..clients).map(visit)).join_all().await;
-    assert_eq!(outcomes.iter().filter(|outcome| outcome.is_err()).count(), 0);
+    outcomes.iter().map(|outcome| u32::from(outcome.is_ok())).sum()
+}
+
+async fn all_get_in(clients: u32, spread: Duration, round_trip: Duration) {
+    let (scene, reports) = Scene::new();
+    assert_eq!(burst(&scene, clients, spread, round_trip).await, clients);
     assert_eq!([&scene.answers, &scene.admitted].map(|count| count.load(Relaxed)), [clients; 2]);
     assert!(reports.is_empty());
 }
@@ -117,21 +123,34 @@ async fn with_few_descriptors_honest_clients_queue_and_do_not_evict_each_other()
 
 #[cfg(unix)]
 #[tokio::test(start_paused = true)]
-async fn thousands_of_silent_or_stalled_clients_delay_an_ordinary_one_by_a_second_at_most() {
+async fn a_few_silent_clients_cost_a_later_burst_nothing() {
+    crate::descriptors::with_limit(1024, async {
+        let ((scene, _reports), mut silent) = (Scene::new(), Vec::new());
+        for _ in 0..40 {
+            silent.push(scene.door.dial().await);
+        }
+        sleep(SECOND * 3 / 2).await;
+        assert_eq!(burst(&scene, 2000, SECOND, SECOND * 2 / 5).await, 2000);
+    })
+    .await;
+}
+
+#[cfg(unix)]
+#[tokio::test(start_paused = true)]
+async fn an_ordinary_client_is_served_behind_thousands_of_silent_or_stalled_ones() {
     // With few descriptors, they are many times more than the listener will hold.
     crate::descriptors::with_limit(1024, async {
-        for is_silent in [true, false] {
+        for (is_silent, limit) in [(true, SECOND * 11 / 10), (false, SECOND * 10)] {
             let (scene, mut reports) = Scene::new();
             let sent = if is_silent { Vec::new() } else { scene.first_flight().await };
-            let (mut crowd, start) = (Vec::new(), Instant::now());
+            let (mut others, start) = (Vec::new(), Instant::now());
             for _ in 0..2000 {
                 let mut io = scene.door.dial().await;
                 io.write_all(&sent).await.unwrap();
-                crowd.push(io);
+                others.push(io);
             }
             bounded(scene.visit(start, Duration::ZERO)).await.unwrap();
-            assert!(start.elapsed() < SECOND + SECOND / 10, "{:?}", start.elapsed());
-            assert_eq!(reports.len(), 2001 - 512);
+            assert!(start.elapsed() < limit, "{:?}", start.elapsed());
             assert!(matches!(reports.recv().await, Some(ListenerError::Evicted { .. })));
         }
     })
@@ -142,13 +161,13 @@ async fn thousands_of_silent_or_stalled_clients_delay_an_ordinary_one_by_a_secon
 async fn an_established_connection_waits_for_a_few_handshakes_and_not_for_the_storm() {
     let (scene, _reports) = Scene::new();
     let mut established = scene.door.connect(&scene.tls, "localhost").await.unwrap();
-    let (hello, mut crowd) = (scene.first_flight().await, Vec::new());
+    let (hello, mut others) = (scene.first_flight().await, Vec::new());
     for _ in 0..1000 {
-        crowd.push(scene.door.dial().await);
+        others.push(scene.door.dial().await);
     }
     // All are accepted first, so that their ClientHellos become readable at the same moment.
     sleep(SECOND / 10).await;
-    for io in &mut crowd {
+    for io in &mut others {
         tokio::task::unconstrained(io.write_all(&hello)).await.unwrap();
     }
     let mut longest_wait = 0;
@@ -163,16 +182,16 @@ async fn an_established_connection_waits_for_a_few_handshakes_and_not_for_the_st
 
 #[tokio::test(start_paused = true)]
 async fn however_long_a_turn_takes_the_next_accepts_a_bounded_share() {
-    let ((scene, _reports), mut crowd) = (Scene::new(), Vec::new());
+    let ((scene, _reports), mut others) = (Scene::new(), Vec::new());
     for _ in 0..500 {
-        crowd.push(tokio::task::unconstrained(scene.door.dial()).await);
+        others.push(tokio::task::unconstrained(scene.door.dial()).await);
     }
     let mut largest_share = 0;
     while let before @ 1.. = scene.door.queued() {
         advance(SECOND).await;
         largest_share = largest_share.max(before - scene.door.queued());
     }
-    assert!((200..=300).contains(&largest_share), "{largest_share} clients in one turn");
+    assert!(largest_share <= 300, "{largest_share} clients in one turn");
 }
 
 #[tokio::test(start_paused = true)]

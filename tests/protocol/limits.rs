@@ -3,7 +3,7 @@
 use tls13_testkit::ours;
 use tls13_testkit::pki::{Ca, Spec};
 use tls13_testkit::transport::pipe;
-use tokio_tls13::{Incoming, RetryCookie};
+use tokio_tls13::RetryCookie;
 
 use crate::prelude::*;
 use crate::psk::client_offers;
@@ -268,7 +268,7 @@ async fn the_largest_hello_can_be_inspected_in_one_byte_records() {
     let (near, far) = pipe();
     let mut peer = Peer::client(near).with(|s| s.fragment = 1);
     peer.send_flight(fill_hello).await;
-    let incoming = Incoming::read(far).await.unwrap();
+    let incoming = tls13_testkit::ours::defaults().1.read_hello(far).await.unwrap();
     assert_eq!(incoming.client_hello().server_name(), Some("localhost"));
 }
 

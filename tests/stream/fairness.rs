@@ -10,7 +10,7 @@ use tls13_testkit::scripted::{Message, alert, content};
 use tls13_testkit::transport::{Direction, Discard, endless, pipe};
 use tls13_testkit::{pattern, poll_once};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt};
-use tokio_tls13::{Error, Incoming};
+use tokio_tls13::Error;
 use tokio_util::either::Either;
 
 use crate::support::*;
@@ -115,7 +115,7 @@ async fn a_flood_during_the_handshake_yields() {
 #[tokio::test]
 async fn a_flood_while_the_hello_is_read_yields() {
     let (io, wire) = endless(trickled_hello());
-    assert!(poll_once(Incoming::read(io)).await.is_none());
+    assert!(poll_once(tls13_testkit::ours::defaults().1.read_hello(io)).await.is_none());
     assert!(wire.counts().reads <= 128);
 }
 

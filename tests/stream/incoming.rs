@@ -10,7 +10,7 @@ use tls13_testkit::transport::{chunked, pipe, tap};
 use tls13_testkit::{bounded, ours};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::Instant;
-use tokio_tls13::{Error, Incoming};
+use tokio_tls13::Error;
 
 use crate::support::*;
 
@@ -21,7 +21,7 @@ async fn the_hello_is_shown_before_a_configuration_is_chosen() {
     let client = tokio::spawn(options.connector(&ca).connect(name("localhost"), far));
     let (near, wire) = tap(chunked(near, 1));
 
-    let incoming = Incoming::read(near).await.unwrap();
+    let incoming = ours::defaults().1.read_hello(near).await.unwrap();
     let hello = incoming.client_hello();
     assert_eq!(hello.server_name(), Some("localhost"));
     assert_eq!(Vec::from_iter(hello.alpn()), [&b"h2"[..], b"imap"]);
@@ -38,7 +38,7 @@ async fn the_hello_is_shown_before_a_configuration_is_chosen() {
 async fn a_hello_in_one_byte_records_is_read_and_accepted() {
     let (setup, (near, far)) = (Setup::new(), pipe());
     let mut peer = setup.peer(Role::Server, far).with(|settings| settings.fragment = 1);
-    let accept = async { Incoming::read(near).await?.accept(&setup.acceptor).await };
+    let accept = async { setup.acceptor.read_hello(near).await?.accept(&setup.acceptor).await };
     let (tls, ()) = tokio::join!(accept, peer.handshake());
     assert_eq!(tls.unwrap().info().server_name(), Some("localhost"));
 }
@@ -48,7 +48,7 @@ async fn a_tls_1_2_client_can_be_passed_to_another_library() {
     let (ca, (near, far)) = (Ca::new(), pipe());
     let options = Options::new().versions(&[&rustls::version::TLS12]);
     let client = tokio::spawn(options.connector(&ca).connect(name("localhost"), far));
-    let incoming = Incoming::read(near).await.unwrap();
+    let incoming = ours::defaults().1.read_hello(near).await.unwrap();
     assert!(!incoming.client_hello().offers_tls13());
 
     let accept = options.acceptor(&ca.server()).accept(incoming.into_rewound());
@@ -60,7 +60,7 @@ async fn a_tls_1_2_client_can_be_passed_to_another_library() {
 async fn plain_http_is_handed_back_with_its_bytes_and_nothing_written() {
     let (near, mut far) = pipe();
     far.write_all(b"GET / HTTP/1.1\r\n").await.unwrap();
-    let failure = Incoming::read(near).await.unwrap_err();
+    let failure = ours::defaults().1.read_hello(near).await.unwrap_err();
     assert!(matches!(Error::find(&failure), Some(Error::PlainHttp)));
     let (_, mut plain) = failure.into_parts();
 
@@ -78,6 +78,9 @@ async fn plain_http_is_handed_back_with_its_bytes_and_nothing_written() {
 
 #[tokio::test(start_paused = true)]
 async fn a_hello_that_stops_short_is_handed_back_at_the_deadline_or_at_eof() {
+    let reader = |limit: Option<Duration>| {
+        ours::server(&Ca::new()).handshake_timeout(limit).build().unwrap()
+    };
     for (limit, kind, seconds) in [
         (None, ErrorKind::TimedOut, 10),
         (Some(Duration::from_secs(2)), ErrorKind::TimedOut, 2),
@@ -89,8 +92,8 @@ async fn a_hello_that_stops_short_is_handed_back_at_the_deadline_or_at_eof() {
             far.shutdown().await.unwrap();
         }
         let reading = match limit {
-            Some(limit) => Incoming::read(near).timeout(limit),
-            None => Incoming::read(near),
+            Some(limit) => reader(Some(limit)).read_hello(near),
+            None => ours::defaults().1.read_hello(near),
         };
         let (error, mut rewound) = reading.await.unwrap_err().into_parts();
         assert_eq!((error.kind(), start.elapsed()), (kind, Duration::from_secs(seconds)));
@@ -98,5 +101,5 @@ async fn a_hello_that_stops_short_is_handed_back_at_the_deadline_or_at_eof() {
         assert_eq!(rewound.into_parts().1, [3, 1]);
     }
     let (near, _silent) = pipe();
-    assert!(stays_pending(Incoming::read(near).timeout(None)).await);
+    assert!(stays_pending(reader(None).read_hello(near)).await);
 }

@@ -4,7 +4,7 @@
 //!
 //! | To | See |
 //! | --- | --- |
-//! | Serve | [`TlsAcceptor`]; [`TlsListener`] for the accept loop; [`Incoming`] to see the ClientHello first |
+//! | Serve | [`TlsAcceptor`]; [`TlsListener`] for the accept loop; [`TlsAcceptor::read_hello`] to see the ClientHello first |
 //! | Listen on a Unix socket or behind a proxy, route by name, cap connections | [`ListenerBuilder`] |
 //! | Connect | [`TlsConnector`] |
 //! | Set any option of either | [`Builder`] |
@@ -27,6 +27,7 @@ mod deadline;
 mod handshake;
 mod incoming;
 mod listener;
+mod permit;
 mod route;
 mod sticky;
 mod stream;
@@ -58,4 +59,4 @@ pub use tls13_core::{
 };
 #[doc(no_inline)]
 pub use tls13_core::{ClientConfig, ServerConfig, Zeroizing, pki_types};
-pub use watch::FileWatcher;
+pub use watch::{FileWatcher, Watchable};

@@ -8,7 +8,6 @@ use std::time::Duration;
 use tls13_core::{Alert, BoxError, ClientHello};
 
 use crate::acceptor::TlsAcceptor;
-use crate::incoming::Incoming;
 
 /// What a listener does with a client, as a [hook](crate::ListenerBuilder::route) decides.
 #[derive(Debug, Clone)]
@@ -62,23 +61,24 @@ impl Routes {
     /// Gives the ClientHello that will be served, and its route. The library that is handed a client
     /// reads the outer ClientHello, so a hidden name must not carry an outer name past the hooks
     /// (RFC 9849 section 7.1).
-    pub(crate) async fn choose_for<IO>(
+    pub(crate) async fn choose_for(
         &self,
-        incoming: &mut Incoming<IO>,
+        hello: &ClientHello,
+        outer: &ClientHello,
         peer: SocketAddr,
     ) -> Result<(ClientHello, Route), BoxError> {
-        let mut hello = incoming.client_hello().clone();
-        let route = self.choose(&hello, peer).await?;
+        let route = self.choose(hello, peer).await?;
         if !hello.was_encrypted() || !matches!(route, Route::HandOver) {
-            return Ok((hello, route));
+            return Ok((hello.clone(), route));
         }
-        hello = incoming.outer_hello()?;
-        match self.choose(&hello, peer).await? {
+        match self.choose(outer, peer).await? {
             Route::Accept(_) | Route::AcceptAndClose(_) => {
                 Err("the routes hand over this client's hidden name, but not its public name"
                     .into())
             }
-            route @ (Route::Default | Route::HandOver | Route::Refuse(_)) => Ok((hello, route)),
+            route @ (Route::Default | Route::HandOver | Route::Refuse(_)) => {
+                Ok((outer.clone(), route))
+            }
         }
     }
 

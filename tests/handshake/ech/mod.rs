@@ -14,8 +14,8 @@ use tls13_testkit::transport::{Direction, Tap, pipe, tap};
 use tls13_testkit::{bounded, rustls_peer};
 use tokio_tls13::{
     AcceptorBuilder, Alert, BoxError, CertificateError, ClientAuth, ClientHello, EarlyData,
-    EchConfigList, EchKey, EchLookup, EchStatus, Error, Group, Identity, IdentityResolver,
-    Incoming, Info, Reloadable, RetryCookie, TlsAcceptor, TlsConnector,
+    EchConfigList, EchKey, EchLookup, EchStatus, Error, Group, Identity, IdentityResolver, Info,
+    Reloadable, RetryCookie, TlsAcceptor, TlsConnector,
 };
 
 use crate::support::*;
@@ -298,7 +298,8 @@ async fn the_hello_that_incoming_shows_is_the_one_that_is_served() {
 
     let (near, far) = pipe();
     let serve = async {
-        let incoming = Incoming::read(far).decrypt_with(&with_key).await?;
+        let incoming = with_key.read_hello(far).await?;
+        assert_eq!(incoming.outer_hello().server_name(), Some(PUBLIC));
         assert_eq!(incoming.client_hello().server_name(), Some("localhost"));
         incoming.accept(&backend).await
     };
@@ -309,7 +310,7 @@ async fn the_hello_that_incoming_shows_is_the_one_that_is_served() {
 
     // A router that saw only the public name must not let the hidden one through.
     let (near, far) = pipe();
-    let serve = async { Incoming::read(far).await?.accept(&with_key).await };
+    let serve = async { backend.read_hello(far).await?.accept(&with_key).await };
     let (client, server) =
         bounded(async { tokio::join!(connector.connect("localhost", near), serve) }).await;
     assert_eq!(server.unwrap().info().server_name(), Some(PUBLIC));

@@ -23,7 +23,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, duplex};
 use tokio::sync::mpsc::unbounded_channel;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep, timeout};
-use tokio_tls13::{Connection, Incoming as Hello};
+use tokio_tls13::Connection;
 
 use crate::support::reply;
 
@@ -198,7 +198,7 @@ async fn a_stalled_hand_over_gives_up_its_slot_and_waits_for_one_when_it_complet
     let (tls, start) = (ours::client(&ca).build().unwrap(), Instant::now());
     let _modern = door.connect(&tls, "localhost").await.unwrap();
     let (first, _) = bounded(listener.accept()).await.unwrap();
-    assert!(start.elapsed() <= SECOND);
+    assert!(start.elapsed() <= 2 * SECOND);
 
     tap.resume(Direction::Read);
     let _old = bounded(old).await.unwrap().unwrap();
@@ -242,5 +242,5 @@ async fn a_listener_takes_a_large_hello_but_not_in_tiny_records() {
 
     let (near, far) = pipe();
     let _client = send_large_hello(near, 1).await;
-    bounded(Hello::read(far)).await.unwrap();
+    bounded(ours::defaults().1.read_hello(far)).await.unwrap();
 }

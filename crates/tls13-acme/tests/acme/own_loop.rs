@@ -5,13 +5,13 @@ use tls13_testkit::bounded;
 use tls13_testkit::pki::TempDir;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
-use tokio_tls13::{BoxError, Incoming, Route, TlsAcceptor};
+use tokio_tls13::{BoxError, Route, TlsAcceptor};
 
 use super::pebble::Pebble;
 use super::support::*;
 
 async fn serve(tcp: TcpStream, acme: Acme, acceptor: TlsAcceptor) -> Result<(), BoxError> {
-    let incoming = Incoming::read(tcp).await?;
+    let incoming = acceptor.read_hello(tcp).await?;
     match acme.route(incoming.client_hello()).await? {
         Route::Default => {
             let mut tls = incoming.accept(&acceptor).await?;

@@ -8,6 +8,8 @@ use std::fmt;
 pub enum Stage {
     /// The peer's ClientHello or ServerHello, or a PROXY header ahead of it.
     Hello,
+    /// The client's turn to be answered by an overloaded listener.
+    Queued,
     /// The rest of the peer's handshake, through its Finished.
     Finished,
     /// Room in the transport for our own handshake messages.
@@ -24,6 +26,7 @@ impl fmt::Display for Stage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Hello => "the peer's hello",
+            Self::Queued => "its turn at an overloaded listener",
             Self::Finished => "the peer to finish its handshake",
             Self::Sending => "the peer to read our handshake",
             Self::Hook => "one of our hooks",

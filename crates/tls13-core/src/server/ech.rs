@@ -77,7 +77,7 @@ pub(super) fn first_hello(
     {
         tracing::warn!(
             "this acceptor's ECH keys went unused, as the ClientHello was read without them; give \
-             them to the listener's own acceptor, or use `ReadHello::decrypt_with`"
+             them to the listener's own acceptor, or to the one on which `read_hello` is called"
         );
         // A rejection without retry configurations tells the client to stop hiding the name (RFC
         // 9849 section 6.1.6).

@@ -12,7 +12,6 @@ use std::task::{Context, Poll};
 
 pub use info::ConnectionInfo;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::sync::OwnedSemaphorePermit;
 pub(crate) use transport::Io;
 pub use transport::Transport;
 
@@ -24,8 +23,6 @@ use crate::stream::{EarlyDataStream, TlsStream};
 pub struct Connection {
     stream: Stream,
     info: ConnectionInfo,
-    /// The connection's place under the listener's `max_connections`.
-    slot: Option<OwnedSemaphorePermit>,
 }
 
 enum Stream {
@@ -42,7 +39,7 @@ impl Connection {
         let is_early = AtomicBool::new(tls.holds_early_data());
         let protocol = Protocol::Ours { control: tls.control().clone(), is_early };
         let info = ConnectionInfo::new(peer, protocol, &tls.get_ref().origin);
-        Self { stream: Stream::Ours(tls), info, slot: None }
+        Self { stream: Stream::Ours(tls), info }
     }
 
     /// Wraps a stream that this library does not protect, such as a TLS 1.2 stream of rustls, with
@@ -56,7 +53,7 @@ impl Connection {
         alpn: Option<Vec<u8>>,
     ) -> Self {
         let info = client.into().to_foreign(alpn.map(Box::from));
-        Self { stream: Stream::Foreign(Box::new(stream)), info, slot: None }
+        Self { stream: Stream::Foreign(Box::new(stream)), info }
     }
 
     /// The client's address and route, and what was negotiated.
@@ -81,15 +78,8 @@ impl Connection {
         if self.info.is_early() {
             return Err(self);
         }
-        let Stream::Ours(mut tls) = self.stream else { return Err(self) };
-        if let Some(slot) = self.slot {
-            tls.hold(slot);
-        }
+        let Stream::Ours(tls) = self.stream else { return Err(self) };
         Ok(*tls)
-    }
-
-    pub(crate) fn holding(self, slot: OwnedSemaphorePermit) -> Self {
-        Self { slot: Some(slot), ..self }
     }
 
     fn io(&mut self) -> Pin<&mut dyn Io> {

@@ -15,6 +15,7 @@ use tokio::net::TcpStream;
 use tokio::net::UnixStream;
 use tokio_util::sync::CancellationToken;
 
+use crate::permit::{Permit, ReadAllowance};
 use crate::route::Routing;
 
 /// Any stream that can be given to a task.
@@ -28,6 +29,8 @@ pub struct Transport {
     stream: Stream,
     /// The route travels here, so that it outlasts [`into_stream`](super::Connection::into_stream).
     pub(super) origin: Arc<Origin>,
+    /// A listener counts the client until the allowance is dropped, after the socket has closed.
+    allowance: Option<ReadAllowance>,
 }
 
 /// The facts that belong to a client's transport, and so hold whichever TLS runs over it.
@@ -49,6 +52,17 @@ enum Stream {
     Other(Box<dyn Io>),
 }
 
+impl Stream {
+    fn io(&mut self) -> Pin<&mut dyn Io> {
+        Pin::new(match self {
+            Self::Tcp(tcp) => tcp,
+            #[cfg(unix)]
+            Self::Unix(unix) => unix,
+            Self::Other(other) => &mut **other,
+        })
+    }
+}
+
 impl Transport {
     /// Wraps a stream that is not a plain socket.
     pub fn new(stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) -> Self {
@@ -66,7 +80,12 @@ impl Transport {
             }),
             ..Origin::default()
         };
-        Self { stream, origin: Arc::new(origin) }
+        Self { stream, origin: Arc::new(origin), allowance: None }
+    }
+
+    pub(crate) fn holding(mut self, permit: Arc<Permit>) -> Self {
+        self.allowance = Some(ReadAllowance::new(permit));
+        self
     }
 
     /// The TCP socket, if this is one. Reading or writing it breaks the connection.
@@ -78,15 +97,6 @@ impl Transport {
     #[cfg(unix)]
     pub fn unix(&self) -> Option<&UnixStream> {
         if let Stream::Unix(unix) = &self.stream { Some(unix) } else { None }
-    }
-
-    fn io(&mut self) -> Pin<&mut dyn Io> {
-        Pin::new(match &mut self.stream {
-            Stream::Tcp(tcp) => tcp,
-            #[cfg(unix)]
-            Stream::Unix(unix) => unix,
-            Stream::Other(other) => &mut **other,
-        })
     }
 
     fn count_written(&self, len: usize) -> Poll<io::Result<usize>> {
@@ -129,7 +139,11 @@ impl AsyncRead for Transport {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        self.io().poll_read(cx, buf)
+        let Self { stream, allowance, .. } = &mut *self;
+        match allowance {
+            Some(allowance) => allowance.poll_read(stream.io(), cx, buf),
+            None => stream.io().poll_read(cx, buf),
+        }
     }
 }
 
@@ -139,7 +153,7 @@ impl AsyncWrite for Transport {
         cx: &mut Context<'_>,
         buf: &[u8],
     ) -> Poll<io::Result<usize>> {
-        let len = ready!(self.io().poll_write(cx, buf))?;
+        let len = ready!(self.stream.io().poll_write(cx, buf))?;
         self.count_written(len)
     }
 
@@ -148,7 +162,7 @@ impl AsyncWrite for Transport {
         cx: &mut Context<'_>,
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let len = ready!(self.io().poll_write_vectored(cx, bufs))?;
+        let len = ready!(self.stream.io().poll_write_vectored(cx, bufs))?;
         self.count_written(len)
     }
 
@@ -157,11 +171,11 @@ impl AsyncWrite for Transport {
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.io().poll_flush(cx)
+        self.stream.io().poll_flush(cx)
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.io().poll_shutdown(cx)
+        self.stream.io().poll_shutdown(cx)
     }
 }
 

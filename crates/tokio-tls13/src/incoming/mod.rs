@@ -6,7 +6,6 @@ mod rewound;
 use std::future::Future;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
-use std::time::Duration;
 use std::{fmt, io};
 
 pub(crate) use proxy::ProxyHeader;
@@ -21,18 +20,16 @@ use crate::handshake::{Accept, Driver, HandshakeError, polled_after_completion};
 use crate::stream::EarlyDataStream;
 use crate::telemetry::{HandshakeMeter, Role};
 
-const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
-
 /// The largest ClientHello fits, even in one-byte records.
 const MAX_BUFFERED: usize = 512 * 1024;
 
 /// A client whose ClientHello has been read, and to which nothing has been written.
 ///
 /// ```no_run
-/// use tokio_tls13::{Incoming, TlsAcceptor};
+/// use tokio_tls13::TlsAcceptor;
 ///
 /// # async fn route(tcp: tokio::net::TcpStream, api: TlsAcceptor, site: TlsAcceptor) -> std::io::Result<()> {
-/// let incoming = Incoming::read(tcp).await?;
+/// let incoming = site.read_hello(tcp).await?;
 /// let acceptor = match incoming.client_hello().server_name() {
 ///     Some("api.example.com") => &api,
 ///     _ => &site,
@@ -44,11 +41,12 @@ pub struct Incoming<IO> {
     io: IO,
     input: Input,
     hello: ClientHello,
+    outer_hello: ClientHello,
 }
 
-/// Reads a ClientHello, from [`Incoming::read`].
+/// Reads a ClientHello, from [`TlsAcceptor::read_hello`].
 ///
-/// If it fails, as for plain HTTP, nothing has been written, and the error holds the transport with
+/// After a failure, as for plain HTTP, nothing has been written, and the error holds the transport with
 /// the bytes that were read.
 #[must_use = "nothing is read until this is awaited"]
 pub struct ReadHello<IO> {
@@ -56,26 +54,23 @@ pub struct ReadHello<IO> {
     max_buffered: usize,
     input: Input,
     reader: HelloReader,
-    ech_keys_of: Option<TlsAcceptor>,
+    acceptor: TlsAcceptor,
     deadline: Deadline,
 }
 
-impl<IO: AsyncRead + AsyncWrite + Unpin> Incoming<IO> {
-    /// Reads the ClientHello, of any TLS version, within 10 s.
+impl TlsAcceptor {
+    /// Reads a ClientHello of any TLS version within the
+    /// [`handshake_timeout`](crate::Builder::handshake_timeout), and writes nothing.
     ///
-    /// To accept Encrypted Client Hello, add [`decrypt_with`](ReadHello::decrypt_with).
-    pub fn read(io: IO) -> ReadHello<IO> {
-        let deadline = Deadline::new(Some(DEFAULT_TIMEOUT));
-        ReadHello {
-            io: Some(io),
-            max_buffered: MAX_BUFFERED,
-            input: Input::default(),
-            reader: HelloReader::default(),
-            ech_keys_of: None,
-            deadline,
-        }
+    /// An Encrypted Client Hello is opened with this acceptor's
+    /// [`ech_keys`](crate::Builder::ech_keys). Whichever acceptor is then chosen serves the hello
+    /// that [`Incoming::client_hello`] showed, and needs no keys of its own.
+    pub fn read_hello<IO: AsyncRead + AsyncWrite + Unpin>(&self, io: IO) -> ReadHello<IO> {
+        ReadHello::new(io, self, MAX_BUFFERED, Deadline::new(self.handshake_timeout()))
     }
+}
 
+impl<IO: AsyncRead + AsyncWrite + Unpin> Incoming<IO> {
     /// Goes on as [`TlsAcceptor::accept`] does.
     pub fn accept(self, acceptor: &TlsAcceptor) -> Accept<IO> {
         let meter = HandshakeMeter::start(Role::Server);
@@ -107,9 +102,10 @@ impl<IO> Incoming<IO> {
         &self.hello
     }
 
-    /// The hello as it is on the wire, which is the outer one under ECH.
-    pub(crate) fn outer_hello(&mut self) -> Result<ClientHello, Error> {
-        HelloReader::default().read(self.input.records())?.ok_or(Error::Internal)
+    /// The hello as it is on the wire. It differs from [`client_hello`](Self::client_hello) only if
+    /// that [`was_encrypted`](ClientHello::was_encrypted).
+    pub fn outer_hello(&self) -> &ClientHello {
+        &self.outer_hello
     }
 
     /// The transport.
@@ -119,31 +115,22 @@ impl<IO> Incoming<IO> {
 
     /// Hands the transport back with the bytes that were read, for another library or a proxy.
     ///
-    /// If the hello [`was_encrypted`](ClientHello::was_encrypted), these bytes show the outer one,
-    /// which may ask for any other name. To check that too, [`read`](Incoming::read) the result
-    /// again, without `decrypt_with`.
+    /// The receiver sees the [`outer_hello`](Self::outer_hello), which may ask for another name than
+    /// the hidden one, so decide by that hello too (RFC 9849 section 7.1).
     pub fn into_rewound(mut self) -> Rewound<IO> {
         Rewound::new(self.io, self.input.records())
     }
 }
 
 impl<IO> ReadHello<IO> {
-    /// Opens an Encrypted Client Hello with the [`ech_keys`](crate::Builder::ech_keys) of `acceptor`.
-    ///
-    /// Whichever acceptor is then chosen serves the hello that [`Incoming::client_hello`] showed.
-    /// So it needs no keys of its own, and without this call any that it has decrypt nothing.
-    pub fn decrypt_with(self, acceptor: &TlsAcceptor) -> Self {
-        Self { ech_keys_of: Some(acceptor.clone()), ..self }
-    }
-
-    /// Changes the deadline; `None` is no limit.
-    pub fn timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
-        Self { deadline: Deadline::new(timeout.into()), ..self }
-    }
-
-    /// Lowers the limit on the bytes of the ClientHello's records.
-    pub(crate) fn limit_to(&mut self, max_buffered: usize) {
-        self.max_buffered = max_buffered;
+    pub(crate) fn new(
+        io: IO,
+        acceptor: &TlsAcceptor,
+        max_buffered: usize,
+        deadline: Deadline,
+    ) -> Self {
+        let (input, reader) = Default::default();
+        Self { io: Some(io), max_buffered, input, reader, acceptor: acceptor.clone(), deadline }
     }
 
     fn too_long(&self) -> io::Error {
@@ -159,10 +146,7 @@ impl<IO: AsyncRead + Unpin> ReadHello<IO> {
             // A fast read can bring more than the limit.
             let len = self.input.records().len().min(self.max_buffered);
             if let Some(hello) = self.reader.read(&self.input.records()[..len])? {
-                return Poll::Ready(Ok(match &self.ech_keys_of {
-                    Some(acceptor) => acceptor.config().decrypt_hello(hello)?,
-                    None => hello,
-                }));
+                return Poll::Ready(Ok(hello));
             }
             if len == self.max_buffered {
                 return Poll::Ready(Err(self.too_long()));
@@ -183,12 +167,13 @@ impl<IO: AsyncRead + Unpin> Future for ReadHello<IO> {
     type Output = Result<Incoming<IO>, HandshakeError<Rewound<IO>>>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let outcome = ready!(self.poll_hello(cx));
+        let outcome = ready!(self.poll_hello(cx))
+            .and_then(|outer| Ok((self.acceptor.config().decrypt_hello(outer.clone())?, outer)));
         let Some(io) = self.io.take() else { polled_after_completion() };
         let mut input = std::mem::take(&mut self.input);
         input.shrink();
         Poll::Ready(match outcome {
-            Ok(hello) => Ok(Incoming { io, input, hello }),
+            Ok((hello, outer_hello)) => Ok(Incoming { io, input, hello, outer_hello }),
             Err(error) => Err(HandshakeError { error, io: Rewound::new(io, input.records()) }),
         })
     }

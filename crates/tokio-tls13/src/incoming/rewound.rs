@@ -29,7 +29,7 @@ impl<IO> Rewound<IO> {
         self.taken.is_empty()
     }
 
-    /// The transport, and the bytes taken from it that have not been read from this.
+    /// The transport, and the bytes that have yet to be read again.
     pub fn into_parts(mut self) -> (IO, Vec<u8>) {
         (self.io, self.taken.split_off(self.replayed))
     }

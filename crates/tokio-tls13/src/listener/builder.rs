@@ -1,5 +1,6 @@
 //! A listener's options.
 
+use std::collections::HashMap;
 use std::future::pending;
 use std::net::{IpAddr, SocketAddr};
 use std::pin::Pin;
@@ -9,26 +10,23 @@ use std::{fmt, io};
 
 use tls13_core::{BoxError, ClientHello};
 use tokio::net::{TcpListener, ToSocketAddrs, lookup_host};
-use tokio::sync::mpsc;
+use tokio::sync::mpsc::unbounded_channel;
+use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use super::admit::{Admission, EarlyDataMode, HandOverHook, TrustedProxies};
-use super::crowd::Crowd;
+use super::admission::{Limits, Policy};
+use super::client::{EarlyDataMode, HandOverHook, Settings, TrustedProxies};
 use super::error::Reporter;
-use super::gate::Gate;
-use super::intake::Intake;
-use super::slots::Slots;
 use super::source::bind_tcp;
+use super::sources::Sources;
 use super::worker::Worker;
 use super::{HandedOver, ListenerError, Source, TlsListener};
 use crate::acceptor::TlsAcceptor;
 use crate::connection::Connection;
 use crate::route::{Route, Routes};
 
-/// This is several round trips anywhere, yet a silent client holds up no restart.
+/// A second is several round trips, yet too short for a silent client to hold up a restart.
 const DEFAULT_SHUTDOWN_GRACE: Duration = Duration::from_secs(1);
-
-const MAX_UNCLAIMED: usize = 64;
 
 /// Builds a [`TlsListener`].
 #[must_use]
@@ -61,11 +59,12 @@ impl ListenerBuilder {
         }
     }
 
-    /// Sets how many handshakes may be unfinished. One more client evicts the oldest, so silent
-    /// clients cannot keep others out.
+    /// Sets how many handshakes may be unfinished. At the limit, a new client waits in the kernel's
+    /// queue until a handshake ends or is evicted for being slow. A client has 0.5 s to send its
+    /// ClientHello, and 1.5 s to finish once it has been answered, before it can be evicted.
     ///
-    /// By default the limit is half of the descriptors that connections leave free, from 512 to
-    /// 8,192, and newcomers wait for a handshake that is under a second old, unless most stall.
+    /// The default is three quarters of the descriptors that open connections leave free, from 32 to
+    /// 8,192. The listener reads the soft limit (`ulimit -n`) when it starts.
     pub fn max_pending(mut self, max_pending: usize) -> Self {
         self.max_pending = Some(max_pending);
         self
@@ -74,8 +73,8 @@ impl ListenerBuilder {
     /// Sets how many connections may be open. Further clients stay in the kernel's queue. There is
     /// no limit by default.
     ///
-    /// A connection counts until it is dropped. Silent clients do not count, and one that stalls in
-    /// its handshake counts for a second at most.
+    /// A connection counts until it is dropped, and so does a client that was handed over. A silent
+    /// client does not count, and one that stalls in its handshake counts for 1.5 s at most.
     pub fn max_connections(mut self, max_connections: usize) -> Self {
         self.max_connections = Some(max_connections);
         self
@@ -97,7 +96,7 @@ impl ListenerBuilder {
     /// Has `hook` choose each client's [`Route`], from its ClientHello and its address. An error
     /// fails the handshake, and the handshake's deadline cancels the hook.
     ///
-    /// Hooks are asked in the order in which they were added, until one gives other than
+    /// Hooks are asked in the order in which they were added, until one gives a route other than
     /// [`Route::Default`]. [`ConnectionInfo::serves_host`](crate::ConnectionInfo::serves_host) asks
     /// again with another name, so give clones of acceptors that were built beforehand.
     pub fn route<F>(
@@ -144,8 +143,8 @@ impl ListenerBuilder {
         self
     }
 
-    /// Calls `report` with each failure, which is also a `tracing` event. It runs on the task that
-    /// accepts, so it must not block.
+    /// Calls `report` with each failure, which is also a `tracing` event. The listener accepts no
+    /// client while `report` runs, so it must not block.
     pub fn on_error(mut self, report: impl FnMut(ListenerError) + Send + 'static) -> Self {
         self.reporter = Reporter::new(report);
         self
@@ -238,21 +237,45 @@ impl ListenerBuilder {
             );
         }
         let ended = CancellationToken::new();
-        let admission = Arc::new(Admission {
-            ended: ended.clone(),
-            routes: Arc::new(self.routes),
-            proxies: self.proxies,
-            hand_over: self.hand_over,
-            early_data: self.early_data,
-            slots: Slots::new(self.max_connections),
-            gate: Gate::new(runtime.metrics().num_workers()),
-        });
-        let (sender, established) = mpsc::channel(MAX_UNCLAIMED);
-        let (intake, crowd) = (Intake::new(self.sources), Crowd::new(self.max_pending));
-        let worker = Worker::new(admission, intake, crowd, self.reporter, sender);
-        let task = runtime.spawn(worker.run(self.shutdown, self.shutdown_grace));
-        Ok(TlsListener { established, worker: task.abort_handle(), local_addrs, ended })
+        let ((notifier, notices), (sender, established)) =
+            (unbounded_channel(), unbounded_channel());
+        let worker = Worker {
+            settings: Arc::new(Settings {
+                ended: ended.clone(),
+                routes: Arc::new(self.routes),
+                proxies: self.proxies,
+                hand_over: self.hand_over,
+                early_data: self.early_data,
+                limits_connections: self.max_connections.is_some(),
+            }),
+            policy: Policy::new(Limits {
+                max_pending: self.max_pending,
+                max_connections: self.max_connections,
+                descriptors: descriptor_limit(),
+                threads: runtime.metrics().num_workers(),
+            }),
+            sources: Sources::new(self.sources),
+            reporter: self.reporter,
+            notifier: notifier.clone(),
+            notices,
+            established: sender,
+            tasks: JoinSet::new(),
+            client_of_task: HashMap::new(),
+            handshakes: HashMap::new(),
+            last_id: 0,
+            timer: None,
+        };
+        let worker = runtime.spawn(worker.run(self.shutdown, self.shutdown_grace)).abort_handle();
+        Ok(TlsListener { established, notifier, worker, local_addrs, ended })
     }
+}
+
+fn descriptor_limit() -> usize {
+    #[cfg(unix)]
+    if let Ok(soft) = rlimit::Resource::NOFILE.get_soft() {
+        return usize::try_from(soft).unwrap_or(usize::MAX);
+    }
+    usize::MAX
 }
 
 const NOWHERE: &str = "there is no address to listen on";

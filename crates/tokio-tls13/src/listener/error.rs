@@ -69,9 +69,12 @@ impl Reporter {
     }
 
     pub(super) fn report(&mut self, error: ListenerError) {
+        if let ListenerError::Evicted { .. } = error {
+            crate::telemetry::count_eviction();
+        }
         match error {
             ListenerError::Accept { .. } => tracing::warn!("{error}"),
-            // Anyone can cause these at will.
+            // Any stranger can cause a client's failure at will, so none is a warning.
             ListenerError::Handshake { .. }
             | ListenerError::Evicted { .. }
             | ListenerError::Refused { .. } => {

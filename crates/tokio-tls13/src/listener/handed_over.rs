@@ -7,7 +7,6 @@ use std::task::{Context, Poll};
 
 use tls13_core::ClientHello;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 use crate::connection::{ConnectionInfo, Transport};
 use crate::incoming::Rewound;
@@ -21,8 +20,6 @@ pub struct HandedOver {
     pub(super) stream: Rewound<Transport>,
     pub(super) info: ConnectionInfo,
     pub(super) hello: Option<ClientHello>,
-    /// The listener sends the client's place here once the hook has returned.
-    pub(super) _slot: oneshot::Receiver<OwnedSemaphorePermit>,
 }
 
 impl HandedOver {
@@ -31,8 +28,8 @@ impl HandedOver {
         &self.info
     }
 
-    /// What the client offers. It is `None` if the client speaks plain HTTP. Under ECH it is the
-    /// outer hello, as in the bytes.
+    /// What the client offers, or `None` if it speaks plain HTTP. Under ECH this is the outer hello,
+    /// which the bytes show.
     pub fn client_hello(&self) -> Option<&ClientHello> {
         self.hello.as_ref()
     }

@@ -1,18 +1,15 @@
 //! A listener that gives established connections.
 //!
-//! One task, the `worker`, takes transports from the `intake` and starts a task for each, which
-//! `admit`s the client. Three things hold a storm in check: the `crowd` bounds unfinished
-//! handshakes, the `slots` bound open connections, and the `gate` paces the signatures.
+//! One task, the `worker`, takes transports from the `sources` and starts a `client` task for each.
+//! The `admission` policy decides when the worker accepts, answers, delivers and evicts.
 
-mod admit;
+mod admission;
 mod builder;
-mod crowd;
+mod client;
 mod error;
-mod gate;
 mod handed_over;
-mod intake;
-mod slots;
 mod source;
+mod sources;
 mod worker;
 
 use std::future::poll_fn;
@@ -31,12 +28,16 @@ use tokio_util::sync::CancellationToken;
 
 use crate::acceptor::TlsAcceptor;
 use crate::connection::Connection;
+use crate::permit::Notice;
 
 /// Accepts clients, and runs each handshake in a task of its own. TCP gets `TCP_NODELAY`.
 ///
 /// A failed handshake or `accept` call is [reported](ListenerBuilder::on_error), and the listener
 /// goes on. Handshakes do not wait for [`accept`](Self::accept), but while 64 established
 /// connections are unclaimed, new clients stay in the kernel's queue.
+///
+/// The acceptor's [`handshake_timeout`](crate::Builder::handshake_timeout) starts at the accept, and
+/// covers the PROXY header, the route hooks and a hand-over. The runtime needs its timer in any case.
 ///
 /// Dropping the listener stops its tasks, which closes the port and every unclaimed connection.
 ///
@@ -60,9 +61,10 @@ use crate::connection::Connection;
 /// # Ok(()) }
 /// ```
 pub struct TlsListener {
-    established: mpsc::Receiver<Connection>,
+    established: mpsc::UnboundedReceiver<Connection>,
+    notifier: mpsc::UnboundedSender<Notice>,
     worker: AbortHandle,
-    /// There is at least one.
+    /// A listener has at least one address.
     local_addrs: Vec<SocketAddr>,
     /// Cancelling this token asks every connection that the listener gave to shut down.
     ended: CancellationToken,
@@ -83,10 +85,10 @@ impl TlsListener {
         ListenerBuilder::new(acceptor)
     }
 
-    /// The next connection to finish its handshake, and its peer's address. It is `None` once a
+    /// The next connection to finish its handshake, and its peer's address, or `None` once a
     /// [shutdown](ListenerBuilder::shutdown_on) is complete, or every source has ended.
     ///
-    /// This is cancel-safe: dropping the future loses no connection and delays no handshake.
+    /// The future is cancel-safe: dropping it loses no connection and delays no handshake.
     pub async fn accept(&mut self) -> Option<(Connection, SocketAddr)> {
         poll_fn(|cx| self.poll_accept(cx)).await
     }
@@ -97,6 +99,7 @@ impl TlsListener {
             self.ended.cancel();
             return Poll::Ready(None);
         };
+        _ = self.notifier.send(Notice::Claimed);
         let peer = connection.info().peer_addr();
         Poll::Ready(Some((connection, peer)))
     }

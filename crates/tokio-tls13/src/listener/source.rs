@@ -10,14 +10,13 @@ use tokio::sync::mpsc;
 
 use crate::connection::Transport;
 
-/// This stands for an end that has no IP address. It is not loopback, so it earns no trust.
-pub(super) const NO_ADDRESS: SocketAddr =
-    SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::UNSPECIFIED), 0);
+/// The address of an end that has no IP address. It is not loopback, so it earns no trust.
+const NO_ADDRESS: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::UNSPECIFIED), 0);
 
-/// This is Linux's default ceiling. A client that finds the queue full waits a second to try again.
+/// Linux allows no longer queue by default. A client that finds it full waits a second to try again.
 const BACKLOG: u32 = 4096;
 
-type Next = io::Result<Option<(Transport, SocketAddr)>>;
+pub(super) type Next = io::Result<Option<(Transport, SocketAddr)>>;
 
 /// Gives a listener its clients' transports. Add one with
 /// [`ListenerBuilder::source`](super::ListenerBuilder::source).
@@ -31,7 +30,7 @@ pub trait Source: Send + 'static {
     /// An error is reported, and the source is polled again after a pause.
     fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next>;
 
-    /// The address on which it listens.
+    /// The address on which the source listens.
     ///
     /// # Errors
     /// An error keeps the listener from starting.
@@ -44,7 +43,7 @@ pub trait Source: Send + 'static {
 impl Source for TcpListener {
     fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next> {
         self.poll_accept(cx).map_ok(|(tcp, peer)| {
-            // This fails only if the client has left, which the first read reports.
+            // Setting the option fails only if the client has left, which the first read reports.
             _ = tcp.set_nodelay(true);
             Some((tcp.into(), peer))
         })
@@ -62,7 +61,7 @@ impl Source for tokio::net::UnixListener {
     }
 }
 
-/// It ends when every sender has been dropped.
+/// A channel ends when every sender has been dropped.
 impl<IO: Into<Transport> + Send + 'static> Source for mpsc::Receiver<(IO, SocketAddr)> {
     fn poll_transport(&mut self, cx: &mut Context<'_>) -> Poll<Next> {
         self.poll_recv(cx).map(|next| Ok(next.map(|(io, peer)| (io.into(), peer))))
@@ -72,7 +71,7 @@ impl<IO: Into<Transport> + Send + 'static> Source for mpsc::Receiver<(IO, Socket
 /// Listens on `address`, beside the sockets that are bound to `others`.
 pub(super) fn bind_tcp(address: SocketAddr, others: &[SocketAddr]) -> io::Result<TcpListener> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-    // It lets a server restart at once, but on Windows it would let another steal the port.
+    // Reuse lets a server restart at once, but on Windows it would let another process steal the port.
     socket.set_reuseaddr(cfg!(not(windows)))?;
     // On Linux, `[::]` would otherwise claim the port for IPv4 too.
     let shares_port = |other: &SocketAddr| other.is_ipv4() && other.port() == address.port();

@@ -1,247 +1,204 @@
-//! The task behind a listener: it accepts, starts handshakes and collects their outcomes.
+//! The task behind a listener. It tells the admission policy what happens, and does as it is told.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::future::poll_fn;
 use std::io;
-use std::ops::ControlFlow;
+use std::net::SocketAddr;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use tokio::sync::mpsc::Sender;
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
+use tokio::sync::oneshot;
 use tokio::task::coop::unconstrained;
-use tokio::task::{AbortHandle, Id, JoinError, JoinSet, yield_now};
+use tokio::task::{self, AbortHandle, JoinError, JoinSet, yield_now};
 use tokio::time::{Instant, Sleep, sleep_until, timeout};
-use tokio_util::sync::PollSemaphore;
 
 use super::ListenerError;
-use super::admit::{Admission, Newcomer, Peer, Verdict};
-use super::crowd::{Crowd, Room};
+use super::admission::{Action, Event, Policy};
+use super::client::{Client, Outcome, Settings};
 use super::error::Reporter;
-use super::intake::Intake;
-use crate::connection::Connection;
-use crate::telemetry;
-
-/// Out of descriptors, this many handshakes are spared until they are [`SPARED_FOR`] old. Otherwise
-/// each client that got the last descriptor would lose it at once, and none would be served.
-const SPARED: usize = 8;
-const SPARED_FOR: Duration = Duration::from_secs(1);
-
-/// A turn takes one client for each such interval of the turn before it. That drains the kernel's
-/// queue before its clients give up, and beyond that rate the kernel turns clients away for free.
-const ACCEPT_INTERVAL: Duration = Duration::from_micros(200);
-
-/// These bound a turn's share, as multiples of the ClientHellos that it can answer. Without the
-/// upper bound, a starved process would take more in each turn because the last was long.
-const MIN_ACCEPTS_PER_ANSWER: usize = 2;
-const MAX_ACCEPTS_PER_ANSWER: usize = 32;
-
-/// The order of arrival.
-type Arrival = u64;
-
-type Outcome = Result<(Id, io::Result<Verdict>), JoinError>;
-
-enum Event {
-    Ended(Outcome),
-    Arrived(io::Result<Option<Newcomer>>),
-    /// No source and no handshake is left.
-    Drained,
-}
+use super::sources::{Sources, is_out_of_descriptors};
+use crate::connection::{Connection, Transport};
+use crate::permit::{ClientId, Notice, Permit};
 
 pub(super) struct Worker {
-    admission: Arc<Admission>,
-    intake: Intake,
-    crowd: Crowd,
-    reporter: Reporter,
-    established: Sender<Connection>,
-    handshakes: JoinSet<io::Result<Verdict>>,
-    clients: HashMap<Id, (Arrival, Arc<Peer>)>,
-    /// The handshakes that have not been evicted, oldest first.
-    evictable: BTreeMap<Arrival, (AbortHandle, Instant)>,
-    arrivals: Arrival,
-    /// This holds from such an error until the next client is accepted.
-    is_out_of_descriptors: bool,
-    free_slot: PollSemaphore,
-    /// This fires when the oldest handshake may be evicted.
-    patience: Option<Pin<Box<Sleep>>>,
+    pub(super) settings: Arc<Settings>,
+    pub(super) policy: Policy<ClientId>,
+    pub(super) sources: Sources,
+    pub(super) reporter: Reporter,
+    pub(super) notifier: UnboundedSender<Notice>,
+    pub(super) notices: UnboundedReceiver<Notice>,
+    pub(super) established: UnboundedSender<Connection>,
+    pub(super) tasks: JoinSet<io::Result<Outcome>>,
+    pub(super) client_of_task: HashMap<task::Id, ClientId>,
+    pub(super) handshakes: HashMap<ClientId, Handshake>,
+    pub(super) last_id: ClientId,
+    pub(super) timer: Option<Pin<Box<Sleep>>>,
+}
+
+/// A client that has been neither delivered nor given up.
+pub(super) struct Handshake {
+    permit: Arc<Permit>,
+    task: AbortHandle,
+    turn: Option<oneshot::Sender<()>>,
+    connection: Option<Connection>,
 }
 
 impl Worker {
-    pub(super) fn new(
-        admission: Arc<Admission>,
-        intake: Intake,
-        crowd: Crowd,
-        reporter: Reporter,
-        established: Sender<Connection>,
-    ) -> Self {
-        Self {
-            free_slot: admission.slots.watch(),
-            admission,
-            intake,
-            crowd,
-            reporter,
-            established,
-            handshakes: JoinSet::new(),
-            clients: HashMap::new(),
-            evictable: BTreeMap::new(),
-            arrivals: 0,
-            is_out_of_descriptors: false,
-            patience: None,
-        }
-    }
-
-    pub(super) async fn run(
-        mut self,
-        mut shutdown: Pin<Box<dyn Future<Output = ()> + Send>>,
-        grace: Duration,
-    ) {
-        {
-            let mut working = pin!(self.work());
-            poll_fn(|cx| match shutdown.as_mut().poll(cx) {
-                Poll::Ready(()) => Poll::Ready(()),
-                Poll::Pending => working.as_mut().poll(cx),
-            })
-            .await;
-        }
-        self.intake = Intake::default();
+    pub(super) async fn run(mut self, mut shutdown: impl Future + Unpin, grace: Duration) {
+        poll_fn(|cx| match Pin::new(&mut shutdown).poll(cx) {
+            Poll::Ready(_) => Poll::Ready(()),
+            Poll::Pending => pin!(self.work()).poll(cx),
+        })
+        .await;
+        self.sources = Sources::default();
         if timeout(grace, self.work()).await.is_err() {
-            self.handshakes.abort_all();
-            self.work().await;
-        }
-    }
-
-    /// Runs until no source and no handshake is left. It is cancel-safe.
-    async fn work(&mut self) {
-        let mut last_turn = Duration::ZERO;
-        // Tokio's own budget would end a turn after a few dozen clients, however long turns take.
-        while unconstrained(self.take_turn(last_turn)).await.is_continue() {
-            let start = Instant::now();
-            yield_now().await;
-            last_turn = start.elapsed();
-        }
-    }
-
-    /// Accepts one turn's share of clients, and meanwhile settles the handshakes that end.
-    async fn take_turn(&mut self, last_turn: Duration) -> ControlFlow<()> {
-        let by_time = last_turn.div_duration_f32(ACCEPT_INTERVAL) as usize;
-        let answers = self.admission.gate.width();
-        let share =
-            by_time.clamp(MIN_ACCEPTS_PER_ANSWER * answers, MAX_ACCEPTS_PER_ANSWER * answers);
-        let (established, mut arrivals) = (self.established.clone(), 0);
-        // Waiting for room first is what bounds the connections that nobody has claimed.
-        while let Ok(room) = established.reserve().await {
-            match poll_fn(|cx| self.poll_event(cx)).await {
-                Event::Drained => break,
-                Event::Ended(outcome) => {
-                    if let Some(connection) = self.settle(outcome) {
-                        room.send(connection);
-                    }
-                    continue;
-                }
-                Event::Arrived(Ok(Some(newcomer))) => self.start(newcomer),
-                Event::Arrived(Ok(None)) => {}
-                Event::Arrived(Err(error)) => self.recover(error),
+            self.tasks.abort_all();
+            while let Some(ended) = self.tasks.join_next_with_id().await {
+                self.settle(ended);
             }
-            arrivals += 1;
-            // Newcomers take their slots in later turns, so more would overshoot the limit.
-            if arrivals >= share.min(self.admission.slots.free()) {
-                return ControlFlow::Continue(());
+            self.act(Instant::now());
+            // The remaining connections still wait for a place under `max_connections`.
+            for client in self.handshakes.values() {
+                self.reporter.report(ListenerError::Evicted { peer: client.permit.peer() });
             }
         }
-        ControlFlow::Break(())
     }
 
-    fn poll_event(&mut self, cx: &mut Context<'_>) -> Poll<Event> {
-        match self.handshakes.poll_join_next_with_id(cx) {
-            Poll::Ready(Some(outcome)) => return Poll::Ready(Event::Ended(outcome)),
-            Poll::Ready(None) if self.intake.has_ended() => return Poll::Ready(Event::Drained),
-            Poll::Ready(None) | Poll::Pending => {}
-        }
-        // The slot goes straight back, to a handshake that waits for one or to a newcomer.
-        drop(ready!(self.free_slot.poll_acquire(cx)));
-        // An evicted handshake holds its descriptor until its task has ended.
-        let allowed = if self.is_out_of_descriptors { 0 } else { self.crowd.evictions_in_flight() };
-        if self.handshakes.len() > self.evictable.len() + allowed {
-            return Poll::Pending;
-        }
-        if let Room::EvictAt(age) = self.room() {
-            ready!(self.poll_oldest_reaches(age, cx));
-        }
-        self.intake.poll_next(cx, &self.admission).map(Event::Arrived)
-    }
-
-    fn room(&mut self) -> Room {
-        self.crowd.room(self.evictable.len(), self.admission.slots.taken())
-    }
-
-    fn poll_oldest_reaches(&mut self, age: Duration, cx: &mut Context<'_>) -> Poll<()> {
-        match self.evictable.first_key_value() {
-            Some((_, (_, started))) if started.elapsed() < age => {
-                self.patience.insert(Box::pin(sleep_until(*started + age))).as_mut().poll(cx)
+    /// Runs until no source and no handshake is left. The policy bounds the work in each turn of the
+    /// runtime, and Tokio's own budget would cut a turn short.
+    fn work(&mut self) -> impl Future<Output = ()> {
+        unconstrained(poll_fn(|cx| {
+            while !(self.sources.have_ended() && self.handshakes.is_empty()) {
+                ready!(self.poll_step(cx));
             }
-            _ => Poll::Ready(()),
-        }
+            Poll::Ready(())
+        }))
     }
 
-    fn start(&mut self, Newcomer { peer, handshake }: Newcomer) {
-        self.is_out_of_descriptors = false;
-        if self.room() != Room::Free {
-            self.crowd.note_eviction();
-            self.evict_oldest();
-        }
-        let task = self.handshakes.spawn(handshake);
-        self.arrivals += 1;
-        self.clients.insert(task.id(), (self.arrivals, peer));
-        self.evictable.insert(self.arrivals, (task, Instant::now()));
-    }
-
-    /// One that has just finished is not harmed.
-    fn evict_oldest(&mut self) {
-        if let Some((_, (task, _))) = self.evictable.pop_first() {
-            task.abort();
-        }
-    }
-
-    fn recover(&mut self, error: io::Error) {
-        let can_evict = self.evictable.first_key_value().is_some_and(|(_, (_, started))| {
-            self.evictable.len() > SPARED || started.elapsed() >= SPARED_FOR
-        });
-        self.is_out_of_descriptors = is_out_of_descriptors(&error);
-        if self.is_out_of_descriptors && can_evict {
-            self.evict_oldest();
+    fn poll_step(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        if let Poll::Ready(Some(notice)) = self.notices.poll_recv(cx) {
+            self.heed(notice);
+        } else if let Poll::Ready(Some(ended)) = self.tasks.poll_join_next_with_id(cx) {
+            self.settle(ended);
         } else {
-            self.intake.back_off(&error);
+            let now = Instant::now();
+            if self.act(now) {
+                return Poll::Ready(());
+            }
+            if !self.policy.may_accept(now) {
+                self.timer = self.policy.wake_at(now).map(|time| Box::pin(sleep_until(time)));
+                return self.timer.as_mut().map_or(Poll::Pending, |timer| timer.as_mut().poll(cx));
+            }
+            match ready!(self.sources.poll_next(cx)) {
+                Ok(Some((transport, peer))) => self.start(transport, peer),
+                Ok(None) => {}
+                Err(error) => {
+                    if is_out_of_descriptors(&error) {
+                        self.tell(Event::OutOfDescriptors);
+                    }
+                    self.reporter.report(ListenerError::Accept { error });
+                    // A source that keeps failing must not hold the thread.
+                    cx.waker().wake_by_ref();
+                    return Poll::Pending;
+                }
+            }
         }
-        self.reporter.report(ListenerError::Accept { error });
+        Poll::Ready(())
     }
 
-    /// Gives the connection, or reports why there is none.
-    fn settle(&mut self, outcome: Outcome) -> Option<Connection> {
-        let task = outcome.as_ref().map_or_else(JoinError::id, |(task, _)| *task);
-        let (arrival, peer) = self.clients.remove(&task)?;
-        self.evictable.remove(&arrival);
-        let peer = peer.address();
-        self.reporter.report(match outcome {
-            Ok((_, Ok(Verdict::Admitted(connection)))) => {
-                self.crowd.note_completion();
-                return Some(connection);
-            }
-            Ok((_, Ok(Verdict::Done))) => return None,
-            Ok((_, Ok(Verdict::Refused))) => ListenerError::Refused { peer },
-            Ok((_, Err(error))) => ListenerError::Handshake { peer, error },
-            Err(ended) if ended.is_cancelled() => {
-                telemetry::count_eviction();
-                ListenerError::Evicted { peer }
-            }
-            Err(panic) => ListenerError::Handshake { peer, error: io::Error::other(panic) },
-        });
-        None
+    fn tell(&mut self, event: Event<ClientId>) {
+        self.policy.handle(event, Instant::now());
     }
-}
 
-/// `ErrorKind` has no name for ENFILE, EMFILE or WSAEMFILE.
-fn is_out_of_descriptors(error: &io::Error) -> bool {
-    let codes: &[i32] = if cfg!(windows) { &[10024] } else { &[23, 24] };
-    error.raw_os_error().is_some_and(|code| codes.contains(&code))
+    /// Carries out the policy's actions, and says whether there were any.
+    fn act(&mut self, now: Instant) -> bool {
+        let mut has_acted = false;
+        while let Some(action) = self.policy.next_action(now) {
+            has_acted = true;
+            match action {
+                Action::Answer(id) => {
+                    let turn = self.handshakes.get_mut(&id).and_then(|client| client.turn.take());
+                    _ = turn.map(|turn| turn.send(()));
+                }
+                Action::Deliver(id) => match self.handshakes.remove(&id) {
+                    Some(Handshake { connection: Some(ready), .. }) => {
+                        _ = self.established.send(ready)
+                    }
+                    _ => self.tell(Event::Claimed),
+                },
+                Action::Evict(id) => _ = self.handshakes.get(&id).map(|client| client.task.abort()),
+                Action::Yield => {
+                    // Any notice would wake the worker early, so another task waits out the turn.
+                    let notifier = self.notifier.clone();
+                    tokio::spawn(async move {
+                        yield_now().await;
+                        _ = notifier.send(Notice::Yielded);
+                    });
+                }
+            }
+        }
+        has_acted
+    }
+
+    fn heed(&mut self, notice: Notice) {
+        match notice {
+            Notice::Reserve(id, bytes, reply) => {
+                self.tell(Event::Reserved(id, bytes));
+                // The evictions that make room come before the reply.
+                self.act(Instant::now());
+                _ = reply.send(());
+            }
+            Notice::Routing(id) => self.tell(Event::Routing(id)),
+            Notice::Queued(id, turn) => {
+                self.handshakes.entry(id).and_modify(|client| client.turn = Some(turn));
+                self.tell(Event::Queued(id));
+            }
+            Notice::Closed(id) => {
+                self.sources.note_free_descriptor();
+                self.tell(Event::Closed(id));
+            }
+            Notice::Claimed => self.tell(Event::Claimed),
+            Notice::Yielded => self.tell(Event::Yielded),
+        }
+    }
+
+    fn start(&mut self, transport: Transport, peer: SocketAddr) {
+        self.last_id += 1;
+        let id = self.last_id;
+        let permit = Arc::new(Permit::new(id, peer, self.notifier.clone()));
+        let client = Client::new(Arc::clone(&self.settings), Arc::clone(&permit));
+        let transport = transport.holding(Arc::clone(&permit));
+        let task = self.tasks.spawn(client.serve(transport));
+        self.client_of_task.insert(task.id(), id);
+        self.handshakes.insert(id, Handshake { permit, task, turn: None, connection: None });
+        self.tell(Event::Accepted(id));
+    }
+
+    /// Keeps the connection that a task gave, or reports why it gave none.
+    fn settle(&mut self, ended: Result<(task::Id, io::Result<Outcome>), JoinError>) {
+        let task = ended.as_ref().map_or_else(JoinError::id, |(task, _)| *task);
+        let Some(id) = self.client_of_task.remove(&task) else { return };
+        let Some(client) = self.handshakes.get_mut(&id) else { return };
+        client.permit.establish();
+        let peer = client.permit.peer();
+        let failure = match ended.map(|(_, outcome)| outcome) {
+            Ok(Ok(Outcome::Established(connection))) => {
+                client.connection = Some(connection);
+                return self.tell(Event::Finished(id));
+            }
+            Ok(Ok(Outcome::Done)) => None,
+            Ok(Ok(Outcome::Refused)) => Some(ListenerError::Refused { peer }),
+            Ok(Err(error)) => Some(ListenerError::Handshake { peer, error }),
+            Err(abort) if abort.is_cancelled() => Some(ListenerError::Evicted { peer }),
+            Err(panic) => Some(ListenerError::Handshake { peer, error: io::Error::other(panic) }),
+        };
+        // A transport that the `hand_over` hook has kept counts as a connection, whatever the outcome.
+        if self.handshakes.remove(&id).and_then(|client| Arc::into_inner(client.permit)).is_none() {
+            self.tell(Event::Finished(id));
+        }
+        failure.into_iter().for_each(|failure| self.reporter.report(failure));
+    }
 }

@@ -1,4 +1,4 @@
-//! This stands in for `enabled.rs` without the feature `metrics`.
+//! The calls of `enabled.rs`, which do nothing without the feature `metrics`.
 
 use std::time::Duration;
 

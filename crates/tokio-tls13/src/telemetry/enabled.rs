@@ -8,7 +8,7 @@ use super::Role;
 
 static METADATA: Metadata<'_> = Metadata::new(module_path!(), Level::INFO, Some(module_path!()));
 
-/// Unlike the crate's macros, this allocates nothing.
+/// Builds a key without allocating, which the `metrics` macros cannot do for a variable label.
 fn key(name: &'static str, role: Role) -> Key {
     const fn labels(role: Role) -> [Label; 1] {
         [Label::from_static_parts(role.label().0, role.label().1)]

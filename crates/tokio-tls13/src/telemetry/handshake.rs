@@ -8,11 +8,11 @@ use tokio::time::Instant;
 use super::Role;
 use super::facade::{self, Presence};
 
-/// A handshake in progress. Dropping it before an outcome counts the handshake as abandoned.
+/// A handshake in progress. Dropping the meter before an outcome counts the handshake as abandoned.
 pub(crate) struct HandshakeMeter {
     role: Role,
     started: Instant,
-    /// This is `None` once the handshake has been counted.
+    /// The pending gauge is released once the handshake has been counted.
     pending: Option<Presence>,
 }
 
@@ -27,7 +27,7 @@ impl HandshakeMeter {
         Self { pending: self.pending.take(), ..*self }
     }
 
-    /// Gives what counts the connection as open.
+    /// Counts a success, and gives the guard that counts the connection as open.
     pub(crate) fn succeed(mut self, info: &Info) -> Presence {
         let role = self.role.label();
         self.end("ok", "none", Some(info));

@@ -1,5 +1,6 @@
-//! The metrics of the feature `metrics`. docs/reference/metrics.md lists them, and no label may hold a peer's
-//! text.
+//! The metrics of the feature `metrics`. docs/reference/metrics.md lists them.
+//!
+//! No label may hold a peer's text.
 
 mod expiry;
 #[cfg_attr(feature = "metrics", path = "enabled.rs")]

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tls13_testkit::transport::Io;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_tls13::{
-    EarlyData, EarlyDataStream, Incoming, Info, KeyUpdate, TlsAcceptor, TlsConnector, TlsStream,
+    EarlyData, EarlyDataStream, Info, KeyUpdate, TlsAcceptor, TlsConnector, TlsStream,
 };
 
 use crate::config::Lasting;
@@ -72,7 +72,7 @@ pub async fn serve(
 ) -> Result<Info> {
     let advertised = flags.protocols("-expect-advertised-alpn");
     let accepted = if flags.has("-use-early-callback") || advertised.is_some() {
-        let incoming = Incoming::read(io).decrypt_with(acceptor).await?;
+        let incoming = acceptor.read_hello(io).await?;
         if let Some(expected) = advertised {
             expect::equal("advertised ALPN", incoming.client_hello().alpn().collect(), expected)?;
         }
