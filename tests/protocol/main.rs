@@ -10,6 +10,7 @@ mod extensions;
 mod imports;
 mod key_shares;
 mod limits;
+mod manual;
 mod order;
 mod policy;
 mod post_handshake;

@@ -73,7 +73,8 @@ impl TlsConnector {
     /// A clone that hides the server's name with Encrypted Client Hello under `list`, and asks no
     /// [`ech_lookup`](Builder::ech_lookup). The clone is cheap enough to make for one connection.
     ///
-    /// A server that lacks the key fails the handshake with [`Error::EchRejected`].
+    /// A server that lacks the key fails the handshake with
+    /// [`Error::EchRejected`](crate::Error::EchRejected).
     #[must_use]
     pub fn with_ech(&self, list: EchConfigList) -> Self {
         Self(self.0.with_ech(list))
