@@ -4,9 +4,8 @@
 mod demo;
 
 use std::error::Error;
-use std::path::Path;
+use std::fs;
 use std::time::Duration;
-use std::{env, fs, process};
 
 use demo::DemoCa;
 use tokio::sync::mpsc;
@@ -14,16 +13,9 @@ use tokio_tls13::{FileWatcher, Identity, Roots, TlsAcceptor, TlsConnector};
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn Error>> {
-    let dir = env::temp_dir().join(format!("tls-reload-{}", process::id()));
-    fs::create_dir(&dir)?;
-    let outcome = run(&dir).await;
-    fs::remove_dir_all(&dir)?;
-    outcome
-}
-
-async fn run(dir: &Path) -> Result<(), Box<dyn Error>> {
+    let dir = tempfile::tempdir()?;
     let ca = DemoCa::new()?;
-    let (cert_file, key_file) = (dir.join("cert.pem"), dir.join("key.pem"));
+    let (cert_file, key_file) = (dir.path().join("cert.pem"), dir.path().join("key.pem"));
     let (cert, key) = ca.issue("first")?;
     fs::write(&cert_file, cert)?;
     fs::write(&key_file, key)?;

@@ -79,8 +79,8 @@ pub enum Error {
     /// given neither the true name, a certificate nor data that it could read.
     #[non_exhaustive]
     EchRejected {
-        /// What to try once, on a new connection. It is `None` if the server has no configuration
-        /// that we can use, and then only a connection without ECH can succeed.
+        /// What to try once, on a new connection. The list is `None` if the server has no
+        /// configuration that we can use, and then only a connection without ECH can succeed.
         retry_configs: Option<EchConfigList>,
     },
 }
