@@ -28,18 +28,58 @@ async fn in_early_data(server: AcceptorBuilder) -> (Scripted, EarlyDataStream<Du
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_shutdown_waits_for_the_finished_so_that_the_client_gets_new_tickets() {
+async fn one_batch_of_tickets_leads_an_early_answer_or_else_follows_the_finished() {
+    for (hold, with_answer) in [(true, 2), (false, 0)] {
+        let (mut peer, mut server) =
+            in_early_data(ours::server(&Ca::new()).hold_tickets(hold)).await;
+        server.write_all(b"answer").await.unwrap();
+        assert_eq!(peer.recv_data(6).await.unwrap(), b"answer");
+        assert_eq!(server.control().counters().tickets_sent, with_answer);
+
+        peer.send_flight(|_| {}).await;
+        let (mut tls, _) = server.finish().await.unwrap();
+        assert_eq!(tls.control().counters().tickets_sent, 2);
+        tls.shutdown().await.unwrap();
+        peer.recv_to_end().await;
+        assert_eq!(peer.received.iter().filter(|it| it.is(kind::NEW_SESSION_TICKET)).count(), 2);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn every_visit_that_is_answered_early_earns_the_ticket_for_the_next() {
+    let ca = Ca::new();
+    let acceptor = ours::server(&ca).early_data(100).tickets(1).build().unwrap();
+    let connector = ours::client(&ca).build().unwrap();
+    visit(&connector, &acceptor).await;
+    for _ in 0..3 {
+        let (near, far) = pipe();
+        let mut client = connector.connect_early("localhost", near).unwrap();
+        assert_eq!(client.write_early_data(b"?").await.unwrap(), 1);
+        client.flush().await.unwrap();
+        let mut server = bounded(acceptor.accept_early(far)).await.unwrap();
+        server.write_all(b"!").await.unwrap();
+        client.finish().await.unwrap().read_u8().await.unwrap();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_shutdown_waits_for_the_finished() {
     let (mut peer, mut server) = in_early_data(ours::server(&Ca::new())).await;
     server.write_all(b"answer").await.unwrap();
-    assert!(poll_once(server.shutdown()).await.is_none());
-    assert_eq!(peer.recv_data(6).await.unwrap(), b"answer");
-    assert_eq!(server.control().counters().tickets_sent, 0);
-
+    assert!(timeout(Duration::from_secs(1), server.shutdown()).await.is_err());
     peer.send_flight(|_| {}).await;
-    bounded(server.shutdown()).await.unwrap();
-    peer.recv_to_end().await;
-    assert_eq!(peer.received.iter().filter(|it| it.is(kind::NEW_SESSION_TICKET)).count(), 2);
+    timeout(Duration::from_secs(1), server.shutdown()).await.unwrap().unwrap();
     assert_eq!(server.finish().await.unwrap().1, b"early");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_slow_application_does_not_time_a_prompt_client_out() {
+    let (mut peer, mut server) = in_early_data(ours::server(&Ca::new())).await;
+    server.flush().await.unwrap();
+    peer.send_flight(|_| {}).await;
+    tokio::time::sleep(Duration::from_secs(11)).await;
+    assert_eq!(server.read_early_data(&mut [0; 2]).await.unwrap(), 2);
+    assert_eq!(server.finish().await.unwrap().1, b"rly");
 }
 
 #[tokio::test(start_paused = true)]
@@ -73,9 +113,9 @@ async fn an_end_before_the_finished_is_never_clean() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn the_handshakes_deadline_holds_for_a_server_that_only_shuts_down() {
-    let (_silent, mut server) = in_early_data(ours::server(&Ca::new())).await;
-    let outcome = timeout(Duration::from_secs(11), server.shutdown()).await.unwrap();
+async fn the_handshakes_deadline_holds_in_early_data() {
+    let (_silent, server) = in_early_data(ours::server(&Ca::new())).await;
+    let outcome = timeout(Duration::from_secs(11), server.finish()).await.unwrap();
     assert!(matches!(error_of(outcome), Error::TimedOut(Stage::Finished)));
 }
 

@@ -196,6 +196,49 @@ async fn uploads_through_a_slow_relay_arrive_whole_with_or_without_a_deadline() 
     futures_util::future::join_all((0..10).map(upload)).await;
 }
 
+/// The client ends its request with `close_notify`, which the server never reads.
+#[tokio::test]
+async fn an_answer_outlasts_a_close_notify_that_has_already_arrived() {
+    for spends_budget in [false, true] {
+        let (mut server, mut client) =
+            Setup::new().with_rustls(Role::Server, tcp_pair().await).await;
+        client.write_all(b"?").await.unwrap();
+        server.read_u8().await.unwrap();
+        server.write_all(&pattern(200_000)).await.unwrap();
+        client.shutdown().await.unwrap();
+        if spends_budget {
+            sleep(Duration::from_millis(20)).await;
+            while tokio::task::coop::has_budget_remaining() {
+                tokio::task::coop::consume_budget().await;
+            }
+        }
+        server.shutdown().await.unwrap();
+        drop(server);
+        expect_pattern_to_end(&mut client, 200_000).await;
+    }
+}
+
+#[tokio::test]
+async fn an_upload_outlasts_tickets_that_follow_an_early_answer() {
+    let setup = Setup::with(|client| client, |server| server.early_data(100).hold_tickets(false));
+    let (mut client, mut server) = setup.pair().await;
+    ours::round_trip(&mut client, &mut server, 1).await;
+    let (near, far) = tcp_pair().await;
+    let client = async {
+        let mut early = setup.connector.connect_early("localhost", near).unwrap();
+        early.write_early_data(b"?").await.unwrap();
+        let mut tls = early.finish().await.unwrap();
+        tls.read_u8().await.unwrap();
+        write_shut_down_and_drop(tls, 500_000).await;
+    };
+    tokio::join!(client, async {
+        let mut early = setup.acceptor.accept_early(far).await.unwrap();
+        early.write_all(b"!").await.unwrap();
+        sleep(Duration::from_millis(200)).await;
+        expect_pattern_to_end(&mut early.finish().await.unwrap().0, 500_000).await;
+    });
+}
+
 const SECOND: Duration = Duration::from_secs(1);
 const LINGER: Duration = Duration::from_secs(3);
 

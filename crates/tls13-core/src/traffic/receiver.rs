@@ -183,9 +183,8 @@ impl Receiver {
             EarlyRecord::Handled => {}
             EarlyRecord::Finished(_proof) => {
                 self.early = None;
-                // In this order, the sender neither drops its issuer nor misses a held request.
-                self.shared.signals.raise(signals::Signal::TICKETS);
                 self.shared.signals.take(signals::Signal::EARLY);
+                // A CertificateRequest or tickets may have been waiting for the Finished.
                 self.shared.signals.raise(signals::Signal::AUTH_MESSAGES);
             }
         }

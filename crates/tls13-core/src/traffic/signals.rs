@@ -16,7 +16,7 @@ impl Signal {
     pub(super) const UPDATE_BOTH: Self = Self(1 << 2);
     /// A batch of tickets is due.
     pub(super) const TICKETS: Self = Self(1 << 3);
-    /// Post-handshake authentication has messages to send.
+    /// Authentication has messages to send, or has released some.
     pub(super) const AUTH_MESSAGES: Self = Self(1 << 4);
     /// The flags above each call for handshake messages.
     pub(super) const MESSAGES: Self = Self((1 << 5) - 1);

@@ -36,7 +36,7 @@ impl Connection {
     /// [`ConnectionInfo::is_early`] tells it from the rest.
     pub fn new<IO: Into<Transport>>(tls: impl Into<EarlyDataStream<IO>>, peer: SocketAddr) -> Self {
         let tls = Box::new(tls.into().0.map_transport(IO::into));
-        let is_early = AtomicBool::new(tls.holds_early_data());
+        let is_early = AtomicBool::new(tls.is_in_early_data());
         let protocol = Protocol::Ours { control: tls.control().clone(), is_early };
         let info = ConnectionInfo::new(peer, protocol, &tls.get_ref().origin);
         Self { stream: Stream::Ours(tls), info }
@@ -99,7 +99,7 @@ impl AsyncRead for Connection {
         let room = buf.remaining();
         let outcome = self.io().poll_read(cx, buf);
         if buf.remaining() < room
-            && matches!(&self.stream, Stream::Ours(tls) if !tls.holds_early_data())
+            && matches!(&self.stream, Stream::Ours(tls) if !tls.is_in_early_data())
         {
             self.info.end_early_data();
         }

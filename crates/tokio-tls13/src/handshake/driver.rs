@@ -190,7 +190,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Driver<IO> {
             Ok(halves) => TlsStream::new(io, halves, input, output, timeout),
             Err(error) => return Err(HandshakeError { error: error.into(), io }),
         };
-        if !stream.holds_early_data() {
+        if !stream.is_in_early_data() {
             stream.hold(meter.succeed(stream.info()));
             return Ok((stream, deadline));
         }

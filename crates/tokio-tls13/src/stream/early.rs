@@ -61,8 +61,8 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> EarlyDataStream<IO> {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        ready!(self.0.engine().poll_read(cx, ReadInto::EarlyInput))?;
-        if self.0.holds_early_data() {
+        ready!(self.0.engine().poll_read(cx, ReadInto::InputIfEarly))?;
+        if self.0.is_in_early_data() {
             self.0.read.input.read_plaintext(buf);
         }
         Poll::Ready(Ok(()))
@@ -76,8 +76,8 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> EarlyDataStream<IO> {
     pub async fn finish(self) -> io::Result<(TlsStream<IO>, Vec<u8>)> {
         let (mut tls, mut unread) = (self.0, Vec::new());
         loop {
-            poll_fn(|cx| tls.engine().poll_read(cx, ReadInto::EarlyInput)).await?;
-            if !tls.holds_early_data() {
+            poll_fn(|cx| tls.engine().poll_read(cx, ReadInto::InputIfEarly)).await?;
+            if !tls.is_in_early_data() {
                 return Ok((tls, unread));
             }
             unread.extend_from_slice(tls.read.input.plaintext());

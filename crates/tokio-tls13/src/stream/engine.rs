@@ -129,8 +129,9 @@ where
         })
     }
 
-    /// Flushes, and reads ahead only if it has to wait.
-    pub(super) fn poll_flush_only(self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+    /// Flushes a client's last flight. Reading ahead first would let a quick refusal of its
+    /// certificate fail the handshake, and a slower one the first read.
+    pub(super) fn poll_flush_handshake(self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         self.call(Party::Writer, Events::SENT, cx, |this, cx| {
             this.poll_write_side(cx, WriteSide::poll_flush)
         })
@@ -138,19 +139,9 @@ where
 
     pub(super) fn poll_shutdown(self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         self.call(Party::Writer, Events::SENT | Events::RECEIVED, cx, |this, cx| {
-            // Closing a socket with unread bytes resets it, which discards what it had yet to send.
             this.read_ahead();
-            let (is_early, has_ended) = {
-                let read = this.read.lock();
-                (read.is_early(), read.has_ended())
-            };
-            // Tickets go between the client's Finished and our `close_notify`.
-            if is_early {
-                ready!(this.poll_write_side(cx, WriteSide::poll_flush))?;
-                return Poll::Pending;
-            }
             ready!(this.poll_write_side(cx, WriteSide::poll_shutdown))?;
-            if !has_ended {
+            if !this.read.lock().has_ended() {
                 ready!(this.write.lock().poll_linger(&mut this.link.context()));
             }
             Poll::Ready(Ok(()))
@@ -164,7 +155,7 @@ where
         cx: &mut Context<'_>,
         outcome: impl FnOnce(&mut Context<'_>) -> Poll<T>,
     ) -> Poll<T> {
-        // Whoever else receives may leave the transport with no waker.
+        // Another party's read can use up the transport's waker, and `party` then sets it again.
         self.call(party, Events::RECEIVED, cx, |this, cx| {
             this.read_ahead();
             this.serve_writes(Flush::Everything);

@@ -18,7 +18,7 @@ const MAX_BACKLOG_BEFORE_CERTIFICATE: usize = 1024 * 1024;
 /// One call reads ahead no more than this, however little of it is data.
 const MAX_READ_AHEAD_WORK: usize = 2 * LARGE;
 
-/// Is told how a handshake ended that went on behind early data.
+/// A callback for the client's Finished after early data, or for the failure that came instead.
 pub(crate) type OnFinished = Box<dyn FnOnce(Result<(), Error>) + Send + Sync>;
 
 pub(super) struct ReadSide {
@@ -26,11 +26,13 @@ pub(super) struct ReadSide {
     pub(super) input: Input,
     /// How the input ended, which is reported once the plaintext before it has been read.
     end: Option<End>,
-    /// The plaintext in `input` is early data. No other record is opened until that has been read.
-    pub(super) holds_early_data: bool,
+    /// Any plaintext in `input` is early data. Ordinary records stay closed until that has been read.
+    pub(super) is_in_early_data: bool,
     /// Bounds the wait for the client's Finished, or for a hook.
     deadline: Option<Deadline>,
     on_finished: Option<OnFinished>,
+    /// Whether this call has found the transport empty.
+    has_waited: bool,
     /// What has happened in this call.
     events: Events,
 }
@@ -41,7 +43,7 @@ pub(super) enum ReadInto<'a, 'b> {
     /// The data stays in [`ReadSide::input`].
     Input,
     /// Like `Input`, but gives no data once the early data is over.
-    EarlyInput,
+    InputIfEarly,
 }
 
 enum End {
@@ -54,12 +56,13 @@ enum End {
 impl ReadSide {
     pub(super) fn new(receiver: Receiver, input: Input) -> Self {
         Self {
-            holds_early_data: receiver.is_early(),
+            is_in_early_data: receiver.is_early(),
             receiver,
             input,
             end: None,
             deadline: None,
             on_finished: None,
+            has_waited: false,
             events: Events::NONE,
         }
     }
@@ -98,7 +101,8 @@ impl ReadSide {
         cx: &mut Context<'_>,
         control: &Control,
     ) -> Events {
-        let max_len = match self.receiver.is_authenticating() {
+        let is_authenticating = self.receiver.is_authenticating();
+        let max_len = match is_authenticating {
             // The core limits early data.
             true if self.is_early() => usize::MAX,
             true => MAX_BACKLOG_BEFORE_CERTIFICATE,
@@ -106,12 +110,13 @@ impl ReadSide {
         };
         let mut work = 0;
         while self.end.is_none() {
-            if self.holds_early_data && !self.is_early() {
+            if self.is_in_early_data && !self.is_early() {
                 if !self.input.plaintext().is_empty() {
+                    // A client's certificate would be among the records that stay closed.
                     self.receiver.report_backlog();
                     break;
                 }
-                self.holds_early_data = false;
+                self.is_in_early_data = false;
             }
             match self.open_in_place() {
                 Ok(true) => self.events |= Events::RECEIVED,
@@ -130,7 +135,7 @@ impl ReadSide {
                     match self.poll_fill(io, cx, max_len) {
                         Poll::Pending => break,
                         Poll::Ready(Filled::NoRoom) => {
-                            if max_len == MAX_BACKLOG_BEFORE_CERTIFICATE {
+                            if is_authenticating {
                                 self.receiver.report_backlog();
                             }
                             break;
@@ -156,9 +161,13 @@ impl ReadSide {
     }
 
     fn authenticate(&mut self, cx: &mut Context<'_>, control: &Control) {
+        // A Finished that has arrived is not late, however slowly the application reads up to it.
+        let is_awaited = std::mem::take(&mut self.has_waited) || !self.is_early();
         if self.receiver.poll_authentication(cx).is_ready() {
             self.deadline = None;
-        } else if self.deadline.get_or_insert(Deadline::new(control.timeout)).has_passed(cx) {
+        } else if is_awaited
+            && self.deadline.get_or_insert(Deadline::new(control.timeout)).has_passed(cx)
+        {
             self.receiver.time_out();
             self.deadline = None;
         }
@@ -180,10 +189,10 @@ impl ReadSide {
         loop {
             let budget = ready!(coop::poll_proceed(cx));
             let is_done = match &mut into {
-                into if self.holds_early_data => self.deliver_early_data(into),
+                into if self.is_in_early_data => self.deliver_early_data(into),
                 ReadInto::Buffer(buf) => self.deliver(buf),
                 ReadInto::Input => self.open_until_data(),
-                ReadInto::EarlyInput => Ok(true),
+                ReadInto::InputIfEarly => Ok(true),
             };
             self.input.trim();
             if is_done? {
@@ -208,12 +217,12 @@ impl ReadSide {
             }
             self.events |= Events::RECEIVED;
         }
-        self.holds_early_data = !self.input.plaintext().is_empty();
+        self.is_in_early_data = !self.input.plaintext().is_empty();
         match into {
-            ReadInto::Buffer(buf) if self.holds_early_data => self.input.read_plaintext(buf),
+            ReadInto::Buffer(buf) if self.is_in_early_data => self.input.read_plaintext(buf),
             ReadInto::Buffer(buf) => return self.deliver(buf),
             ReadInto::Input => return self.open_until_data(),
-            ReadInto::EarlyInput => {}
+            ReadInto::InputIfEarly => {}
         }
         Ok(true)
     }
@@ -285,7 +294,9 @@ impl ReadSide {
         cx: &mut Context<'_>,
         max_len: usize,
     ) -> Poll<Filled> {
-        let end = match ready!(self.input.poll_fill(io, cx, max_len)) {
+        let filled = self.input.poll_fill(io, cx, max_len);
+        self.has_waited = filled.is_pending();
+        let end = match ready!(filled) {
             Ok(Filled::NoRoom) => return Poll::Ready(Filled::NoRoom),
             Ok(Filled::Bytes(len)) => {
                 self.events |= Events::RECEIVED;

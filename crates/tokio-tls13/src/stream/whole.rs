@@ -27,8 +27,8 @@ use crate::deadline::Deadline;
 /// - `shutdown` sends `close_notify` and leaves reading open. Call it before dropping the stream: a
 ///   drop sends nothing, and the peer then sees a truncation.
 /// - While the peer may still send tickets, a KeyUpdate that we requested or its certificate,
-///   `shutdown` then waits up to 3 s for that or for a close. TCP would answer such a message to a
-///   closed socket with a reset, and discard what had yet to be sent.
+///   `shutdown` then waits up to 3 s on a Tokio runtime, for that or for a close. TCP would answer
+///   such a message to a closed socket with a reset, and discard what had yet to be sent.
 /// - An end without `close_notify` gives all the data, and then [`io::ErrorKind::UnexpectedEof`].
 pub struct TlsStream<IO> {
     pub(super) io: IO,
@@ -55,9 +55,9 @@ impl<IO> TlsStream<IO> {
         }
     }
 
-    /// Whether the latest read gave early data, or none has been made on a stream that starts so.
-    pub(crate) fn holds_early_data(&self) -> bool {
-        self.read.holds_early_data
+    /// Whether the stream started with early data, and has opened no ordinary data yet.
+    pub(crate) fn is_in_early_data(&self) -> bool {
+        self.read.is_in_early_data
     }
 
     /// Takes over the rest of a handshake that has accepted early data.
@@ -149,7 +149,7 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> TlsStream<IO> {
 
     /// Sends what the handshake left.
     pub(crate) fn poll_last_flight(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.engine().poll_flush_only(cx)
+        self.engine().poll_flush_handshake(cx)
     }
 }
 

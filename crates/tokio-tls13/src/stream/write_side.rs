@@ -22,12 +22,12 @@ pub(super) struct WriteSide {
     sender: Sender,
     output: Output,
     data: Data,
-    stage: Stage,
+    phase: Phase,
     /// There are records that the application did not write, and so will not flush.
     flush_owed: bool,
     /// The transport's write error. Reads go on.
     broken: Option<StickyError>,
-    /// A failed write waits these turns for the peer's alert.
+    /// A failed write or a shutdown yields this often, for an alert that Tokio has yet to notice.
     alert_turns: Turns,
     /// The `handshake_timeout`. Without one, the runtime may have no timer.
     timeout: Option<Duration>,
@@ -49,7 +49,7 @@ enum Data {
     Flushed,
 }
 
-enum Stage {
+enum Phase {
     Open,
     /// `close_notify` has been sealed, and the transport has yet to shut down.
     Closing,
@@ -70,7 +70,7 @@ impl WriteSide {
             sender,
             output,
             data,
-            stage: Stage::Open,
+            phase: Phase::Open,
             flush_owed: false,
             broken: None,
             alert_turns: Turns::FEW,
@@ -115,7 +115,7 @@ impl WriteSide {
         flush: Flush,
     ) -> Poll<io::Result<usize>> {
         self.check(io, cx)?;
-        if !matches!(self.stage, Stage::Open) {
+        if !matches!(self.phase, Phase::Open) {
             return Poll::Ready(Err(
                 Error::Usage(tls13_core::UsageError::WriteAfterShutdown).into()
             ));
@@ -162,18 +162,18 @@ impl WriteSide {
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
         ready!(self.poll_flush(io, cx))?;
-        if let Stage::Open = self.stage {
-            self.stage = Stage::Closing;
+        if let Phase::Open = self.phase {
+            self.phase = Phase::Closing;
             self.output.append(|out| self.sender.close(out));
             self.store_sessions();
             ready!(self.poll_send(io, cx, Flush::Everything));
         }
-        if let Stage::Closing = self.stage {
+        if let Phase::Closing = self.phase {
             // All the data has gone, so a peer that has already left is no failure.
             if let Err(error) = ready!(Pin::new(io).poll_shutdown(cx)) {
                 tracing::debug!(%error, "could not shut the transport down");
             }
-            self.stage = Stage::Lingering(None);
+            self.phase = Phase::Lingering(None);
         }
         Poll::Ready(Ok(()))
     }
@@ -183,13 +183,19 @@ impl WriteSide {
         let control = self.sender.control();
         let has_sent =
             control.counters().bytes_sent > 0 || control.info().early_data() == EarlyData::Accepted;
-        if let Stage::Lingering(bound) = &mut self.stage
+        if let Phase::Lingering(bound) = &mut self.phase
             && has_sent
-            && self.sender.expects_message()
         {
-            ready!(bound.get_or_insert_with(|| linger(self.timeout.is_some())).as_mut().poll(cx));
+            // The peer's `close_notify` may be in the kernel, and would draw a reset if left unread.
+            if self.alert_turns.wait(cx) {
+                return Poll::Pending;
+            }
+            if self.sender.expects_message() {
+                let bound = bound.get_or_insert_with(|| linger(self.timeout.is_some()));
+                ready!(bound.as_mut().poll(cx));
+            }
         }
-        self.stage = Stage::Closed;
+        self.phase = Phase::Closed;
         Poll::Ready(())
     }
 

@@ -15,6 +15,7 @@ use super::signals::Signal;
 use super::tickets::{SessionWrite, TicketIssuer};
 use crate::alert::Alert;
 use crate::error::{Error, Result, UsageError};
+use crate::info::EarlyData;
 use crate::keys::{ApplicationSecret, Sending};
 use crate::limits::MAX_KEY_UPDATES;
 use crate::lock::lock;
@@ -30,9 +31,9 @@ const KEY_UPDATE_LEN: usize = 5;
 /// Most servers send two tickets, and OpenSSL sends each in a packet of its own.
 const USUAL_TICKETS: u64 = 2;
 
-/// What a client had received when it sent its latest Finished, which tickets may follow.
+/// A count of what a client has received.
 #[derive(Clone, Copy, Default)]
-struct AtFinished {
+struct ReceivedCount {
     bytes: u64,
     tickets: u64,
 }
@@ -46,8 +47,8 @@ pub struct Sender {
     issuer: Option<Box<TicketIssuer>>,
     /// A batch of tickets waits to go out ahead of our next data or `close_notify`.
     has_tickets: bool,
-    /// A server has none.
-    at_finished: Option<AtFinished>,
+    /// On a client, the count when it sent its latest Finished, which tickets may follow.
+    at_finished: Option<ReceivedCount>,
     updates: KeyUpdatePolicy,
     is_closed: bool,
 }
@@ -61,8 +62,8 @@ impl Sender {
         issuer: Option<Box<TicketIssuer>>,
         is_client: bool,
     ) -> Self {
-        let has_tickets = issuer.is_some() && !shared.signals.is_raised(Signal::EARLY);
-        if has_tickets && issuer.as_ref().is_some_and(|issuer| !issuer.holds_tickets()) {
+        let has_tickets = issuer.is_some();
+        if issuer.as_ref().is_some_and(|issuer| !issuer.holds_tickets()) {
             shared.signals.raise(Signal::TICKETS);
         }
         let updates = KeyUpdatePolicy::new(shared.settings.clock.now());
@@ -73,7 +74,7 @@ impl Sender {
             shape,
             issuer,
             has_tickets,
-            at_finished: is_client.then(AtFinished::default),
+            at_finished: is_client.then(ReceivedCount::default),
             updates,
             is_closed: false,
         }
@@ -140,9 +141,12 @@ impl Sender {
     /// to send.
     pub fn expects_message(&self) -> bool {
         let now = self.control.counters();
-        // Servers send tickets ahead of their data.
+        // Servers send tickets ahead of their data, except in an answer to early data.
+        let may_be_early_answer =
+            self.control.info().early_data() == EarlyData::Accepted && now.tickets_received == 0;
         let expects_tickets = self.at_finished.is_some_and(|then| {
-            now.bytes_received == then.bytes && now.tickets_received < then.tickets + USUAL_TICKETS
+            (now.bytes_received == then.bytes || may_be_early_answer)
+                && now.tickets_received < then.tickets + USUAL_TICKETS
         });
         expects_tickets
             || self.updates.awaits_reply(now.key_updates_received)
@@ -154,7 +158,7 @@ impl Sender {
     pub fn next_session_write(&mut self) -> Option<SessionWrite> {
         let write = self.issuer.as_mut()?.writes.pop();
         let has_batch_to_come = self.has_tickets
-            || self.control.0.signals.is_raised(Signal::TICKETS | Signal::EARLY)
+            || self.control.0.signals.is_raised(Signal::TICKETS)
             || matches!(self.control.0.auth, PostHandshakeAuth::Server(_));
         if write.is_none() && !has_batch_to_come {
             self.issuer = None;
@@ -260,6 +264,7 @@ impl Sender {
         self.seal_key_updates(owed, followed, out)?;
 
         let (shared, mut messages) = (&*self.control.0, Vec::new());
+        let is_early = shared.signals.is_raised(Signal::EARLY);
         let (mut ticket_terms, mut peer) = (None, shared.info.0.peer.get());
         match &shared.auth {
             PostHandshakeAuth::Client(client) => {
@@ -267,11 +272,11 @@ impl Sender {
                 if !messages.is_empty() {
                     let (bytes, tickets) = (&shared.received.bytes, &shared.received.tickets);
                     self.at_finished =
-                        Some(AtFinished { bytes: bytes.get(), tickets: tickets.get() });
+                        Some(ReceivedCount { bytes: bytes.get(), tickets: tickets.get() });
                 }
             }
             // A CertificateRequest may only follow the client's Finished (section 4.6.2).
-            PostHandshakeAuth::Server(server) if !shared.signals.is_raised(Signal::EARLY) => {
+            PostHandshakeAuth::Server(server) if !is_early => {
                 let mut server = lock(server);
                 (messages, ticket_terms) =
                     (std::mem::take(&mut server.unsent), server.ticket_terms);
@@ -285,7 +290,11 @@ impl Sender {
         self.has_tickets |= owed.has(Signal::TICKETS) && self.issuer.is_some();
         if let Some(issuer) = &mut self.issuer
             && self.has_tickets
-            && !(issuer.holds_tickets() && followed == FollowedBy::Nothing)
+            && match issuer.holds_tickets() {
+                // Held tickets may lead an answer to early data (section 4.6.1).
+                true => followed != FollowedBy::Nothing,
+                false => !is_early || followed == FollowedBy::CloseNotify,
+            }
         {
             self.has_tickets = false;
             if let Some((binding, trusted_until)) = ticket_terms {

@@ -88,6 +88,8 @@ pub fn acceptor(flags: &Flags, lasting: &Lasting) -> Result<(TlsAcceptor, Arc<Ob
         .ticket_keys(TicketKeys::from_text("b0".repeat(32))?)
         .replay_store(lasting.seen_hellos.clone())
         .early_data(if flags.has("-enable-early-data") { EARLY_DATA_LIMIT } else { 0 })
+        // The runner expects no ticket ahead of an early answer, as `HalfRTTTickets` is 0.
+        .hold_tickets(!flags.has("-enable-early-data"))
         .early_data_window(EARLY_DATA_WINDOW);
     if flags.has("-no-ticket") {
         builder = builder.tickets(0);
