@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-/// This is more than a socket's buffers take in at once, so the far end really is keeping up.
+/// A socket's buffers take in fewer bytes at once, so moving this many shows that the peer keeps up.
 const PROOF: u32 = 8 * 1024 * 1024;
 
-/// A transfer is fast while it gives that proof this often, which takes 16 MiB a second.
+/// A transfer is fast while it moves [`PROOF`] bytes in each period, which is 16 MiB a second.
 const PERIOD: Duration = Duration::from_millis(500);
 
 /// Smaller batches do not count, so that small messages never cost a look at the clock.
