@@ -64,7 +64,7 @@ pub use info::{EarlyData, EchStatus, Info};
 pub use keys::KeyLog;
 pub use pki::{
     Certificate, CertificateError, Identity, LoadError, LoadErrorKind, PathValidator,
-    PeerCertificates, PeerPin, Roots, Signer, Verifier, VerifyRequest,
+    PeerCertificates, PeerPin, RevocationList, Roots, Signer, Verifier, VerifyRequest,
 };
 pub use record::{MAX_RECORD_LEN, RecordPadding};
 pub use reloadable::Reloadable;

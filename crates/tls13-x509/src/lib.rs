@@ -2,6 +2,7 @@
 #![deny(unsafe_code, clippy::undocumented_unsafe_blocks)]
 
 mod certificate;
+mod crl;
 mod explain;
 #[allow(unsafe_code)]
 mod ffi;

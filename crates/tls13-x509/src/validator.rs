@@ -5,11 +5,13 @@ use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use aws_lc_sys::{X509_V_ERR_KEYUSAGE_NO_CERTSIGN, X509_V_OK};
-use tls13_core::{Certificate, CertificateError, LoadError, PathValidator, VerifyRequest};
+use tls13_core::{
+    Certificate, CertificateError, LoadError, PathValidator, RevocationList, VerifyRequest,
+};
 
 use crate::certificate::Parsed;
 use crate::explain;
-use crate::ffi::{Policy, Validation};
+use crate::ffi::{Policy, Validation, X509Crl};
 use crate::paths::{Search, Work};
 
 /// AWS-LC's RFC 5280 path validator, for
@@ -81,6 +83,10 @@ impl PathValidator for X509Validator {
         Ok(())
     }
 
+    fn read_crl(&self, der: &[u8]) -> Result<Box<dyn RevocationList>, String> {
+        Ok(Box::new(X509Crl::parse(der).ok_or("it is malformed")?))
+    }
+
     fn validate(
         &self,
         request: &VerifyRequest,
@@ -143,7 +149,7 @@ impl fmt::Debug for X509Validator {
     }
 }
 
-fn unix_time(time: SystemTime) -> i64 {
+pub(crate) fn unix_time(time: SystemTime) -> i64 {
     time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs().try_into().unwrap_or(i64::MAX)
 }
 

@@ -54,8 +54,8 @@ pub use tls13_core::{
     Error, Group, HashAlgorithm, HookError, Identity, IdentityResolver, Info, KeyLog, KeyUpdate,
     LoadError, LoadErrorKind, Negotiable, NegotiationError, PathValidator, PeerCertificates,
     PeerPin, ProtocolError, Psk, PskLookup, PskMode, RawPublicKeys, RecordPadding, Reloadable,
-    ReplayCheck, ReplayStore, RetryCookie, Roots, ServerOptions, SessionCache, SessionStore,
-    SignatureScheme, Signer, Stage, TicketKeys, UsageError, Verifier, VerifyRequest,
+    ReplayCheck, ReplayStore, RetryCookie, RevocationList, Roots, ServerOptions, SessionCache,
+    SessionStore, SignatureScheme, Signer, Stage, TicketKeys, UsageError, Verifier, VerifyRequest,
 };
 #[doc(no_inline)]
 pub use tls13_core::{ClientConfig, ServerConfig, Zeroizing, pki_types};

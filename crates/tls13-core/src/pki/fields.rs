@@ -65,12 +65,6 @@ impl<'a> Fields<'a> {
         key_identifier(self.tbs.get_extension_unique(&oid).ok()??.value)
     }
 
-    /// The contents of CRL Distribution Points. A malformed extension names no point.
-    pub(super) fn distribution_points(&self) -> Option<&'a [u8]> {
-        let oid = oids::OID_X509_EXT_CRL_DISTRIBUTION_POINTS;
-        extension(&self.tbs, oid, der::SEQUENCE).unwrap_or(Some(&[]))
-    }
-
     /// Section 4.4.2.2: a leaf's key must be allowed to sign. webpki does not check that.
     pub(super) fn check_may_sign(&self) -> Result<(), CertificateError> {
         match self.allows(DIGITAL_SIGNATURE) {

@@ -43,7 +43,7 @@ pub use pin::PeerPin;
 pub use roots::Roots;
 pub(crate) use select::{Wanted, select_identity};
 pub(crate) use signature_cache::SignatureCache;
-pub use validator::PathValidator;
+pub use validator::{PathValidator, RevocationList};
 pub use verifier::{Verifier, VerifyRequest};
 
 /// A hash of a list in which the boundaries between items count.

@@ -1,7 +1,7 @@
-//! Which loaded CRLs speak for a certificate, and what they say.
+//! Which loaded CRLs a library is shown for each certificate of a path.
 //!
-//! A CRL belongs to the key that signed it. webpki and AWS-LC each pick one CRL by its issuer's
-//! name and pass over the rest, so neither is given any.
+//! webpki and AWS-LC each pick one CRL by its issuer's name and pass over the rest. So CRLs are
+//! chosen here by the key that signed them, and shown one at a time.
 
 use std::collections::HashSet;
 
@@ -9,17 +9,31 @@ use super::CertificateError;
 use super::crl::Crl;
 use super::distinguished_name::folded;
 use super::error::printable_name;
-use super::fields::{CRL_SIGN, Fields};
+use super::fields::Fields;
+use super::signed::is_signed_by;
 use super::verify::Verification;
 use crate::crypto::PublicKey;
 
+/// The CRLs that have the key or the name of one certificate's issuer, newest first.
+#[derive(Default)]
+struct Chosen<'a> {
+    /// These have both.
+    own: Vec<&'a Crl>,
+    /// These have only the key. Some CA software reorders or drops attributes of its own name.
+    misnamed: Vec<&'a Crl>,
+    /// These have only the name.
+    foreign: Vec<&'a Crl>,
+}
+
 impl Verification<'_> {
     /// Checks a path that is otherwise valid, leaf first, and limits sessions to the life of its
-    /// certificates and CRLs.
+    /// certificates and CRLs. `apply` has the library judge the certificate at a position by a CRL,
+    /// as [`RevocationList::check`](super::RevocationList::check) describes.
     pub(super) fn check_revocation(
         &self,
         below_root: &[&Fields<'_>],
         root_key: &[u8],
+        apply: impl Fn(usize, &Crl) -> Result<bool, String>,
     ) -> Result<(), CertificateError> {
         if self.all.crls().next().is_some() {
             // A bundle often holds intermediates, at which a path then ends.
@@ -28,17 +42,23 @@ impl Verification<'_> {
             if !roots.iter().any(Fields::is_self_issued) {
                 roots.iter().try_for_each(|root| self.check_not_listed(root))?;
             }
-            let mut keys = vec![IssuerKey { spki: root_key, may_sign_crls: true }];
-            let mut needs_crl = false;
-            for certificate in below_root.iter().rev() {
-                needs_crl |= keys.iter().any(|key| self.needs_crls_below(key.spki));
-                self.check_status(certificate, &keys, needs_crl)?;
+            let (mut keys, mut needs_crl, mut links) = (vec![root_key], false, Vec::new());
+            for (position, certificate) in below_root.iter().enumerate().rev() {
+                needs_crl |= keys.iter().any(|key| self.needs_crls_below(key));
+                let chosen = self.choose(certificate, &keys);
+                // A library consults one CRL for a certificate, but another may list it.
+                let mut signed = chosen.own.iter().chain(&chosen.misnamed);
+                signed.try_for_each(|crl| self.check_absent(certificate, crl))?;
+                links.push((position, chosen, needs_crl));
                 // An authority that has certified its own new key may sign CRLs with either.
                 if folded(certificate.subject) != folded(certificate.issuer) {
                     keys.clear();
                 }
-                let may_sign_crls = certificate.allows(CRL_SIGN);
-                keys.push(IssuerKey { spki: certificate.spki, may_sign_crls });
+                keys.push(certificate.spki);
+            }
+            for (position, chosen, needs_crl) in links {
+                let apply = |crl: &Crl| apply(position, crl);
+                self.check_covered(below_root[position], &chosen, needs_crl, apply)?;
             }
         }
         below_root.iter().for_each(|c| self.request.limit_sessions(c.not_after.into()));
@@ -47,15 +67,11 @@ impl Verification<'_> {
 
     /// Checks a certificate that is trusted outright. Its issuer's key may be unknown, so a list
     /// counts by its issuer's name or key identifier alone.
-    pub(super) fn check_not_listed(
-        &self,
-        certificate: &Fields<'_>,
-    ) -> Result<(), CertificateError> {
-        let is_listed = self.all.crls().filter(|crl| crl.has_serial_of(certificate)).any(|crl| {
-            crl.shares_key_id(certificate) == Some(true)
-                || crl.folded_issuer == folded(certificate.issuer)
+    pub(super) fn check_not_listed(&self, trusted: &Fields<'_>) -> Result<(), CertificateError> {
+        let mut crls = self.all.crls().filter(|crl| {
+            crl.shares_key_id(trusted) == Some(true) || crl.folded_issuer == folded(trusted.issuer)
         });
-        if is_listed { Err(revoked(certificate)) } else { Ok(()) }
+        crls.try_for_each(|crl| self.check_absent(trusted, crl))
     }
 
     /// Every store counts, so that laxer roots cannot excuse an authority which they hold too.
@@ -65,99 +81,113 @@ impl Verification<'_> {
     }
 
     /// `keys` are those that the certificate's issuer has on the path.
-    fn check_status(
-        &self,
-        certificate: &Fields<'_>,
-        keys: &[IssuerKey<'_>],
-        needs_crl: bool,
-    ) -> Result<(), CertificateError> {
-        let (subject, issuer) =
-            (|| printable_name(certificate.subject), || printable_name(certificate.issuer));
-        let invalid = |cause: &str| {
-            Err(CertificateError::InvalidCrl { detail: format!("for \"{}\", {cause}", subject()) })
-        };
+    fn choose(&self, certificate: &Fields<'_>, keys: &[&[u8]]) -> Chosen<'_> {
         let name = folded(certificate.issuer);
-        let lists = |crl: &&Crl| crl.has_serial_of(certificate);
+        let is_any_named = self.all.crls().any(|crl| crl.folded_issuer == name);
+        // A signature is costly, so a list under another name needs some sign of being the issuer's.
+        let may_be_misnamed = |crl: &Crl| {
+            crl.root_key.is_none()
+                && (crl.shares_key_id(certificate).unwrap_or(!is_any_named)
+                    || self.lists(crl, certificate) != Ok(false))
+        };
+        let is_candidate = |crl: &&Crl| crl.folded_issuer == name || may_be_misnamed(crl);
+        let mut crls: Vec<_> = self.all.crls().filter(is_candidate).collect();
+        crls.sort_by(|a, b| b.edition.cmp(&a.edition));
 
-        // A CRL can have the issuer's key, its name, or both.
-        let (mut own, mut misnamed, mut foreign) = (Vec::new(), Vec::new(), Vec::new());
-        for crl in self.all.crls() {
-            let is_named = crl.folded_issuer == name;
-            if is_named || crl.shares_key_id(certificate).unwrap_or_else(|| lists(&crl)) {
-                match keys.iter().find(|key| self.has_signed(key.spki, crl)) {
-                    Some(key) if !key.may_sign_crls => {
-                        return invalid("its issuer's Key Usage lacks cRLSign");
-                    }
-                    Some(_) if is_named => own.push(crl),
-                    Some(_) => misnamed.push(crl),
-                    None if is_named => foreign.push(crl),
-                    None => {}
+        let (mut chosen, mut scopes) = (Chosen::default(), HashSet::new());
+        for crl in crls {
+            let signer = keys.iter().position(|key| self.has_signed(key, crl));
+            match (signer, crl.folded_issuer == name) {
+                (Some(key), _) if scopes.contains(&(key, &crl.part)) => {}
+                (Some(key), true) => {
+                    scopes.insert((key, &crl.part));
+                    chosen.own.push(crl);
                 }
+                (Some(_), false) => chosen.misnamed.push(crl),
+                (None, true) => chosen.foreign.push(crl),
+                (None, false) => {}
             }
         }
-        own.sort_by(|a, b| b.edition.cmp(&a.edition));
-        let mut scopes = HashSet::new();
-        own.retain(|crl| scopes.insert((&crl.part, &crl.key_id, &crl.root_key)));
-        // Some CA software reorders or drops attributes of its own name when it writes a CRL.
-        misnamed.retain(|crl| own.first().is_none_or(|newest| crl.edition > newest.edition));
-        if own.iter().chain(&misnamed).any(lists) {
-            return Err(revoked(certificate));
-        }
+        chosen
+    }
+
+    /// Has the library apply the newest CRL that it takes to cover the certificate, and accounts
+    /// for those that it cannot be shown.
+    fn check_covered(
+        &self,
+        certificate: &Fields<'_>,
+        Chosen { own, misnamed, foreign }: &Chosen<'_>,
+        needs_crl: bool,
+        apply: impl Fn(&Crl) -> Result<bool, String>,
+    ) -> Result<(), CertificateError> {
+        let issuer = || printable_name(certificate.issuer);
+        let covering = own.iter().map(|crl| (crl, apply(crl))).find(|(_, it)| *it != Ok(false));
 
         // A foreign CRL is harmless if it is plainly a namesake's, as after a key rollover. A
         // namesake may reuse serial numbers, but only the issuer's own list can show that it did.
-        let is_namesakes = |crl: &&Crl| {
-            crl.root_key.is_some() || !own.is_empty() && own.iter().all(|c| c.key_id != crl.key_id)
+        let is_harmless = |crl: &&Crl| {
+            let has_other_id = !own.is_empty() && own.iter().all(|own| own.key_id != crl.key_id);
+            (crl.root_key.is_some() || has_other_id)
+                && (covering.is_some() || self.lists(crl, certificate) == Ok(false))
         };
-        let is_cleared = own.iter().any(|crl| crl.part.covers(certificate));
-        if foreign.iter().any(|crl| !is_namesakes(crl) || lists(crl) && !is_cleared) {
-            return invalid("it was not signed by the issuer's key; load that issuer's own CRL");
+        if !foreign.iter().all(is_harmless) {
+            let cause = "it was not signed by the issuer's key; load that issuer's own CRL";
+            return Err(invalid(certificate, cause));
         }
-        let has_expired = |crl: &&Crl| crl.next_update <= self.request.now;
-        if let Some(crl) = misnamed.first().filter(|_| own.iter().all(has_expired)) {
-            return invalid(&format!(
-                "it is signed by its issuer's key, but names \"{}\" in place of \"{}\"; have it \
-                 reissued",
-                printable_name(&crl.issuer),
-                issuer()
-            ));
-        }
-
-        // The web's rules let a CRL at any URI cover a certificate that names no distribution point.
-        let takes_any_uri =
-            self.store.validator.is_none() && certificate.distribution_points().is_none();
-        let covers = |crl: &&Crl| {
-            crl.part.covers(certificate) || takes_any_uri && crl.part.could_cover(certificate)
-        };
-        match own.iter().copied().find(covers) {
-            None if needs_crl => Err(CertificateError::MissingCrl { issuer: issuer() }),
-            None => Ok(()),
-            Some(crl) if has_expired(&crl) => Err(CertificateError::ExpiredCrl {
-                subject: subject(),
-                issuer: issuer(),
-                next_update: crl.next_update.into(),
-            }),
-            Some(crl) => {
-                self.request.limit_sessions(crl.next_update.into());
-                Ok(())
+        match (covering, misnamed.first()) {
+            (Some((crl, Ok(_))), _) => self.request.limit_sessions(crl.next_update.into()),
+            (_, Some(crl)) => return Err(invalid(certificate, &other_name(crl, certificate))),
+            (Some((crl, Err(_))), _) if crl.next_update <= self.request.now => {
+                let (subject, next_update) =
+                    (printable_name(certificate.subject), crl.next_update.into());
+                return Err(CertificateError::ExpiredCrl {
+                    subject,
+                    issuer: issuer(),
+                    next_update,
+                });
             }
+            (Some((_, Err(cause))), _) => return Err(invalid(certificate, &cause)),
+            (None, None) if needs_crl => {
+                return Err(CertificateError::MissingCrl { issuer: issuer() });
+            }
+            (None, None) => {}
         }
+        Ok(())
+    }
+
+    fn check_absent(&self, certificate: &Fields<'_>, crl: &Crl) -> Result<(), CertificateError> {
+        match self.lists(crl, certificate).map_err(|cause| invalid(certificate, cause))? {
+            true => Err(CertificateError::Revoked { subject: printable_name(certificate.subject) }),
+            false => Ok(()),
+        }
+    }
+
+    /// Has the library look up the certificate's serial number, whoever issued the list.
+    fn lists<'c>(&self, crl: &'c Crl, certificate: &Fields<'_>) -> Result<bool, &'c str> {
+        let serial = certificate.tbs.raw_serial();
+        Ok(match &self.store.validator {
+            Some(validator) => crl.read_by(&**validator)?.lists(serial),
+            None => !matches!(crl.read_by_webpki()?.find_serial(serial), Ok(None)),
+        })
     }
 
     fn has_signed(&self, key: &[u8], crl: &Crl) -> bool {
         match &crl.root_key {
             Some(signer) => (PublicKey::parse(signer).ok().zip(PublicKey::parse(key).ok()))
                 .is_some_and(|(signer, key)| signer.is_same_as(key)),
-            None => self.signatures.check([&crl.sha256, key], || crl.signed.is_signed_by(key)),
+            None => self.signatures.check([&crl.sha256, key], || is_signed_by(&crl.der, key)),
         }
     }
 }
 
-struct IssuerKey<'a> {
-    spki: &'a [u8],
-    may_sign_crls: bool,
+fn other_name(crl: &Crl, certificate: &Fields<'_>) -> String {
+    let (given, due) = (printable_name(&crl.issuer), printable_name(certificate.issuer));
+    format!(
+        "it is signed by its issuer's key, but names \"{given}\" in place of \"{due}\"; have it reissued"
+    )
 }
 
-fn revoked(certificate: &Fields<'_>) -> CertificateError {
-    CertificateError::Revoked { subject: printable_name(certificate.subject) }
+fn invalid(certificate: &Fields<'_>, cause: &str) -> CertificateError {
+    let detail = format!("for \"{}\", {cause}", printable_name(certificate.subject));
+    CertificateError::InvalidCrl { detail }
 }

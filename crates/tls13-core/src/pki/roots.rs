@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rustls_pki_types::{CertificateDer, CertificateRevocationListDer};
 
-use super::crl::Crl;
+use super::crl::{Crl, unusable};
 use super::files::{self, Keys, LoadError, LoadErrorKind};
 use super::pin::PinTarget;
 use super::store::{NameCheck, Root, Store, usable_roots};
@@ -123,7 +123,9 @@ impl Roots {
     /// Each certificate below a root must then be covered by a current CRL that its issuer's key
     /// signed, and must not be on it; see [`allow_missing_crls`](Self::allow_missing_crls). Of
     /// several from one issuer, the newest counts. A CRL that could not be applied in full, such
-    /// as a delta or an indirect one, is an error here.
+    /// as a delta or an indirect one, is an error here. One that only
+    /// [another validator](Self::with_validator) can read, such as a version 1 CRL, loads; without
+    /// that validator it refuses its issuer's certificates.
     pub fn with_crl_file(self, path: impl AsRef<Path>) -> Result<Self, LoadError> {
         let path = path.as_ref();
         self.with_crls(&*files::read(path)?).map_err(|error| error.in_file(path))
@@ -135,10 +137,11 @@ impl Roots {
         if crls.is_empty() {
             return Err(LoadError::new(LoadErrorKind::NoCrl, "expected a CRL, but found none"));
         }
-        Ok(self.edit(|store| {
+        let roots = self.edit(|store| {
             store.crls.extend_from_slice(&crls);
             store.expects_crls = true;
-        }))
+        });
+        roots.check_validators_read_crls()
     }
 
     /// Accepts a certificate whose issuer has no CRL here. The CRLs that are here still revoke, and
@@ -149,13 +152,15 @@ impl Roots {
     }
 
     /// Has `validator` find and validate the paths to these roots, in place of webpki. The crate
-    /// `tls13-x509` has one for private PKIs. Pins, CRLs and names are checked as before.
+    /// `tls13-x509` has one for private PKIs. It also judges the CRLs, whether they are loaded
+    /// before or after this call. Pins and names are checked as before.
     ///
     /// # Errors
-    /// If these roots have a validator already, or `validator` can use none of them.
+    /// If these roots have a validator already, or `validator` can use none of them, or cannot
+    /// read one of their CRLs.
     pub fn with_validator(self, validator: impl PathValidator + Clone) -> Result<Self, LoadError> {
         let stores = self.stores.iter().map(|store| store.with_validator(validator.clone()));
-        Ok(Self::new(stores.collect::<Result<Vec<_>, _>>()?))
+        Self::new(stores.collect::<Result<Vec<_>, _>>()?).check_validators_read_crls()
     }
 
     /// Requires exactly this URI in the subjectAltName of each peer's certificate, such as a SPIFFE
@@ -223,6 +228,15 @@ impl Roots {
     fn new(stores: impl IntoIterator<Item = Arc<Store>>) -> Self {
         let mut stores: Vec<_> = stores.into_iter().collect();
         stores.sort_by_key(|store| store.digest);
+        // Each side reads every CRL now, so that no handshake is slower for being the first.
+        for crl in stores.iter().flat_map(|store| &store.crls) {
+            for store in &stores {
+                match &store.validator {
+                    Some(validator) => _ = crl.read_by(&**validator),
+                    None => _ = crl.read_by_webpki(),
+                }
+            }
+        }
         let mut digests: Vec<_> = stores.iter().map(|store| &store.digest[..]).collect();
         digests.dedup();
         let digest = match digests.len() {
@@ -243,8 +257,17 @@ impl Roots {
         &self,
         crls: &[CertificateRevocationListDer<'_>],
     ) -> Result<Vec<Arc<Crl>>, LoadError> {
-        let roots = || self.roots().map(|root| (&root.subject[..], &root.spki[..]));
-        crls.iter().map(|der| Crl::parse(der, roots()).map(Arc::new)).collect()
+        crls.iter().map(|der| Crl::parse(der, self.roots()).map(Arc::new)).collect()
+    }
+
+    /// A list that webpki cannot read is no error yet, because a validator may still be set.
+    fn check_validators_read_crls(self) -> Result<Self, LoadError> {
+        for validator in self.stores.iter().filter_map(|store| store.validator.as_deref()) {
+            for crl in self.crls() {
+                crl.read_by(validator).map_err(|cause| unusable(&crl.issuer, cause))?;
+            }
+        }
+        Ok(self)
     }
 
     fn edit(&self, change: impl Fn(&mut Store)) -> Self {

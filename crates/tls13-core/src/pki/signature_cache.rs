@@ -17,6 +17,9 @@ use crate::lock::lock;
 /// A hash of all that decides whether one signature holds, and whether it did.
 type Verdict = ([u8; 32], bool);
 
+/// Takes a key and a signature, and tells whether that signature is known to hold.
+type IsChecked<'a> = &'a (dyn Fn(&[u8], &[u8]) -> bool + Sync);
+
 /// One configuration's memory of the peers that it accepted.
 ///
 /// A hit shows in a handshake's timing. So verdicts are filed under the leaf, whose key the peer has
@@ -58,18 +61,23 @@ impl<'a> Signatures<'a> {
         verify: impl FnOnce() -> bool,
     ) -> bool {
         let id = fingerprint(inputs);
-        let known = self.known.iter().find(|(known, _)| *known == id);
+        let mut used = lock(&self.used);
+        let known = used.iter().chain(&*self.known).find(|(known, _)| *known == id);
         let verdict = known.copied().unwrap_or_else(|| (id, verify()));
-        lock(&self.used).push(verdict);
+        if !used.contains(&verdict) {
+            used.push(verdict);
+        }
         verdict.1
     }
 
-    /// Lends `verify` the algorithms for webpki, each of which goes through [`check`](Self::check).
+    /// Lends `verify` the algorithms for webpki, each of which goes through [`check`](Self::check)
+    /// unless `is_checked` vouches for the signature.
     pub(super) fn lend<T>(
         &self,
+        is_checked: IsChecked<'_>,
         verify: impl FnOnce(&[&dyn SignatureVerificationAlgorithm]) -> T,
     ) -> T {
-        let cached = CHAIN_ALGORITHMS.iter().map(|&algorithm| Cached(algorithm, self));
+        let cached = CHAIN_ALGORITHMS.iter().map(|&algorithm| Cached(algorithm, self, is_checked));
         let cached: Vec<_> = cached.collect();
         verify(&cached.iter().map(|algorithm| algorithm as _).collect::<Vec<_>>())
     }
@@ -91,7 +99,7 @@ fn fingerprint<const N: usize>(parts: [&[u8]; N]) -> [u8; 32] {
     sha256([lengths.as_flattened()].into_iter().chain(parts))
 }
 
-struct Cached<'a>(&'a dyn SignatureVerificationAlgorithm, &'a Signatures<'a>);
+struct Cached<'a>(&'a dyn SignatureVerificationAlgorithm, &'a Signatures<'a>, IsChecked<'a>);
 
 impl SignatureVerificationAlgorithm for Cached<'_> {
     fn public_key_alg_id(&self) -> AlgorithmIdentifier {
@@ -111,7 +119,11 @@ impl SignatureVerificationAlgorithm for Cached<'_> {
         let inputs =
             [&self.public_key_alg_id(), &*self.signature_alg_id(), key, message, signature];
         let verify = || self.0.verify_signature(key, message, signature).is_ok();
-        if self.1.check(inputs, verify) { Ok(()) } else { Err(InvalidSignature) }
+        if self.2(key, signature) || self.1.check(inputs, verify) {
+            Ok(())
+        } else {
+            Err(InvalidSignature)
+        }
     }
 }
 

@@ -104,8 +104,8 @@ impl Store {
                 validator.add_root(&root.certificate)?;
                 Ok::<_, CertificateError>(root)
             }))?;
-            store.validator = Some(Arc::new(validator));
         }
+        store.validator = Some(Arc::new(validator));
         Ok(store.finish())
     }
 

@@ -1,13 +1,18 @@
 //! The built-in checks of a peer's chain or pin.
 
 use std::cell::Cell;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustls_pki_types::CertificateDer;
-use webpki::{EndEntityCert, KeyUsage, VerifiedPath};
+use webpki::{
+    EndEntityCert, ExpirationPolicy, KeyUsage, RevocationOptionsBuilder, UnknownStatusPolicy,
+    VerifiedPath,
+};
 
+use super::crl::Crl;
 use super::error::printable_name;
 use super::explain::{explain, unknown_critical_extension};
-use super::fields::{Fields, KEY_CERT_SIGN};
+use super::fields::{CRL_SIGN, Fields, KEY_CERT_SIGN};
 use super::name_check::{Trusted, check_name};
 use super::path_limit::has_too_many_paths;
 use super::pin::PinTarget;
@@ -122,10 +127,6 @@ impl Verification<'_> {
         if has_too_many_paths(leaf, &sent) {
             return Err(explain(webpki::Error::MaximumPathBuildCallsExceeded));
         }
-        let purpose = match self.request.server_name {
-            Some(_) => KeyUsage::server_auth(),
-            None => KeyUsage::client_auth(),
-        };
         let refusal = Cell::new(None);
         let check_path = |path: &VerifiedPath<'_>| {
             let issuers = path.intermediate_certificates();
@@ -138,27 +139,87 @@ impl Verification<'_> {
             // Only a leaf that is checked against itself has an anchor that is not among the roots.
             let root = self.store.roots.iter().find(|r| r.anchor.as_ref() == Some(path.anchor()));
             let root_key = root.map_or(leaf.spki, |root| &root.spki);
+            let apply =
+                |position, crl: &Crl| self.apply_crl(path, &below_root, root_key, position, crl);
             // The callback has no room for our error. Any error makes webpki try the next path.
-            self.check_revocation(&below_root, root_key).map_err(|error| {
+            self.check_revocation(&below_root, root_key, apply).map_err(|error| {
                 refusal.set(refusal.take().or(Some(error)));
                 webpki::Error::CertRevoked
             })
         };
         let now = self.request.unix_time();
-        let outcome = self.signatures.lend(|algorithms| {
+        let outcome = self.signatures.lend(&|_, _| false, |algorithms| {
             end_entity
                 .verify_for_usage(
                     algorithms,
                     &self.store.anchors,
                     &intermediates,
                     now,
-                    purpose,
+                    self.usage(),
                     None,
                     Some(&check_path),
                 )
                 .map(drop)
         });
         outcome.map_err(|error| refusal.take().unwrap_or_else(|| explain(error)))
+    }
+
+    /// Has webpki go over a valid path again with one CRL, whose signature has been checked. Tells
+    /// whether webpki took that CRL to cover the certificate at `position`.
+    fn apply_crl(
+        &self,
+        path: &VerifiedPath<'_>,
+        below_root: &[&Fields<'_>],
+        root_key: &[u8],
+        position: usize,
+        crl: &Crl,
+    ) -> Result<bool, String> {
+        const NO_CRL_SIGN: &str = "its issuer's Key Usage lacks cRLSign";
+        let issuer = below_root.get(position + 1);
+        // webpki matches names byte for byte. It has looked for the serial number already, and a
+        // list without a distribution point has no scope to judge.
+        if crl.issuer != below_root[position].issuer {
+            return match crl.part {
+                _ if crl.next_update <= self.request.now => Err("it has expired".into()),
+                _ if issuer.is_some_and(|it| !it.allows(CRL_SIGN)) => Err(NO_CRL_SIGN.into()),
+                None => Ok(true),
+                Some(_) => Err("it is for a distribution point, and writes its issuer's name in \
+                    another string type, letter case or spacing; have it reissued, or verify with \
+                    the crate tls13-x509"
+                    .into()),
+            };
+        }
+        let crls = [crl.read_by_webpki()?];
+        let options = RevocationOptionsBuilder::new(&crls).map_err(|error| format!("{error:?}"))?;
+        let options = options.with_status_policy(UnknownStatusPolicy::Allow);
+        let options = options.with_expiration_policy(ExpirationPolicy::Enforce).build();
+
+        // webpki asks for a CRL's signature under the issuer of each certificate that it covers.
+        let (issuer_key, covers) = (issuer.map_or(root_key, |it| it.spki), AtomicBool::new(false));
+        let is_the_crls = |key: &[u8], signature: &[u8]| {
+            let is_the_crls = signature == crl.signature;
+            covers.fetch_or(is_the_crls && issuer_key.ends_with(key), Ordering::Relaxed);
+            is_the_crls
+        };
+        let issuers: Vec<_> = below_root[1..].iter().map(|it| it.der.into()).collect();
+        let (anchor, now) = (std::slice::from_ref(path.anchor()), self.request.unix_time());
+        let outcome = self.signatures.lend(&is_the_crls, |algorithms| {
+            let (leaf, usage) = (path.end_entity(), self.usage());
+            leaf.verify_for_usage(algorithms, anchor, &issuers, now, usage, Some(options), None)
+                .map(drop)
+        });
+        match outcome {
+            Ok(()) => Ok(covers.into_inner()),
+            Err(webpki::Error::IssuerNotCrlSigner) => Err(NO_CRL_SIGN.into()),
+            Err(error) => Err(format!("it fails with {error}")),
+        }
+    }
+
+    fn usage(&self) -> KeyUsage {
+        match self.request.server_name {
+            Some(_) => KeyUsage::server_auth(),
+            None => KeyUsage::client_auth(),
+        }
     }
 
     /// Holds a root that is its own leaf to its purposes, critical extensions and name constraints.
@@ -192,7 +253,8 @@ impl Verification<'_> {
     /// Has `validator` find a path, in place of webpki.
     fn check_chain_with(&self, validator: &dyn PathValidator) -> Result<(), CertificateError> {
         let mut is_accepted = false;
-        let mut accept = |path: &[&Certificate]| self.check_path(path).map(|()| is_accepted = true);
+        let mut accept =
+            |path: &[&Certificate]| self.check_path(validator, path).map(|()| is_accepted = true);
         match validator.validate(self.request, &mut accept) {
             Ok(()) if is_accepted => Ok(()),
             Ok(()) => Err(CertificateError::InvalidChain { detail: "it has no valid path".into() }),
@@ -206,13 +268,20 @@ impl Verification<'_> {
         }
     }
 
-    fn check_path(&self, path: &[&Certificate]) -> Result<(), CertificateError> {
-        let path: Option<Vec<_>> = path.iter().map(|certificate| certificate.fields()).collect();
-        let Some([below_root @ .., root]) = path.as_deref() else {
+    fn check_path(
+        &self,
+        validator: &dyn PathValidator,
+        path: &[&Certificate],
+    ) -> Result<(), CertificateError> {
+        let fields: Option<Vec<_>> = path.iter().map(|certificate| certificate.fields()).collect();
+        let Some([below_root @ .., root]) = fields.as_deref() else {
             return Err(CertificateError::unparsable());
         };
         below_root.iter().try_for_each(check_strength)?;
-        self.check_revocation(&below_root.iter().collect::<Vec<_>>(), root.spki)?;
+        let apply = |position, crl: &Crl| {
+            crl.read_by(validator)?.check(&path[position..], self.request.time())
+        };
+        self.check_revocation(&below_root.iter().collect::<Vec<_>>(), root.spki, apply)?;
         self.request.limit_sessions(root.not_after.into());
         Ok(())
     }

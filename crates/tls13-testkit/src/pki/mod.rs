@@ -166,6 +166,13 @@ impl Ca {
         renamed
     }
 
+    /// The same authority, as software that signs CRLs whatever its Key Usage says.
+    pub fn ignoring_key_usage(&self) -> Self {
+        let mut careless = self.clone();
+        careless.own.params.key_usages.clear();
+        careless
+    }
+
     /// A current CRL that revokes these serial numbers.
     pub fn crl(&self, revoked: &[SerialNumber]) -> Crl {
         self.crl_until(revoked, SystemTime::now() + 30 * DAY)

@@ -1,6 +1,6 @@
 //! Certificates, names and policies as AWS-LC holds them.
 
-use std::ffi::{CString, c_int, c_void};
+use std::ffi::{CString, c_int, c_long, c_void};
 use std::marker::PhantomData;
 use std::ptr::null_mut;
 
@@ -16,17 +16,27 @@ unsafe impl Send for X509 {}
 // SAFETY: We call only what x509.h counts as non-mutating. The extension cache has its own lock.
 unsafe impl Sync for X509 {}
 
+/// Parses the whole of `der`.
+///
+/// # Safety
+/// `d2i` must be one of AWS-LC's parsers, and `free` must free what it makes.
+pub(super) unsafe fn parse<T>(
+    der: &[u8],
+    d2i: unsafe extern "C" fn(*mut *mut T, *mut *const u8, c_long) -> *mut T,
+    free: unsafe extern "C" fn(*mut T),
+) -> Option<Owned<T>> {
+    aws_lc_rs::init();
+    let _errors = ClearErrors;
+    let (mut cursor, len) = (der.as_ptr(), der.len().try_into().ok()?);
+    // SAFETY: The parser reads at most `len` bytes, and gives a new object that borrows none.
+    let object = unsafe { Owned::new(d2i(null_mut(), &mut cursor, len), free) }?;
+    (cursor == der.as_ptr_range().end).then_some(object)
+}
+
 impl X509 {
-    /// Parses the whole of `der`.
     pub(crate) fn parse(der: &[u8]) -> Option<Self> {
-        aws_lc_rs::init();
-        let _errors = ClearErrors;
-        let (mut cursor, len) = (der.as_ptr(), der.len().try_into().ok()?);
-        // SAFETY: The parser reads at most `len` bytes, and gives a new object that borrows none and
-        // that `X509_free` frees.
-        let object =
-            unsafe { Owned::new(sys::d2i_X509(null_mut(), &mut cursor, len), sys::X509_free) }?;
-        (cursor == der.as_ptr_range().end).then_some(Self(object))
+        // SAFETY: These are the parser and the destructor of one type.
+        unsafe { parse(der, sys::d2i_X509, sys::X509_free) }.map(Self)
     }
 
     /// Tells whether an extension that AWS-LC knows is malformed or repeated.

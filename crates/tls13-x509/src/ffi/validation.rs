@@ -31,45 +31,52 @@ impl Failure {
     }
 }
 
-const OUT_OF_MEMORY: Failure = Failure { code: sys::X509_V_ERR_OUT_OF_MEM, position: 0 };
+pub(super) const OUT_OF_MEMORY: Failure = Failure { code: sys::X509_V_ERR_OUT_OF_MEM, position: 0 };
+
+/// Runs the validator on `path`, once `configure` has set the options of its context.
+pub(super) fn verify(
+    path: &[&X509],
+    configure: impl FnOnce(*mut sys::X509_STORE_CTX) -> Result<(), Failure>,
+) -> Result<(), Failure> {
+    let _errors = ClearErrors;
+    let (below_root, root) = path.split_at(path.len() - 1);
+    let intermediates = Stack::new(below_root.iter().skip(1).map(|x| &x.0)).ok_or(OUT_OF_MEMORY)?;
+    let roots = Stack::new([&root[0].0]).ok_or(OUT_OF_MEMORY)?;
+    // SAFETY: The store is new, and this function frees it. It stays empty, so the validator
+    // reads no file.
+    let store =
+        unsafe { Owned::new(sys::X509_STORE_new(), sys::X509_STORE_free) }.ok_or(OUT_OF_MEMORY)?;
+    // SAFETY: The context is new, and this function frees it.
+    let owner = unsafe { Owned::new(sys::X509_STORE_CTX_new(), sys::X509_STORE_CTX_free) }
+        .ok_or(OUT_OF_MEMORY)?;
+    let context = owner.as_ptr();
+
+    // SAFETY: The context borrows the store, the leaf and the stacks, each of which holds the
+    // type that its parameter names. It was declared after them, so it is dropped first.
+    unsafe {
+        let leaf = path[0].0.as_ptr();
+        if sys::X509_STORE_CTX_init(context, store.as_ptr(), leaf, intermediates.as_ptr()) != 1 {
+            return Err(OUT_OF_MEMORY);
+        }
+        sys::X509_STORE_CTX_set0_trusted_stack(context, roots.as_ptr());
+        configure(context)?;
+        if sys::X509_verify_cert(context) == 1 {
+            return Ok(());
+        }
+    }
+
+    // SAFETY: The context is live, and the pointer is only compared.
+    let (code, culprit) = unsafe {
+        (sys::X509_STORE_CTX_get_error(context), sys::X509_STORE_CTX_get_current_cert(context))
+    };
+    let position = path.iter().position(|x| x.0.as_ptr() == culprit).unwrap_or(0);
+    Err(Failure { code, position })
+}
 
 impl Validation<'_> {
     pub(crate) fn run(&self) -> Result<(), Failure> {
-        let _errors = ClearErrors;
-        let (below_root, root) = self.path.split_at(self.path.len() - 1);
-        let intermediates =
-            Stack::new(below_root.iter().skip(1).map(|x| &x.0)).ok_or(OUT_OF_MEMORY)?;
-        let roots = Stack::new([&root[0].0]).ok_or(OUT_OF_MEMORY)?;
-        // SAFETY: The store is new, and this function frees it. It stays empty, so the validator
-        // reads no file.
-        let store = unsafe { Owned::new(sys::X509_STORE_new(), sys::X509_STORE_free) }
-            .ok_or(OUT_OF_MEMORY)?;
-        // SAFETY: The context is new, and this function frees it.
-        let owner = unsafe { Owned::new(sys::X509_STORE_CTX_new(), sys::X509_STORE_CTX_free) }
-            .ok_or(OUT_OF_MEMORY)?;
-        let context = owner.as_ptr();
-
-        // SAFETY: The context borrows the store, the leaf and the stacks, each of which holds the
-        // type that its parameter names. It was declared after them, so it is dropped first.
-        unsafe {
-            let leaf = self.path[0].0.as_ptr();
-            if sys::X509_STORE_CTX_init(context, store.as_ptr(), leaf, intermediates.as_ptr()) != 1
-            {
-                return Err(OUT_OF_MEMORY);
-            }
-            sys::X509_STORE_CTX_set0_trusted_stack(context, roots.as_ptr());
-            self.configure(context)?;
-            if sys::X509_verify_cert(context) == 1 {
-                return Ok(());
-            }
-        }
-
-        // SAFETY: The context is live, and the pointer is only compared.
-        let (code, culprit) = unsafe {
-            (sys::X509_STORE_CTX_get_error(context), sys::X509_STORE_CTX_get_current_cert(context))
-        };
-        let position = self.path.iter().position(|x| x.0.as_ptr() == culprit).unwrap_or(0);
-        Err(Failure { code, position })
+        // SAFETY: `verify` gives a context that is live and initialized.
+        verify(&self.path, |context| unsafe { self.configure(context) })
     }
 
     /// # Safety
@@ -77,8 +84,8 @@ impl Validation<'_> {
     unsafe fn configure(&self, context: *mut sys::X509_STORE_CTX) -> Result<(), Failure> {
         // A root need not be self-signed, as in `Roots`.
         let mut flags = sys::X509_V_FLAG_PARTIAL_CHAIN | sys::X509_V_FLAG_POLICY_CHECK;
-        // `Roots` applies the CRLs. AWS-LC is given none, but without these flags it would refuse a
-        // certificate whose CRL distribution points are critical.
+        // Each CRL has a run of its own. This run is given none, but without these flags it would
+        // refuse a certificate whose CRL distribution points are critical.
         flags |= sys::X509_V_FLAG_CRL_CHECK | sys::X509_V_FLAG_CRL_CHECK_ALL;
         // Given no policy at all, AWS-LC fails every path on which an authority demands one.
         let mut policies = &[Policy::any()][..];

@@ -8,7 +8,7 @@ use tls13_testkit::pki::{Ca, Credential, Spec};
 use tls13_testkit::process::run;
 use tokio_tls13::{Identity, Roots, TlsAcceptor, TlsConnector};
 
-use super::{FIXTURE_TIME, fixture, full, leaf};
+use super::{DAY, FIXTURE_TIME, fixture, full, leaf};
 
 /// What each validator says of `server`, with CRLs required and then with `allow_missing_crls`.
 async fn verdicts(roots: &str, crls: &str, server: Identity, now: SystemTime) -> Vec<String> {
@@ -158,6 +158,45 @@ async fn a_namesakes_crl_that_lists_a_certificate_is_not_passed_over() {
     let server = old.issue(leaf());
     let (roots, crl) = (old.cert_pem() + &new.cert_pem(), new.crl(&[server.serial()]).pem());
     assert_all(&judged(&roots, &crl, &server).await, "not signed by the issuer's key");
+}
+
+#[tokio::test]
+async fn names_that_differ_by_a_space_are_different_authorities() {
+    let root = Ca::new();
+    let [one, other] = ["Issuing CA 1", "Issuing CA1"].map(|name| root.issue_ca(Spec::ca(name)));
+    let crls = root.crl(&[]).pem() + &other.crl(&[]).pem();
+    for pair in judged(&root.cert_pem(), &crls, &one.issue(leaf())).await.chunks(2) {
+        assert_all(&pair[..1], "no CRL covers");
+        assert_all(&pair[1..], ACCEPTED);
+    }
+}
+
+#[tokio::test]
+async fn a_respelled_crl_expires() {
+    let ca = Ca::root(Spec::ca("Corp CA"));
+    let crl =
+        respelled(&ca, &[(DnType::CommonName, "CORP CA")]).crl_until(&[], SystemTime::now() - DAY);
+    assert_all(&judged(&ca.cert_pem(), &crl.pem(), &ca.issue(leaf())).await, "expired on");
+}
+
+#[tokio::test]
+async fn a_misnamed_crl_is_found_without_a_key_identifier() {
+    let ca = Ca::root(Spec::ca("Corp CA"));
+    let server = ca.issue(leaf().edit(|p| p.use_authority_key_identifier_extension = false));
+    let crl = respelled(&ca, &[(DnType::CommonName, "Corp")]).crl(&[]).pem();
+    assert_all(&judged(&ca.cert_pem(), &crl, &server).await, "but names \"CN=Corp\"");
+}
+
+#[tokio::test]
+async fn a_version_1_crl_is_applied_or_its_version_is_named() {
+    let read = |name| std::fs::read_to_string(fixture(name)).unwrap();
+    let server = Identity::from_pem(read("crls.pem"), read("crls.pem")).unwrap();
+    let now = SystemTime::UNIX_EPOCH + Duration::from_secs(FIXTURE_TIME);
+    for (file, verdict) in [("version-1.crl", ACCEPTED), ("version-1-revoking.crl", REVOKED)] {
+        let verdicts = verdicts(&read("crls.ca.pem"), &read(file), server.clone(), now).await;
+        assert_all(&verdicts[..2], "reads only a version 2 CRL");
+        assert_all(&verdicts[2..], verdict);
+    }
 }
 
 #[tokio::test]

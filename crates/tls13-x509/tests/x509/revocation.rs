@@ -2,6 +2,7 @@
 
 use std::time::SystemTime;
 
+use tls13_testkit::ours;
 use tls13_testkit::pki::{Ca, Crl, KeyType, Spec};
 use tokio_tls13::{Alert, Roots};
 
@@ -126,5 +127,37 @@ async fn a_crl_under_each_key_type_is_applied() {
             verdict(&roots, &revoked, Peer::Client).await,
             ("Revoked", REVOKED, "localhost"),
         );
+    }
+}
+
+#[tokio::test]
+async fn a_crl_from_the_future_is_refused() {
+    let ca = Ca::new();
+    let roots = with(&ca, &[&ca.crl_until(&[], SystemTime::now() + 40 * DAY)]).allow_missing_crls();
+    let outcome = verdict(&roots, &ca.issue(leaf()), Peer::Client).await;
+    assert_refused(outcome, ("InvalidCrl", UNKNOWN, "not valid yet"));
+}
+
+#[tokio::test]
+async fn a_root_needs_the_usage_to_sign_crls() {
+    let only_certificates = vec![rcgen::KeyUsagePurpose::KeyCertSign];
+    let ca = Ca::root(Spec::ca("Root").edit(|params| params.key_usages = only_certificates));
+    let roots = with(&ca, &[&ca.ignoring_key_usage().crl(&[])]).allow_missing_crls();
+    let outcome = verdict(&roots, &ca.issue(leaf()), Peer::Client).await;
+    assert_refused(outcome, ("InvalidCrl", UNKNOWN, "lacks cRLSign"));
+}
+
+#[tokio::test]
+async fn each_side_of_combined_roots_applies_the_crls_of_the_other() {
+    let (ca, other) = (Ca::new(), Ca::new());
+    let (good, revoked) = (ca.issue(leaf()), ca.issue(leaf()));
+    let crl = ca.crl(&[revoked.serial()]).pem();
+    for (trusted, holder) in
+        [(trusting(&ca), ours::roots(&other)), (ours::roots(&ca), trusting(&other))]
+    {
+        let roots = trusted.with_roots(holder.with_crls(&crl).unwrap());
+        assert_eq!(verdict(&roots, &good, Peer::Client).await, Ok(()));
+        let outcome = verdict(&roots, &revoked, Peer::Client).await;
+        assert_refused(outcome, ("Revoked", REVOKED, "localhost"));
     }
 }

@@ -13,7 +13,7 @@ use webpki::Error as E;
 
 use super::error::{printable, printable_name};
 use super::fields::{Fields, KEY_CERT_SIGN};
-use super::signed::{Signed, check_algorithm, unsupported_algorithm};
+use super::signed::{check_algorithm, is_signed_by, unsupported_algorithm};
 use super::store::Store;
 use super::verifier::whole_seconds;
 use super::{Certificate, CertificateError, VerifyRequest};
@@ -152,8 +152,7 @@ impl<'a> Refused<'a> {
             let sent = issued.iter().map(|other| (other.subject, other.spki));
             let roots = self.store.roots.iter().map(|root| (&root.subject[..], &root.spki[..]));
             let mut issuers = sent.chain(roots).filter(|(name, _)| *name == certificate.issuer);
-            !Signed::parse(certificate.der)
-                .is_some_and(|(signed, ..)| issuers.any(|(_, key)| signed.is_signed_by(key)))
+            !issuers.any(|(_, key)| is_signed_by(certificate.der, key))
         };
         let culprit = issued.iter().rfind(is_forged).copied().unwrap_or(self.leaf());
         let (subject, issuer) = (printable_name(culprit.subject), printable_name(culprit.issuer));
