@@ -9,10 +9,11 @@ use x509_parser::prelude::{CertificateRevocationList, FromDer, ParsedExtension, 
 
 use super::distinguished_name::folded;
 use super::error::{extension_name, printable_name};
-use super::fields::{Fields, key_identifier, timestamp};
+use super::fields::{Fields, elements, key_identifier, timestamp};
 use super::signed::{is_signed_by, is_supported};
 use super::store::Root;
 use super::{LoadError, LoadErrorKind, PathValidator, RevocationList};
+use crate::crypto::der::{self, Der};
 use crate::crypto::{broken_hash, sha256};
 use crate::time::Timestamp;
 
@@ -79,9 +80,10 @@ impl Crl {
         let read = || {
             OwnedCertRevocationList::from_der(&self.der).map(Into::into).map_err(|error| {
                 format!(
-                    "the default validator reads only a version 2 CRL with a nextUpdate and \
-                     extensions, and fails on this one with {error}; have it reissued (for `openssl \
-                     ca`, set `crlnumber`), or verify with the crate tls13-x509"
+                    "the default validator cannot read it ({error}), and reads only a version 2 CRL \
+                     with a nextUpdate, extensions and a full name for any distribution point; have \
+                     it reissued (for `openssl ca`, set `crlnumber`), or verify with the crate \
+                     tls13-x509"
                 )
             })
         };
@@ -91,6 +93,18 @@ impl Crl {
     /// Gives a validator's reading of the list, or the reason that it has none.
     pub(super) fn read_by(&self, by: &dyn PathValidator) -> Result<&dyn RevocationList, &str> {
         self.by_validator.get_or_init(|| by.read_crl(&self.der)).as_deref().map_err(String::as_str)
+    }
+
+    /// Whether the list names its distribution point in a form that its validator never matches.
+    /// AWS-LC matches only full names, and webpki only URIs (RFC 5280 section 4.2.1.13).
+    pub(super) fn has_unmatchable_point(&self, is_for_webpki: bool) -> bool {
+        const URI: u8 = 0x86;
+        let fields = self.part.as_deref().and_then(|part| Der::only(der::SEQUENCE, part));
+        let Some(point) = fields.and_then(|it| Der(it).take(der::explicit(0))) else {
+            return false;
+        };
+        Der::only(der::explicit(0), point)
+            .is_none_or(|names| is_for_webpki && elements(names).all(|name| name[0] != URI))
     }
 
     /// A newer CRL replaces one of its own scope.

@@ -20,10 +20,13 @@ pub(super) fn name_text(name: &[u8]) -> Option<String> {
     Some(parts.map(|attributes| attributes.join(" + ")).collect::<Vec<_>>().join(", "))
 }
 
-/// A DER name without its string types, letter case and spacing, none of which makes it another name
-/// (RFC 5280 section 7.1). A name that cannot be read stays as it is.
+/// A DER name without its string types, letter case and extra spaces, none of which makes it another
+/// name (RFC 5280 section 7.1). A name that cannot be read stays as it is.
 pub(super) fn folded(name: &[u8]) -> Vec<u8> {
-    let fold = |text: String| text.to_lowercase().split_whitespace().collect::<String>().into();
+    let squeeze = |piece: &str| piece.split_whitespace().collect::<Vec<_>>().join(" ");
+    let fold = |text: String| {
+        text.to_lowercase().split(['=', ',', '+']).map(squeeze).collect::<Vec<_>>().join(",").into()
+    };
     name_text(name).map_or_else(|| name.into(), fold)
 }
 

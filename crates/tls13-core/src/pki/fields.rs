@@ -65,6 +65,11 @@ impl<'a> Fields<'a> {
         key_identifier(self.tbs.get_extension_unique(&oid).ok()??.value)
     }
 
+    /// Whether the certificate has CRL Distribution Points.
+    pub(super) fn names_a_crl(&self) -> bool {
+        self.tbs.extensions().iter().any(|it| it.oid == oids::OID_X509_EXT_CRL_DISTRIBUTION_POINTS)
+    }
+
     /// Section 4.4.2.2: a leaf's key must be allowed to sign. webpki does not check that.
     pub(super) fn check_may_sign(&self) -> Result<(), CertificateError> {
         match self.allows(DIGITAL_SIGNATURE) {

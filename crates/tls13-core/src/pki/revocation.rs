@@ -122,13 +122,22 @@ impl Verification<'_> {
     ) -> Result<(), CertificateError> {
         let issuer = || printable_name(certificate.issuer);
         let covering = own.iter().map(|crl| (crl, apply(crl))).find(|(_, it)| *it != Ok(false));
+        let is_for_webpki = self.store.validator.is_none();
+        if covering.is_none() && own.iter().any(|crl| crl.has_unmatchable_point(is_for_webpki)) {
+            let cause = "the validator cannot match its distribution point; name that by a URI";
+            return Err(invalid(certificate, cause));
+        }
 
         // A foreign CRL is harmless if it is plainly a namesake's, as after a key rollover. A
         // namesake may reuse serial numbers, but only the issuer's own list can show that it did.
+        // webpki lets any part cover a certificate that names none, which shows nothing.
+        let covering_crl = covering.as_ref().map(|(crl, _)| crl);
+        let is_cleared =
+            covering_crl.is_some_and(|crl| crl.part.is_none() || certificate.names_a_crl());
         let is_harmless = |crl: &&Crl| {
-            let has_other_id = !own.is_empty() && own.iter().all(|own| own.key_id != crl.key_id);
+            let has_other_id = covering.is_some() && own.iter().all(|own| own.key_id != crl.key_id);
             (crl.root_key.is_some() || has_other_id)
-                && (covering.is_some() || self.lists(crl, certificate) == Ok(false))
+                && (is_cleared || self.lists(crl, certificate) == Ok(false))
         };
         if !foreign.iter().all(is_harmless) {
             let cause = "it was not signed by the issuer's key; load that issuer's own CRL";

@@ -3,6 +3,7 @@
 use rcgen::{CertificateRevocationListParams, KeyIdMethod, RevokedCertParams, SerialNumber};
 
 use super::*;
+use crate::crypto::der::{BIT_STRING, Der, SEQUENCE, encode};
 
 impl Made {
     /// A CRL that runs until the start of `year`.
@@ -219,8 +220,6 @@ fn a_wrong_signature_names_its_certificate() {
 
 #[test]
 fn a_certificate_cannot_borrow_the_signature_of_a_crl() {
-    use crate::crypto::der::{Der, SEQUENCE, encode};
-
     let root = Made::root("root");
     let (crl, leaf) = (root.crl(1, 2040, &[]), root.leaf().der);
     let roots = with_crls(&root, std::slice::from_ref(&crl));
@@ -229,4 +228,32 @@ fn a_certificate_cannot_borrow_the_signature_of_a_crl() {
     of_crl.take_any();
     let forged = encode(SEQUENCE, &[of_leaf.take_any().unwrap(), of_crl.0]);
     assert_refused(verify(&roots, &[&forged]), Alert::BAD_CERTIFICATE, "does not match the key");
+}
+
+#[test]
+fn a_part_that_a_certificate_does_not_name_outweighs_no_namesakes_list() {
+    let root = Made::root("root");
+    let (middle, namesake) = (root.intermediate("middle"), root.intermediate("middle"));
+    let leaf = middle.leaf();
+    let part = middle.crl_at(Some("http://crl.test/1"), 1, 2040, &[]);
+    let roots = with_crls(&root, &[root.crl(1, 2040, &[]), part, namesake.crl(1, 2040, &[&leaf])]);
+    let outcome = verify(&roots, &[&leaf.der, &middle.der]);
+    assert_refused(outcome, Alert::CERTIFICATE_UNKNOWN, "not signed by the issuer's key");
+}
+
+#[test]
+fn a_distribution_point_that_webpki_cannot_match_is_not_called_missing() {
+    let root = Made::root("root");
+    let point = rcgen::CrlDistributionPoint { uris: vec!["crl.test".into()] };
+    let leaf = root.issue("leaf", |params| params.crl_distribution_points = vec![point]);
+    // rcgen writes only URIs, so the list's is retagged as a DNS name and signed again.
+    let crl = root.crl_at(Some("crl.test"), 1, 2040, &[]);
+    let mut parts = Der(Der::only(SEQUENCE, &crl).unwrap());
+    let (mut body, algorithm) = (parts.take_any().unwrap().to_vec(), parts.take_any().unwrap());
+    let at = body.windows(10).position(|name| name == b"\x86\x08crl.test").unwrap();
+    body[at] = 0x82;
+    let signature = rcgen::SigningKey::sign(&root.key, &body).unwrap();
+    let crl = encode(SEQUENCE, &[&body, algorithm, &encode(BIT_STRING, &[&[0], &signature])]);
+    let outcome = verify(&with_crls(&root, &[crl]).allow_missing_crls(), &[&leaf.der]);
+    assert_refused(outcome, Alert::CERTIFICATE_UNKNOWN, "cannot match");
 }

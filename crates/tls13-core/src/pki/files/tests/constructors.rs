@@ -46,8 +46,6 @@ fn roots_load_from_a_file_in_each_format() {
         "ca.pem",
         #[cfg(feature = "pem")]
         "ca-trusted.pem",
-        #[cfg(feature = "pem")]
-        "chain-pkcs7.pem",
         #[cfg(feature = "encrypted-keys")]
         "roots.p12",
         #[cfg(feature = "encrypted-keys")]
@@ -56,6 +54,14 @@ fn roots_load_from_a_file_in_each_format() {
     let loaded = names.map(|name| Roots::from_file(fixture_path(name)).unwrap());
     let verdicts = loaded.map(|roots| verify(&roots, "ec-cert.der"));
     assert_eq!(verdicts, names.map(|_| Ok(())));
+}
+
+#[test]
+#[cfg(feature = "pem")]
+fn a_pkcs7_bundle_gives_its_roots_and_its_version_1_crl_is_not_passed_over() {
+    let roots = Roots::from_file(fixture_path("chain-pkcs7.pem")).unwrap();
+    let refusal = verify(&roots, "ec-cert.der").unwrap_err().to_string();
+    assert!(refusal.contains("reads only a version 2 CRL"), "{refusal}");
 }
 
 #[test]
