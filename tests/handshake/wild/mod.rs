@@ -232,10 +232,11 @@ async fn unusual_rsa_keys_are_named() {
 }
 
 #[tokio::test]
-async fn a_version_1_crl_covers_its_issuers_certificates() {
+async fn a_version_1_crl_refuses_its_issuers_certificates_with_the_cause() {
     let case = "version-1-crl";
     let roots = roots(case).with_crl_file(path(case, "crl")).unwrap();
-    connect(client().roots(roots), "localhost", case).await.unwrap();
+    let outcome = connect(client().roots(roots.allow_missing_crls()), "localhost", case).await;
+    assert_says(outcome.unwrap_err(), &["is version 1", "crlnumber", "tls13-x509"]);
 }
 
 #[tokio::test]

@@ -31,6 +31,8 @@ pub(super) struct Crl {
     /// thisUpdate and the CRL number, which order the lists of one issuer, oldest first.
     pub(super) edition: (Timestamp, Option<BigUint>),
     pub(super) next_update: Timestamp,
+    /// What the list lacks that webpki needs, which webpki's own error does not say.
+    lack: Option<&'static str>,
     by_webpki: OnceLock<Result<CertRevocationList<'static>, String>>,
     by_validator: OnceLock<Result<Box<dyn RevocationList>, String>>,
 }
@@ -70,6 +72,9 @@ impl Crl {
             part: value_of(oids::OID_X509_EXT_ISSUER_DISTRIBUTION_POINT).map(Vec::from),
             edition: (timestamp(fields.last_update()), fields.crl_number().cloned()),
             next_update: fields.next_update().map_or(Timestamp::NEVER, timestamp),
+            lack: (fields.version().is_none().then_some("is version 1"))
+                .or(fields.extensions().is_empty().then_some("has no extensions"))
+                .or(fields.next_update().is_none().then_some("has no nextUpdate")),
             by_webpki: OnceLock::new(),
             by_validator: OnceLock::new(),
         })
@@ -79,11 +84,10 @@ impl Crl {
     pub(super) fn read_by_webpki(&self) -> Result<&CertRevocationList<'static>, &str> {
         let read = || {
             OwnedCertRevocationList::from_der(&self.der).map(Into::into).map_err(|error| {
+                let fault = self.lack.map_or_else(|| format!("fails with {error}"), String::from);
                 format!(
-                    "the default validator cannot read it ({error}), and reads only a version 2 CRL \
-                     with a nextUpdate, extensions and a full name for any distribution point; have \
-                     it reissued (for `openssl ca`, set `crlnumber`), or verify with the crate \
-                     tls13-x509"
+                    "it {fault}, so the default validator cannot read it; have it reissued (for \
+                     `openssl ca`, set `crlnumber`), or verify with the crate tls13-x509"
                 )
             })
         };

@@ -194,7 +194,7 @@ async fn a_version_1_crl_is_applied_or_its_version_is_named() {
     let now = SystemTime::UNIX_EPOCH + Duration::from_secs(FIXTURE_TIME);
     for (file, verdict) in [("version-1.crl", ACCEPTED), ("version-1-revoking.crl", REVOKED)] {
         let verdicts = verdicts(&read("crls.ca.pem"), &read(file), server.clone(), now).await;
-        assert_all(&verdicts[..2], "reads only a version 2 CRL");
+        assert_all(&verdicts[..2], "it is version 1");
         assert_all(&verdicts[2..], verdict);
     }
 }

@@ -61,7 +61,7 @@ fn roots_load_from_a_file_in_each_format() {
 fn a_pkcs7_bundle_gives_its_roots_and_its_version_1_crl_is_not_passed_over() {
     let roots = Roots::from_file(fixture_path("chain-pkcs7.pem")).unwrap();
     let refusal = verify(&roots, "ec-cert.der").unwrap_err().to_string();
-    assert!(refusal.contains("reads only a version 2 CRL"), "{refusal}");
+    assert!(refusal.contains("it is version 1"), "{refusal}");
 }
 
 #[test]
