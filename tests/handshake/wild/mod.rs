@@ -290,6 +290,13 @@ async fn the_manuals_recipe_makes_certificates_that_work() {
     let client = TlsConnector::builder().identity(identity("client.pem", "client.key"));
     let server = TlsAcceptor::builder().identity(identity("cert.pem", "key.pem"));
     let server = server.roots(roots.clone()).client_auth(ClientAuth::Required);
-    let [_, seen] = visit(&client.roots(roots).build().unwrap(), &server.build().unwrap()).await;
+    let connector = client.roots(roots.clone()).build().unwrap();
+    let [_, seen] = visit(&connector, &server.build().unwrap()).await;
     assert_eq!(crate::support::peer_name(&seen).unwrap(), "alice");
+
+    let server = TlsAcceptor::builder().identity(identity("cert.pem", "key.pem"));
+    let server = server.roots(roots.with_crl_file(file("ca.crl")).unwrap());
+    let acceptor = server.client_auth(ClientAuth::Required).build().unwrap();
+    let (_, alert) = crate::support::refusal(&connector, &acceptor).await;
+    assert_eq!(alert, tokio_tls13::Alert::CERTIFICATE_REVOKED);
 }

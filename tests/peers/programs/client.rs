@@ -50,9 +50,8 @@ impl Setup<'_> {
         client.has_request = self.peer == Peer::Nss;
         let mut tls = client.accept(acceptor).await;
         assert!(!tls.info().resumed());
-        if self.peer == Peer::GnuTls {
-            read_to_close(&mut tls).await;
-        } else {
+        // GnuTLS sends nothing, and waits for the tickets that the shutdown brings.
+        if self.peer != Peer::GnuTls {
             client.exchange(&mut tls).await;
         }
         bounded(tls.shutdown()).await.unwrap();

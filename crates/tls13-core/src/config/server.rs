@@ -358,7 +358,8 @@ impl<Output> Builder<ServerOptions, Output> {
         );
         self.require(
             authenticates || !verifies,
-            "`roots` and `verifier` do nothing on a server without `client_auth`",
+            "`roots` and `verifier` do nothing on a server without `client_auth`; add \
+             `.client_auth(ClientAuth::Required)`",
         );
         self.require(authenticates || !filters, "`oid_filter` does nothing without `client_auth`");
         self.require(

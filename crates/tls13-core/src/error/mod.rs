@@ -155,7 +155,7 @@ fn advice(alert: Alert) -> Option<&'static str> {
             "it does not trust our certificate's issuer; send the whole chain, or add the CA to its roots"
         }
         Alert::BAD_CERTIFICATE | Alert::UNSUPPORTED_CERTIFICATE | Alert::CERTIFICATE_UNKNOWN => {
-            "it does not accept our certificate; check the names, the purpose and the chain"
+            "it does not accept our certificate; check the names, the purpose, the chain and its CRLs"
         }
         Alert::CERTIFICATE_EXPIRED => {
             "by its clock our certificate has expired or is not yet valid"
