@@ -237,3 +237,23 @@ async fn a_verifier_that_calls_roots_uses_the_cache_too() {
         assert_eq!(checks(&connector, &server, "localhost").await, expected);
     }
 }
+
+#[tokio::test]
+async fn only_the_crls_that_cover_or_list_a_certificate_have_their_signatures_checked() {
+    let root = Ca::new();
+    let middle = root.intermediate();
+    let uri = |part: usize| format!("http://crl.test/{part}");
+    let [good, misfiled] = [(); 2].map(|()| {
+        let point = rcgen::CrlDistributionPoint { uris: vec![uri(17)] };
+        middle.issue(Spec::localhost().edit(|params| params.crl_distribution_points = vec![point]))
+    });
+    let parts = (0..32).map(|part| {
+        middle.crl_at(&uri(part), &Vec::from_iter((part == 3).then(|| misfiled.serial()))).pem()
+    });
+    let roots = ours::roots(&root).with_crls(root.crl(&[]).pem() + &parts.collect::<String>());
+    let connector = TlsConnector::builder().roots(roots.unwrap()).build().unwrap();
+    assert_eq!(checks(&connector, &presenting(&good), "localhost").await, 3);
+    ours::connect(&connector, &presenting(&good)).await;
+    let error = error_of(ours::try_connect(&connector, &presenting(&misfiled)).await.0);
+    assert!(matches!(error, Error::Certificate(CertificateError::Revoked { .. })), "{error}");
+}

@@ -17,6 +17,9 @@ use crate::crypto::der::{self, Der};
 use crate::crypto::{broken_hash, sha256};
 use crate::time::Timestamp;
 
+/// The tag of a URI in a GeneralName (RFC 5280 section 4.2.1.6).
+const URI: u8 = 0x86;
+
 pub(super) struct Crl {
     pub(super) der: Vec<u8>,
     pub(super) sha256: [u8; 32],
@@ -102,13 +105,24 @@ impl Crl {
     /// Whether the list names its distribution point in a form that its validator never matches.
     /// AWS-LC matches only full names, and webpki only URIs (RFC 5280 section 4.2.1.13).
     pub(super) fn has_unmatchable_point(&self, is_for_webpki: bool) -> bool {
-        const URI: u8 = 0x86;
-        let fields = self.part.as_deref().and_then(|part| Der::only(der::SEQUENCE, part));
-        let Some(point) = fields.and_then(|it| Der(it).take(der::explicit(0))) else {
-            return false;
-        };
-        Der::only(der::explicit(0), point)
-            .is_none_or(|names| is_for_webpki && elements(names).all(|name| name[0] != URI))
+        self.point().is_some_and(|point| {
+            Der::only(der::explicit(0), point)
+                .is_none_or(|names| is_for_webpki && elements(names).all(|name| name[0] != URI))
+        })
+    }
+
+    /// Whether the list is only for URIs that the certificate's own distribution points lack.
+    pub(super) fn is_for_other_points(&self, certificate: &Fields<'_>) -> bool {
+        let names = self.point().and_then(|point| Der::only(der::explicit(0), point));
+        names.zip(certificate.crl_points()).is_some_and(|(names, points)| {
+            let is_absent = |name: &[u8]| !points.windows(name.len()).any(|part| part == name);
+            elements(names).all(|name| name[0] == URI && is_absent(name))
+        })
+    }
+
+    /// The encoded DistributionPointName, if the list has one.
+    fn point(&self) -> Option<&[u8]> {
+        Der(Der::only(der::SEQUENCE, self.part.as_deref()?)?).take(der::explicit(0))
     }
 
     /// A newer CRL replaces one of its own scope.

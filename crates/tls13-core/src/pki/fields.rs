@@ -65,9 +65,10 @@ impl<'a> Fields<'a> {
         key_identifier(self.tbs.get_extension_unique(&oid).ok()??.value)
     }
 
-    /// Whether the certificate has CRL Distribution Points.
-    pub(super) fn names_a_crl(&self) -> bool {
-        self.tbs.extensions().iter().any(|it| it.oid == oids::OID_X509_EXT_CRL_DISTRIBUTION_POINTS)
+    /// The encoded CRL Distribution Points, if the certificate has any.
+    pub(super) fn crl_points(&self) -> Option<&[u8]> {
+        let mut extensions = self.tbs.extensions().iter();
+        Some(extensions.find(|it| it.oid == oids::OID_X509_EXT_CRL_DISTRIBUTION_POINTS)?.value)
     }
 
     /// Section 4.4.2.2: a leaf's key must be allowed to sign. webpki does not check that.

@@ -10,7 +10,7 @@ use super::crl::Crl;
 use super::distinguished_name::folded;
 use super::error::printable_name;
 use super::fields::Fields;
-use super::signed::is_signed_by;
+use super::signed::{is_signed_by, is_supported};
 use super::verify::Verification;
 use crate::crypto::PublicKey;
 
@@ -36,12 +36,7 @@ impl Verification<'_> {
         apply: impl Fn(usize, &Crl) -> Result<bool, String>,
     ) -> Result<(), CertificateError> {
         if self.all.crls().next().is_some() {
-            // A bundle often holds intermediates, at which a path then ends.
-            let roots = self.store.roots.iter().filter(|root| root.spki == root_key);
-            let roots: Vec<_> = roots.filter_map(|root| root.certificate.fields()).collect();
-            if !roots.iter().any(Fields::is_self_issued) {
-                roots.iter().try_for_each(|root| self.check_not_listed(root))?;
-            }
+            self.check_anchor(root_key)?;
             let (mut keys, mut needs_crl, mut links) = (vec![root_key], false, Vec::new());
             for (position, certificate) in below_root.iter().enumerate().rev() {
                 needs_crl |= keys.iter().any(|key| self.needs_crls_below(key));
@@ -62,6 +57,36 @@ impl Verification<'_> {
             }
         }
         below_root.iter().for_each(|c| self.request.limit_sessions(c.not_after.into()));
+        Ok(())
+    }
+
+    /// A bundle often holds intermediates, at which a path then ends. Neither the one with `key`
+    /// nor any above it among the roots may be revoked.
+    fn check_anchor(&self, key: &[u8]) -> Result<(), CertificateError> {
+        let (mut keys, mut seen) = (vec![key], HashSet::from([key]));
+        while let Some(key) = keys.pop() {
+            let holders = self.all.roots().filter(|root| root.spki == key);
+            let holders: Vec<_> = holders.filter_map(|root| root.certificate.fields()).collect();
+            if holders.iter().any(Fields::is_self_issued) {
+                continue;
+            }
+            for holder in &holders {
+                self.check_not_listed(holder)?;
+                let issuer = folded(holder.issuer);
+                // A signature that cannot be checked counts, so that it hides no revocation.
+                let has_signed = |key: &[u8]| {
+                    !is_supported(&holder.tbs.signature)
+                        || self
+                            .signatures
+                            .check([holder.der, key], || is_signed_by(holder.der, key))
+                };
+                let issuers = self
+                    .all
+                    .roots()
+                    .filter(|root| folded(&root.subject) == issuer && has_signed(&root.spki));
+                keys.extend(issuers.map(|root| &root.spki[..]).filter(|key| seen.insert(key)));
+            }
+        }
         Ok(())
     }
 
@@ -90,7 +115,12 @@ impl Verification<'_> {
                 && (crl.shares_key_id(certificate).unwrap_or(!is_any_named)
                     || self.lists(crl, certificate) != Ok(false))
         };
-        let is_candidate = |crl: &&Crl| crl.folded_issuer == name || may_be_misnamed(crl);
+        // Some issuers have hundreds of lists, of which a certificate names one.
+        let is_irrelevant = |crl: &Crl| {
+            crl.is_for_other_points(certificate) && self.lists(crl, certificate) == Ok(false)
+        };
+        let is_candidate =
+            |crl: &&Crl| (crl.folded_issuer == name || may_be_misnamed(crl)) && !is_irrelevant(crl);
         let mut crls: Vec<_> = self.all.crls().filter(is_candidate).collect();
         crls.sort_by(|a, b| b.edition.cmp(&a.edition));
 
@@ -132,8 +162,8 @@ impl Verification<'_> {
         // namesake may reuse serial numbers, but only the issuer's own list can show that it did.
         // webpki lets any part cover a certificate that names none, which shows nothing.
         let covering_crl = covering.as_ref().map(|(crl, _)| crl);
-        let is_cleared =
-            covering_crl.is_some_and(|crl| crl.part.is_none() || certificate.names_a_crl());
+        let is_cleared = covering_crl
+            .is_some_and(|crl| crl.part.is_none() || certificate.crl_points().is_some());
         let is_harmless = |crl: &&Crl| {
             let has_other_id = covering.is_some() && own.iter().all(|own| own.key_id != crl.key_id);
             (crl.root_key.is_some() || has_other_id)

@@ -217,7 +217,7 @@ impl Roots {
         self.stores.iter().flat_map(|store| &store.crls).map(Arc::as_ref)
     }
 
-    fn roots(&self) -> impl Iterator<Item = &Root> {
+    pub(super) fn roots(&self) -> impl Iterator<Item = &Root> {
         self.stores.iter().flat_map(|store| &store.roots)
     }
 

@@ -180,6 +180,20 @@ impl Ca {
 
     /// A CRL issued 31 days before `next_update`, which may be in the past.
     pub fn crl_until(&self, revoked: &[SerialNumber], next_update: SystemTime) -> Crl {
+        self.sign_crl(revoked, next_update, None)
+    }
+
+    /// One of several CRLs, for the certificates that name `uri` as their distribution point.
+    pub fn crl_at(&self, uri: &str, revoked: &[SerialNumber]) -> Crl {
+        self.sign_crl(revoked, SystemTime::now() + 30 * DAY, Some(uri))
+    }
+
+    fn sign_crl(
+        &self,
+        revoked: &[SerialNumber],
+        next_update: SystemTime,
+        uri: Option<&str>,
+    ) -> Crl {
         let this_update = (next_update - 31 * DAY).into();
         let entry = |serial: &SerialNumber| RevokedCertParams {
             serial_number: serial.clone(),
@@ -191,7 +205,10 @@ impl Ca {
             this_update,
             next_update: next_update.into(),
             crl_number: unique_number().into(),
-            issuing_distribution_point: None,
+            issuing_distribution_point: uri.map(|uri| rcgen::CrlIssuingDistributionPoint {
+                distribution_point: rcgen::CrlDistributionPoint { uris: vec![uri.into()] },
+                scope: None,
+            }),
             revoked_certs: revoked.iter().map(entry).collect(),
             key_identifier_method: KeyIdMethod::Sha256,
         };

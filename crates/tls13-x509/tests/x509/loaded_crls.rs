@@ -123,6 +123,18 @@ async fn a_revoked_intermediate_is_refused_even_if_it_is_among_the_roots() {
 }
 
 #[tokio::test]
+async fn a_bundle_that_holds_every_intermediate_hides_none_that_is_revoked() {
+    let root = Ca::new();
+    let policy = root.issue_ca(Spec::ca("Policy"));
+    let issuing = policy.issue_ca(Spec::ca("Issuing"));
+    let roots = root.cert_pem() + &policy.cert_pem() + &issuing.cert_pem();
+    for (listed, verdict) in [(vec![policy.serial()], REVOKED), (vec![], ACCEPTED)] {
+        let crls = root.crl(&listed).pem() + &policy.crl(&[]).pem() + &issuing.crl(&[]).pem();
+        assert_all(&judged(&roots, &crls, &issuing.issue(leaf())).await, verdict);
+    }
+}
+
+#[tokio::test]
 async fn a_crl_in_the_file_of_roots_revokes_and_demands_no_other() {
     let (ca, other) = (Ca::new(), Ca::new());
     let revoked = ca.issue(leaf());
