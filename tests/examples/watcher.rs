@@ -187,6 +187,26 @@ async fn a_callback_that_panics_does_not_end_the_renewals() {
     }
 }
 
+#[tokio::test]
+async fn a_load_that_panics_is_reported_and_does_not_end_the_renewals() {
+    let (dir, (report, mut reloads)) = (TempDir::new(), unbounded_channel());
+    let file = dir.write("version", "1");
+    let watcher = FileWatcher::new([&file])
+        .interval(Duration::ZERO)
+        .on_reload(move |outcome| _ = report.send(outcome.is_ok()));
+    let load = |files: &[PathBuf]| {
+        let text = fs::read_to_string(&files[0]).unwrap();
+        assert_ne!(text, "bad", "the loader's panic");
+        Ok(Version(text))
+    };
+    let version = watcher.start(load).unwrap();
+    for (text, is_loaded) in [("bad", false), ("2", true)] {
+        fs::rename(dir.write("staged", text), &file).unwrap();
+        assert_eq!(bounded(reloads.recv()).await, Some(is_loaded));
+    }
+    assert_eq!(version.get().0, "2");
+}
+
 struct Version(String);
 
 impl Watchable for Version {}

@@ -43,7 +43,7 @@ pub struct FileWatcher {
 }
 
 /// A value that a [`FileWatcher`] can load. For a type of your own, such as a verifier, the
-/// implementation is usually empty.
+/// implementation is usually empty. Wrap another crate's type in a newtype.
 pub trait Watchable: Send + Sync + 'static {
     /// The identities in the value, whose dates the watcher checks before it swaps the value in.
     fn identities(&self) -> &[Identity] {
@@ -101,7 +101,7 @@ impl FileWatcher {
     /// keys block, so the watcher has a thread, which ends once the result's last clone is dropped.
     ///
     /// [`LoadError::other`] lets `load` fail with an error of your own. Such a load is tried again
-    /// at each interval, like that of an unreadable file.
+    /// at each interval, like that of an unreadable file, and so is a reload that panics.
     ///
     /// # Errors
     /// If the first load fails, or no thread can be started.
@@ -134,7 +134,9 @@ impl FileWatcher {
             if seen != before || seen == loaded && passing_failure.is_none() {
                 continue;
             }
-            let outcome = load(&self.paths).and_then(|new| {
+            let loading = catch_unwind(AssertUnwindSafe(|| load(&self.paths)));
+            let loading = loading.unwrap_or_else(|_| Err(LoadError::other("the loader panicked")));
+            let outcome = loading.and_then(|new| {
                 check_dates(target.get().identities(), new.identities()).map(|()| new)
             });
             if self.stamps() != seen {
