@@ -1,6 +1,5 @@
 //! A CertificateRequest as a client's application sees it.
 
-use std::fmt;
 use std::sync::Arc;
 
 use crate::crypto::SignatureScheme;
@@ -43,10 +42,4 @@ impl CertificateRequest {
     }
 }
 
-impl fmt::Debug for CertificateRequest {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("CertificateRequest")
-            .field("server_name", &self.server_name())
-            .finish_non_exhaustive()
-    }
-}
+debug_fields!(CertificateRequest, |it| server_name: it.server_name());

@@ -1,6 +1,5 @@
 //! What a handshake negotiated.
 
-use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use crate::crypto::{CipherSuite, Group, SignatureScheme};
@@ -130,16 +129,12 @@ impl Info {
     }
 }
 
-impl fmt::Debug for Info {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Info")
-            .field("cipher_suite", &self.cipher_suite())
-            .field("group", &self.group())
-            .field("alpn", &format_args!("{}", self.alpn().map_or("None".into(), quoted)))
-            .field("server_name", &self.server_name())
-            .field("resumed", &self.resumed())
-            .field("early_data", &self.early_data())
-            .field("ech", &self.ech())
-            .finish_non_exhaustive()
-    }
-}
+debug_fields!(Info, |it|
+    cipher_suite: it.cipher_suite(),
+    group: it.group(),
+    alpn: format_args!("{}", it.alpn().map_or("None".into(), quoted)),
+    server_name: it.server_name(),
+    resumed: it.resumed(),
+    early_data: it.early_data(),
+    ech: it.ech(),
+);

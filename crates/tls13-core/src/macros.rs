@@ -57,3 +57,17 @@ macro_rules! opaque_debug {
         }
     )*};
 }
+
+/// Implements `Debug` with only the fields that are named, for a type that holds secrets or hooks.
+macro_rules! debug_fields {
+    ($type:ident $(<$($param:ident),+>)? $(, |$it:ident| $($field:ident: $value:expr),+ $(,)?)?) => {
+        impl $(<$($param),+>)? std::fmt::Debug for $type $(<$($param),+>)? {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                $(let $it = self;)?
+                f.debug_struct(stringify!($type))
+                    $($(.field(stringify!($field), &$value))+)?
+                    .finish_non_exhaustive()
+            }
+        }
+    };
+}

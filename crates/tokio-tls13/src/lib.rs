@@ -19,6 +19,9 @@
 //! Section numbers in these docs are those of RFC 8446.
 #![forbid(unsafe_code)]
 
+#[macro_use]
+mod macros;
+
 mod acceptor;
 mod buffer;
 mod connection;

@@ -13,17 +13,6 @@ pub(crate) fn deadline_after(timeout: Option<Duration>) -> Option<Instant> {
     Instant::now().checked_add(timeout?)
 }
 
-/// Gives `None` if the deadline passes first.
-pub(crate) async fn within<T>(
-    deadline: Option<Instant>,
-    work: impl Future<Output = T>,
-) -> Option<T> {
-    match deadline {
-        Some(deadline) => timeout_at(deadline, work).await.ok(),
-        None => Some(work.await),
-    }
-}
-
 pub(crate) async fn connect(
     host: &str,
     port: u16,
@@ -65,7 +54,8 @@ async fn in_time<T>(
     deadline: Option<Instant>,
     work: impl Future<Output = io::Result<T>>,
 ) -> io::Result<T> {
-    within(deadline, work).await.ok_or(io::ErrorKind::TimedOut)?
+    let Some(deadline) = deadline else { return work.await };
+    timeout_at(deadline, work).await.or(Err(io::ErrorKind::TimedOut))?
 }
 
 fn failed(error: io::Error, action: String) -> io::Error {

@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
-use std::{fmt, fs, io, thread};
+use std::{fs, io, thread};
 
 use tls13_core::{EchKey, Identity, LoadError, LoadErrorKind, Reloadable, Roots, TicketKeys};
 
@@ -224,8 +224,4 @@ impl Stamp {
     }
 }
 
-impl fmt::Debug for FileWatcher {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("FileWatcher").field("paths", &self.paths).finish_non_exhaustive()
-    }
-}
+debug_fields!(FileWatcher, |it| paths: it.paths);

@@ -146,10 +146,4 @@ impl fmt::Display for EchConfigList {
     }
 }
 
-impl fmt::Debug for EchConfigList {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("EchConfigList")
-            .field("public_name", &self.public_name())
-            .finish_non_exhaustive()
-    }
-}
+debug_fields!(EchConfigList, |it| public_name: it.public_name());

@@ -1,6 +1,5 @@
 //! A server's private key, and its file (RFC 9934).
 
-use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -149,8 +148,4 @@ impl EchKey {
     }
 }
 
-impl fmt::Debug for EchKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("EchKey").field("config_list", self.config_list()).finish_non_exhaustive()
-    }
-}
+debug_fields!(EchKey, |it| config_list: it.config_list());

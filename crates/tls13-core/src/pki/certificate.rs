@@ -1,6 +1,5 @@
 //! One certificate, and what can be read from it.
 
-use std::fmt;
 use std::net::IpAddr;
 use std::path::Path;
 use std::time::SystemTime;
@@ -166,11 +165,4 @@ impl From<Certificate> for CertificateDer<'static> {
     }
 }
 
-impl fmt::Debug for Certificate {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Certificate")
-            .field("subject", &self.subject())
-            .field("names", &self.names())
-            .finish_non_exhaustive()
-    }
-}
+debug_fields!(Certificate, |it| subject: it.subject(), names: it.names());

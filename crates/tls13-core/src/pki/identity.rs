@@ -1,6 +1,5 @@
 //! What we present to a peer, and the means to sign for it.
 
-use std::fmt;
 use std::future::Future;
 use std::path::Path;
 use std::sync::Arc;
@@ -310,12 +309,4 @@ fn is_timestamp_list(list: &[u8]) -> bool {
     timestamps.is_empty()
 }
 
-impl fmt::Debug for Identity {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Identity")
-            .field("kind", &self.kind())
-            .field("schemes", &self.0.profile.schemes)
-            .field("chain", &self.0.chain)
-            .finish_non_exhaustive()
-    }
-}
+debug_fields!(Identity, |it| kind: it.kind(), schemes: it.0.profile.schemes, chain: it.0.chain);

@@ -1,7 +1,6 @@
 //! What a peer presented, and the key in it.
 
 use std::collections::VecDeque;
-use std::fmt;
 use std::sync::{Arc, Mutex, Weak};
 
 use super::error::printable;
@@ -93,14 +92,7 @@ impl PeerCertificates {
     }
 }
 
-impl fmt::Debug for PeerCertificates {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("PeerCertificates")
-            .field("kind", &self.0.kind)
-            .field("chain", &self.chain())
-            .finish_non_exhaustive()
-    }
-}
+debug_fields!(PeerCertificates, |it| kind: it.0.kind, chain: it.chain());
 
 /// The chains that one configuration's peers presented lately, so that many connections to one
 /// server hold its chain once. A chain is often more than the rest of an idle connection.

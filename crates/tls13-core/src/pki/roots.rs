@@ -1,6 +1,5 @@
 //! Everything that is trusted: authorities, pins and revocation lists.
 
-use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -279,12 +278,8 @@ impl Roots {
     }
 }
 
-impl fmt::Debug for Roots {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Roots")
-            .field("authorities", &self.roots().count())
-            .field("pins", &self.pins().count())
-            .field("crls", &self.crls().count())
-            .finish_non_exhaustive()
-    }
-}
+debug_fields!(Roots, |it|
+    authorities: it.roots().count(),
+    pins: it.pins().count(),
+    crls: it.crls().count(),
+);

@@ -133,8 +133,4 @@ impl fmt::Debug for Cached<'_> {
     }
 }
 
-impl fmt::Debug for SignatureCache {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("SignatureCache").finish_non_exhaustive()
-    }
-}
+debug_fields!(SignatureCache);

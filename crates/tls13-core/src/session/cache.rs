@@ -1,7 +1,6 @@
 //! A client's tickets, and the form in which they are saved (docs/reference/formats.md).
 
 use std::collections::VecDeque;
-use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use lru::LruCache;
@@ -183,8 +182,4 @@ impl Default for SessionCache {
     }
 }
 
-impl fmt::Debug for SessionCache {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("SessionCache").field("len", &self.len()).finish_non_exhaustive()
-    }
-}
+debug_fields!(SessionCache, |it| len: it.len());

@@ -1,6 +1,5 @@
 //! External pre-shared keys (section 4.2.11).
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -165,11 +164,4 @@ impl Psk {
     }
 }
 
-impl fmt::Debug for Psk {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Psk")
-            .field("identity", &format_args!("{}", quoted(&self.identity)))
-            .field("hash", &self.hash)
-            .finish_non_exhaustive()
-    }
-}
+debug_fields!(Psk, |it| identity: format_args!("{}", quoted(&it.identity)), hash: it.hash);

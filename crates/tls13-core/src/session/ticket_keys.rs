@@ -1,6 +1,5 @@
 //! The keys under which a server seals what it hands out, and their file format.
 
-use std::fmt;
 use std::path::Path;
 
 use zeroize::Zeroizing;
@@ -100,8 +99,4 @@ fn parse_key(line: &str) -> Option<TicketKey> {
     TicketKey::new(base16ct::mixed::decode(line, &mut *buffer).ok()?.try_into().ok()?).ok()
 }
 
-impl fmt::Debug for TicketKeys {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("TicketKeys").field("len", &(1 + self.others.len())).finish_non_exhaustive()
-    }
-}
+debug_fields!(TicketKeys, |it| len: 1 + it.others.len());

@@ -1,6 +1,5 @@
 //! A handle on a connection, for those who hold neither half.
 
-use std::fmt;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
@@ -127,8 +126,4 @@ impl Control {
     }
 }
 
-impl fmt::Debug for Control {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Control").field("info", self.info()).finish_non_exhaustive()
-    }
-}
+debug_fields!(Control, |it| info: it.info());

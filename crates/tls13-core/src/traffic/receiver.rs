@@ -1,6 +1,5 @@
 //! The receiving half of a connection.
 
-use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -262,8 +261,4 @@ impl Drop for Receiver {
     }
 }
 
-impl fmt::Debug for Receiver {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Receiver").field("is_closed", &self.is_closed).finish_non_exhaustive()
-    }
-}
+debug_fields!(Receiver, |it| is_closed: it.is_closed);

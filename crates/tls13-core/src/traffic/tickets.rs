@@ -1,6 +1,5 @@
 //! Issuing and collecting session tickets (section 4.6.1).
 
-use std::fmt;
 use std::future::Future;
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -39,11 +38,7 @@ impl Future for SessionWrite {
     }
 }
 
-impl fmt::Debug for SessionWrite {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("SessionWrite").finish_non_exhaustive()
-    }
-}
+debug_fields!(SessionWrite);
 
 fn terms(info: &Info, limit: u32, record_limit: RecordLimit) -> EarlyTerms {
     EarlyTerms { limit, suite: info.cipher_suite(), alpn: info.0.alpn.clone(), record_limit }

@@ -1,7 +1,7 @@
 //! A client's early data (section 2.3).
 
 use std::future::poll_fn;
-use std::{fmt, io};
+use std::io;
 
 use tokio::io::{AsyncRead, AsyncWrite};
 
@@ -82,8 +82,4 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> EarlyConnect<IO> {
     }
 }
 
-impl<IO> fmt::Debug for EarlyConnect<IO> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("EarlyConnect").finish_non_exhaustive()
-    }
-}
+debug_fields!(EarlyConnect<IO>);

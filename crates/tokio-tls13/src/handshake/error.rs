@@ -26,11 +26,7 @@ impl<IO> From<HandshakeError<IO>> for io::Error {
     }
 }
 
-impl<IO> fmt::Debug for HandshakeError<IO> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("HandshakeError").field("error", &self.error).finish_non_exhaustive()
-    }
-}
+debug_fields!(HandshakeError<IO>, |it| error: it.error);
 
 impl<IO> fmt::Display for HandshakeError<IO> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -1,9 +1,9 @@
 //! The futures that run a handshake to its end.
 
 use std::future::Future;
+use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
-use std::{fmt, io};
 
 use tls13_core::{Error, Stage};
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -118,20 +118,8 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> Future for Connect<IO> {
     }
 }
 
-impl<IO> fmt::Debug for Accept<IO> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Accept").finish_non_exhaustive()
-    }
-}
+debug_fields!(Accept<IO>);
 
-impl<IO> fmt::Debug for Connect<IO> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Connect").finish_non_exhaustive()
-    }
-}
+debug_fields!(Connect<IO>);
 
-impl<IO> fmt::Debug for Fallible<IO> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Fallible").finish_non_exhaustive()
-    }
-}
+debug_fields!(Fallible<IO>);

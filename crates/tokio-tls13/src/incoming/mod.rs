@@ -4,9 +4,9 @@ mod proxy;
 mod rewound;
 
 use std::future::Future;
+use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
-use std::{fmt, io};
 
 pub(crate) use proxy::ProxyHeader;
 pub use rewound::Rewound;
@@ -179,14 +179,6 @@ impl<IO: AsyncRead + Unpin> Future for ReadHello<IO> {
     }
 }
 
-impl<IO> fmt::Debug for Incoming<IO> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Incoming").field("client_hello", &self.hello).finish_non_exhaustive()
-    }
-}
+debug_fields!(Incoming<IO>, |it| client_hello: it.hello);
 
-impl<IO> fmt::Debug for ReadHello<IO> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ReadHello").finish_non_exhaustive()
-    }
-}
+debug_fields!(ReadHello<IO>);

@@ -13,9 +13,9 @@ mod sources;
 mod worker;
 
 use std::future::poll_fn;
+use std::io;
 use std::net::SocketAddr;
 use std::task::{Context, Poll, ready};
-use std::{fmt, io};
 
 pub use builder::ListenerBuilder;
 pub use error::ListenerError;
@@ -122,10 +122,4 @@ impl Drop for TlsListener {
     }
 }
 
-impl fmt::Debug for TlsListener {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("TlsListener")
-            .field("local_addrs", &self.local_addrs)
-            .finish_non_exhaustive()
-    }
-}
+debug_fields!(TlsListener, |it| local_addrs: it.local_addrs);

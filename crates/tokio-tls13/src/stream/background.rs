@@ -1,6 +1,5 @@
 //! A stream that a task serves while nobody polls it.
 
-use std::fmt;
 use std::future::poll_fn;
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -172,8 +171,4 @@ impl<IO: AsyncRead + AsyncWrite + Unpin> AsyncWrite for BackgroundStream<IO> {
     }
 }
 
-impl<IO> fmt::Debug for BackgroundStream<IO> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("BackgroundStream").field("info", self.info()).finish_non_exhaustive()
-    }
-}
+debug_fields!(BackgroundStream<IO>, |it| info: it.info());

@@ -6,6 +6,10 @@
 
 #![expect(dead_code, unused_imports, reason = "the model uses only part of the stream")]
 
+#[macro_use]
+#[path = "../../src/macros.rs"]
+mod macros;
+
 #[path = "../../src/buffer/mod.rs"]
 mod buffer;
 #[path = "../../src/deadline.rs"]

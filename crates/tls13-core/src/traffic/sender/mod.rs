@@ -3,7 +3,6 @@
 #[cfg(test)]
 mod tests;
 
-use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
 
@@ -369,8 +368,4 @@ fn gather<'a>(
     }
 }
 
-impl fmt::Debug for Sender {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Sender").field("is_closed", &self.is_closed).finish_non_exhaustive()
-    }
-}
+debug_fields!(Sender, |it| is_closed: it.is_closed);
