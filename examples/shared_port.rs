@@ -60,7 +60,7 @@ async fn take_over(
             .body(String::new())
     });
     // A redirect is safe for any host, so this connection needs only the address and no route.
-    let plain = Connection::foreign(client, info.peer_addr(), None);
+    let plain = Connection::unrouted(client, info.peer_addr(), None);
     let server = Server::new().http1(|http1| _ = http1.title_case_headers(true));
     server.serve_connection(plain, redirect, std::future::pending()).await;
     Ok(None)

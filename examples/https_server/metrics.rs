@@ -34,7 +34,7 @@ pub async fn serve(address: &str) -> Result<SocketAddr, BoxError> {
                 sleep(Duration::from_millis(100)).await;
                 continue;
             };
-            let plain = Connection::foreign(tcp, peer, None);
+            let plain = Connection::unrouted(tcp, peer, None);
             tokio::spawn(Server::new().serve_connection(plain, service.clone(), pending()));
         }
     });

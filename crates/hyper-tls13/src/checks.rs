@@ -66,7 +66,9 @@ pub(crate) async fn check_host<B>(
     if request.headers().get_all(HOST).iter().count() > 1 {
         return Err(StatusCode::BAD_REQUEST);
     }
-    let is_served = match (request.uri().host(), request.headers().get(HOST).map(host_of)) {
+    let target = request.uri().authority().map(|authority| without_port(authority.as_str()));
+    let field = request.headers().get(HOST).map(|field| field.to_str().map_or("", without_port));
+    let is_served = match (target, field) {
         (Some(target), Some(field)) if target != field => {
             connection.serves_host(target).await && connection.serves_host(field).await
         }
@@ -88,11 +90,11 @@ fn is_safe_to_repeat<B>(request: &Request<B>) -> bool {
     request.method().is_safe() && !request.headers().contains_key(UPGRADE)
 }
 
-/// Takes the port off. Whatever else is not part of a host stays, and so fails the check.
-fn host_of(field: &HeaderValue) -> &str {
-    let text = field.to_str().unwrap_or_default();
-    match text.rsplit_once(':') {
+/// Removes a numeric port from `authority`, and nothing else. So an authority with user information
+/// or a malformed port gives no valid host, and `serves_host` refuses it.
+fn without_port(authority: &str) -> &str {
+    match authority.rsplit_once(':') {
         Some((host, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => host,
-        _ => text,
+        _ => authority,
     }
 }

@@ -58,9 +58,13 @@ impl ClientHello {
         self.name.as_ref().map(ServerName::as_str)
     }
 
-    /// The same offer, as if the client had asked for `host`. An IP address counts as no name, and
-    /// anything that is not a DNS name either gives `None`.
+    /// The same offer, as if the client had asked for `host`. An IPv4 address, or an IPv6 address in
+    /// brackets and with no zone, counts as no name. Anything else but a DNS name gives `None`.
     pub fn with_server_name(&self, host: &str) -> Option<Self> {
+        // Other parsers find a different host in a zone's text, or before a bare address's colon.
+        if host.contains('%') || (host.contains(':') && !host.starts_with('[')) {
+            return None;
+        }
         let name = ServerName::parse(host)?;
         let is_sent = name.sni().is_some();
         Some(Self { name: is_sent.then_some(name), ..self.clone() })

@@ -44,6 +44,7 @@ impl PostgresConnector {
     /// | `sslcert` | `PGSSLCERT` | `postgresql.crt` |
     /// | `sslkey`, decrypted with `sslpassword` | `PGSSLKEY` | `postgresql.key` |
     ///
+    /// An empty value, such as `sslcert=''`, skips the variable and means the default file.
     /// On Windows the directory is `%APPDATA%\postgresql`. The files are read once, and the call
     /// blocks meanwhile. `sslnegotiation=direct` needs PostgreSQL 17. Every other keyword is as
     /// [`Config`] describes it.
@@ -53,6 +54,11 @@ impl PostgresConnector {
     /// - A failed handshake is not retried in plaintext, and `allow` tries TLS first.
     /// - No other variable is read, so `PGSSLMODE` cannot lower the default.
     /// - The key file's permissions are not checked.
+    /// - `sslkey` without a certificate is refused, where libpq ignores it.
+    /// - `sslcrldir`, `sslsni`, `gssencmode` and a URL's `ssl=true` are refused as unknown, as is
+    ///   any other keyword that neither this page nor [`Config`] lists.
+    /// - A socket's directory as `host` beside `hostaddr` is refused in every mode but `disable`,
+    ///   where libpq connects to the address.
     ///
     /// # Errors
     /// If libpq would refuse the settings, a named file is missing, a CRL has no roots to apply
@@ -81,7 +87,8 @@ impl PostgresConnector {
         tls: ConnectorBuilder,
     ) -> io::Result<(Config, Self)> {
         let (config, keywords) = settings.into().parse()?;
-        if let Some(keyword) = keywords.keys().find(|&&keyword| keyword != "sslmode") {
+        let mut given = keywords.iter().filter(|(_, value)| !value.is_empty());
+        if let Some((keyword, _)) = given.find(|&(&keyword, _)| keyword != "sslmode") {
             return Err(invalid(format!("`configure_with` would ignore {keyword}")));
         }
         Self::pair(config, Mode::of(&keywords)?, || Ok(tls))

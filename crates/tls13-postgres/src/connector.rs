@@ -6,6 +6,7 @@ use std::{fmt, io};
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio_postgres::tls::{MakeTlsConnect, TlsConnect};
+use tokio_tls13::CertificateError::{UnknownIssuer, WrongName};
 use tokio_tls13::{Error, TlsConnector};
 
 use crate::stream::PostgresStream;
@@ -18,6 +19,10 @@ const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
 
 /// The TLS argument of `Config::connect`, or of a pool's manager, for the `Config` that
 /// [`configure`](Self::configure) gave with it. It is cheap to clone.
+///
+/// Only that `Config` can require TLS: tokio-postgres decides on plaintext without asking the
+/// connector. With other settings that have no `sslmode`, as in `tokio_postgres::connect(url, tls)`,
+/// the connection is in plaintext if the server, or anyone on the path, declines TLS.
 #[derive(Debug, Clone)]
 pub struct PostgresConnector {
     /// Settings that ask for no TLS have no connector, so they need no roots.
@@ -29,8 +34,9 @@ pub struct PostgresConnector {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Negotiation {
     /// The connector sends the SSLRequest in tokio-postgres's place. A refusal can then say how to
-    /// ask for less, and pairing the connector with a `Config` that allows plaintext fails against
-    /// an honest server, where it would otherwise work until someone declined TLS.
+    /// ask for less. With a `Config` other than the connector's own, a server that offers TLS gets
+    /// the request twice and fails, which shows the mistake. A server that declines TLS does not
+    /// show it, since tokio-postgres then never calls the connector.
     Request,
     /// tokio-postgres has sent the SSLRequest, because only it can go on in plaintext.
     Done,
@@ -72,7 +78,9 @@ impl<S: AsyncRead + AsyncWrite + Unpin + Send + 'static> TlsConnect<S> for Postg
             }
             let stream =
                 tls.connect(self.host, io).await.map_err(|error| match Error::find(&error) {
-                    Some(Error::Certificate(_)) if is_verify_full => {
+                    Some(Error::Certificate(UnknownIssuer { .. } | WrongName { .. }))
+                        if is_verify_full =>
+                    {
                         io::Error::new(error.kind(), Unverified(error))
                     }
                     _ => error,
@@ -108,7 +116,7 @@ fn unsupported(problem: &str) -> io::Error {
     io::Error::new(io::ErrorKind::Unsupported, problem)
 }
 
-/// A certificate's refusal under `verify-full`, with the settings that would admit it.
+/// An unknown issuer or a wrong name under `verify-full`, with the settings that would admit it.
 #[derive(Debug)]
 struct Unverified(io::Error);
 

@@ -24,6 +24,7 @@ pub(crate) type TlsKeywords = BTreeMap<&'static str, Value>;
 
 const TLS_KEYWORDS: [&str; 6] =
     ["sslmode", "sslrootcert", "sslcrl", "sslcert", "sslkey", "sslpassword"];
+const FILE_KEYWORDS: [&str; 4] = ["sslrootcert", "sslcrl", "sslcert", "sslkey"];
 
 impl Settings {
     /// Splits the settings into those that tokio-postgres understands, and the TLS keywords.
@@ -54,8 +55,9 @@ impl Settings {
             follows_password = keyword.ends_with("password");
             latest.insert(keyword, value);
         }
-        // In libpq the last value of a keyword counts, and an empty one asks for the default.
-        latest.retain(|_, value| !value.is_empty());
+        // In libpq the last value of a keyword counts, and an empty one asks for the default. An empty
+        // file name is kept, because it still overrides the keyword's environment variable.
+        latest.retain(|keyword, value| !value.is_empty() || FILE_KEYWORDS.contains(&&**keyword));
         let tls = TLS_KEYWORDS.map(|keyword| Some((keyword, latest.remove(keyword)?)));
         Ok((config_of(&latest)?, tls.into_iter().flatten().collect()))
     }

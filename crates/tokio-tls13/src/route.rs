@@ -109,7 +109,7 @@ pub(crate) enum Routing {
 }
 
 impl Routing {
-    /// Whether the hooks give the same route when the ClientHello names `host`.
+    /// Whether the client named `host`, or the hooks give the same acceptor for that name.
     pub(crate) async fn serves_host(&self, host: &str, peer: SocketAddr) -> bool {
         let Self::Chosen { routes, hello, route } = self else { return false };
         if hello.server_name() == Some(host) {
@@ -119,23 +119,15 @@ impl Routing {
         if renamed.server_name() == hello.server_name() {
             return true;
         }
+        // A hand-over hook may choose its policy by name, and cannot be asked about another name.
+        let Route::Accept(acceptor) = route else { return false };
         let limit = routes.default.handshake_timeout().unwrap_or(Duration::MAX);
         match tokio::time::timeout(limit, routes.choose(&renamed, peer)).await {
-            Ok(Ok(other)) => return other.is_same_as(route),
+            Ok(Ok(Route::Accept(other))) => return other.is_clone_of(acceptor),
+            Ok(Ok(_)) => {}
             Ok(Err(error)) => tracing::debug!(%error, "a route hook failed for a request's host"),
             Err(_) => tracing::debug!("a route hook timed out for a request's host"),
         }
         false
-    }
-}
-
-impl Route {
-    /// Whether both routes lead to the application under one policy.
-    fn is_same_as(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Accept(one), Self::Accept(other)) => one.is_clone_of(other),
-            (Self::Default, Self::Default) | (Self::HandOver, Self::HandOver) => true,
-            _ => false,
-        }
     }
 }

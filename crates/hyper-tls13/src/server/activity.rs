@@ -12,6 +12,7 @@ use tokio::time::sleep;
 use tokio_tls13::ConnectionInfo;
 use tokio_util::task::TaskTracker;
 
+use super::frames::Transfer;
 use super::send_queue;
 
 /// A timeout is noticed at most this fraction of itself late.
@@ -20,33 +21,40 @@ const SAMPLES_PER_TIMEOUT: u32 = 4;
 /// A send queue this short may hold only the answers to PINGs, still on their way.
 const NEGLIGIBLE_QUEUE: u64 = 4096;
 
-/// A client gets through this much within the time for which any close lingers.
+/// A client that was sent no more than this can read it all while an ordinary close lingers, so it
+/// needs no extra time to catch up.
 const QUICKLY_READ: u64 = 64 * 1024;
+
+/// Window updates count as progress in steps of one full DATA frame (RFC 9113 section 4.2).
+const WINDOW_STEP: u64 = 16 * 1024;
 
 pub(super) struct Activity {
     pub(super) connection: ConnectionInfo,
     pub(super) counts: Counts,
 }
 
+/// Each `TaskTracker` counts the tokens that it has given out and that have not been dropped.
 #[derive(Default)]
 pub(super) struct Counts {
     /// The tasks of HTTP/2's streams and tunnels.
     pub(super) streams: TaskTracker,
+    /// The responses that wait for hyper to ask for more, and not for the application.
+    pub(super) blocked_bodies: TaskTracker,
+    /// The parts of responses that hyper has taken and not yet written.
+    pub(super) unsent_chunks: TaskTracker,
     pub(super) bytes_read: AtomicU64,
-    /// The bytes that HTTP/1.1 has written, or those of HTTP/2's transfers in both directions.
-    pub(super) bytes_transferred: AtomicU64,
+    /// All that HTTP/1.1 has written, or the payloads of the DATA frames that HTTP/2 has.
+    pub(super) bytes_sent: AtomicU64,
     pub(super) is_write_pending: AtomicBool,
     pub(super) has_failed_body: AtomicBool,
+    bytes_uploaded: AtomicU64,
+    window_returned: AtomicU64,
     requests: AtomicU64,
     open_exchanges: AtomicUsize,
-    unsent_chunks: AtomicUsize,
 }
 
 /// Marks a request, from its head until hyper has taken all of its response's body.
 pub(super) struct OpenExchange(pub(super) Arc<Activity>);
-
-/// Marks a part of a response that hyper has taken and not yet written.
-pub(super) struct UnsentChunk(Arc<Activity>);
 
 impl Activity {
     pub(super) fn has_had_request(&self) -> bool {
@@ -57,13 +65,9 @@ impl Activity {
         self.counts.bytes_read.load(Relaxed)
     }
 
-    fn bytes_transferred(&self) -> u64 {
-        self.counts.bytes_transferred.load(Relaxed)
-    }
-
     /// Whether the client may still be reading responses from buffers of its own.
     pub(super) fn may_be_catching_up(&self) -> bool {
-        self.bytes_transferred() > QUICKLY_READ
+        self.counts.bytes_sent.load(Relaxed) > QUICKLY_READ
     }
 
     /// Whether a response would be incomplete if the connection ended now.
@@ -71,46 +75,59 @@ impl Activity {
         self.counts.has_failed_body.load(Relaxed)
             || self.counts.is_write_pending.load(Relaxed)
             || self.counts.open_exchanges.load(Relaxed) > 0
-            || self.counts.unsent_chunks.load(Relaxed) > 0
+            || !self.counts.unsent_chunks.is_empty()
+    }
+
+    /// Counts an HTTP/2 client's frames as progress, as far as they can belong to a real transfer.
+    pub(super) fn note_received(&self, Transfer { data, window }: Transfer) {
+        let counts = &self.counts;
+        // hyper discards DATA that no handler or tunnel is there to read.
+        if data > 0 && counts.streams.len() > counts.blocked_bodies.len() {
+            counts.bytes_uploaded.fetch_add(data, Relaxed);
+        }
+        // A reader returns each byte twice at most: to its stream's window and to the connection's.
+        let returned = counts.window_returned.load(Relaxed).saturating_add(window);
+        counts.window_returned.store(returned.min(2 * counts.bytes_sent.load(Relaxed)), Relaxed);
     }
 
     /// Completes once no request or response has been in progress for `timeout`.
-    pub(super) async fn idle_for(&self, timeout: Option<Duration>) {
+    pub(super) async fn idle_for(&self, timeout: impl Into<Option<Duration>>) {
         let Counts { streams, open_exchanges, requests, .. } = &self.counts;
         let is_idle =
             || streams.is_empty() && open_exchanges.load(Relaxed) == 0 && !self.awaits_client();
-        unchanged_for(timeout, || is_idle().then(|| requests.load(Relaxed))).await;
-    }
-
-    /// Completes once nothing has waited for the client, and it has asked for no more, for
-    /// `timeout`.
-    pub(super) async fn caught_up_for(&self, timeout: Duration) {
-        let is_done = || self.counts.streams.is_empty() && !self.awaits_client();
-        unchanged_for(Some(timeout), || is_done().then(|| self.bytes_transferred())).await;
-    }
-
-    /// Completes once nothing has waited for the client, and it has sent nothing, for `timeout`.
-    pub(super) async fn silent_for(&self, timeout: Duration) {
-        unchanged_for(Some(timeout), || (!self.awaits_client()).then(|| self.bytes_read())).await;
+        let sample = || is_idle().then(|| (requests.load(Relaxed), self.progress()));
+        unchanged_for(timeout.into(), sample).await;
     }
 
     /// Completes once the client has left output waiting for `timeout`, and no transfer has moved.
     pub(super) async fn stalled_for(&self, timeout: Option<Duration>) {
-        let progress = || (self.bytes_transferred(), self.bytes_delivered_of_backlog());
-        unchanged_for(timeout, || self.awaits_client().then(progress)).await;
+        let sample = || self.awaits_client().then(|| (self.progress(), self.backlog_position()));
+        unchanged_for(timeout, sample).await;
+    }
+
+    /// A number that grows whenever a transfer moves.
+    fn progress(&self) -> u64 {
+        let Counts { bytes_sent, bytes_uploaded, window_returned, .. } = &self.counts;
+        let window_steps = window_returned.load(Relaxed) / WINDOW_STEP;
+        bytes_sent.load(Relaxed) + bytes_uploaded.load(Relaxed) + window_steps
     }
 
     fn awaits_client(&self) -> bool {
-        self.counts.unsent_chunks.load(Relaxed) > 0 || self.bytes_delivered_of_backlog().is_some()
+        !self.counts.unsent_chunks.is_empty() || self.backlog_position().is_some()
     }
 
-    /// How much the client has taken from the transport, if the transport is backed up. If it is
-    /// not, a response can only be waiting for HTTP/2's window, and what is delivered is PINGs.
-    fn bytes_delivered_of_backlog(&self) -> Option<u64> {
-        let queued = send_queue::len(&self.connection);
-        let is_backed_up = queued > NEGLIGIBLE_QUEUE || self.counts.is_write_pending.load(Relaxed);
-        // A Unix socket's queue counts its overhead too, and so can exceed what was written.
-        is_backed_up.then(|| self.connection.bytes_written().wrapping_sub(queued))
+    /// How many bytes have left the transport for the client, or `None` if no backlog waits there.
+    ///
+    /// Without a backlog, a stalled response is waiting for HTTP/2's window. The bytes that still
+    /// leave are then only answers to PINGs, which must not count as progress.
+    fn backlog_position(&self) -> Option<u64> {
+        self.connection.inspect_transport(|written, socket| {
+            let queued = socket.map_or(0, send_queue::len);
+            let is_backed_up =
+                queued > NEGLIGIBLE_QUEUE || self.counts.is_write_pending.load(Relaxed);
+            // A Unix socket's queue counts its overhead too, and so can exceed what was written.
+            is_backed_up.then(|| written.wrapping_sub(queued))
+        })
     }
 }
 
@@ -138,18 +155,5 @@ impl OpenExchange {
 impl Drop for OpenExchange {
     fn drop(&mut self) {
         self.0.counts.open_exchanges.fetch_sub(1, Relaxed);
-    }
-}
-
-impl UnsentChunk {
-    pub(super) fn new(activity: &Arc<Activity>) -> Self {
-        activity.counts.unsent_chunks.fetch_add(1, Relaxed);
-        Self(Arc::clone(activity))
-    }
-}
-
-impl Drop for UnsentChunk {
-    fn drop(&mut self) {
-        self.0.counts.unsent_chunks.fetch_sub(1, Relaxed);
     }
 }

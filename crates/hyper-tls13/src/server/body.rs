@@ -6,8 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, ready};
 
 use hyper::body::{Body, Buf, Frame, SizeHint};
+use tokio_util::task::task_tracker::TaskTrackerToken;
 
-use super::activity::{OpenExchange, UnsentChunk};
+use super::activity::OpenExchange;
 
 pin_project_lite::pin_project! {
     pub(super) struct TrackedBody<B> {
@@ -15,18 +16,19 @@ pin_project_lite::pin_project! {
         #[pin]
         inner: Option<B>,
         exchange: OpenExchange,
+        blocked: Option<TaskTrackerToken>,
     }
 }
 
 /// hyper drops a chunk once it has written it, which under HTTP/2 can be after the body has gone.
 pub(super) struct TrackedChunk<D> {
     data: D,
-    _unsent: UnsentChunk,
+    _unsent: TaskTrackerToken,
 }
 
 impl<B> TrackedBody<B> {
     pub(super) fn new(inner: Option<B>, exchange: OpenExchange) -> Self {
-        Self { inner, exchange }
+        Self { inner, blocked: Some(exchange.0.counts.blocked_bodies.token()), exchange }
     }
 }
 
@@ -41,8 +43,10 @@ impl<B: Body> Body for TrackedBody<B> {
         let this = self.project();
         let activity = &this.exchange.0;
         let Some(inner) = this.inner.as_pin_mut() else { return Poll::Ready(None) };
-        let Some(frame) = ready!(inner.poll_frame(cx)) else { return Poll::Ready(None) };
-        let track = |data| TrackedChunk { data, _unsent: UnsentChunk::new(activity) };
+        let polled = inner.poll_frame(cx);
+        *this.blocked = polled.is_ready().then(|| activity.counts.blocked_bodies.token());
+        let Some(frame) = ready!(polled) else { return Poll::Ready(None) };
+        let track = |data| TrackedChunk { data, _unsent: activity.counts.unsent_chunks.token() };
         let frame = frame.inspect_err(|_| activity.counts.has_failed_body.store(true, Relaxed));
         Poll::Ready(Some(frame.map(|frame| frame.map_data(track))))
     }

@@ -22,9 +22,15 @@ pub(super) async fn close(io: Watched, activity: &Activity, linger: Duration) {
     let mut discarded = sink();
     // Reading goes on during the shutdown, or two ends with full buffers would wait for each other.
     let closed = async { _ = tokio::join!(writer.shutdown(), copy(&mut reader, &mut discarded)) };
+    let silent = async {
+        let mut heard = None;
+        while heard.replace(activity.bytes_read()) != Some(activity.bytes_read()) {
+            activity.idle_for(linger).await;
+        }
+    };
     tokio::select! {
         () = closed => {}
-        () = activity.silent_for(linger) => {}
-        () = activity.caught_up_for(linger.max(MAX_LINGER)) => {}
+        () = silent => {}
+        () = activity.idle_for(linger.max(MAX_LINGER)) => {}
     }
 }

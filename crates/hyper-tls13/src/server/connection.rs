@@ -163,18 +163,19 @@ impl Session<'_> {
         let shutdown = async {
             self.activity.connection.shutdown_requested().await;
             if self.activity.bytes_read() > 0 {
-                self.activity.idle_for(Some(GOAWAY_GRACE)).await;
+                self.activity.idle_for(GOAWAY_GRACE).await;
             }
         };
         unless(shutdown, self.activity.idle_for(self.server.header_read_timeout)).await;
         // The client confirms the GOAWAY only once it has read all that came before it.
         if self.activity.may_be_catching_up() {
-            self.activity.caught_up_for(self.time_to_catch_up()).await;
+            self.activity.idle_for(self.time_to_catch_up()).await;
         }
     }
 
-    /// How long an HTTP/2 client may take over what its own kernel holds. There is always a limit,
-    /// since an idle client looks the same.
+    /// How long a closing HTTP/2 connection waits for a sign that its client is still reading
+    /// responses from the client's own buffers. The wait has a limit even without a `send_timeout`,
+    /// because the server cannot tell a client that pauses there from one that will never close.
     fn time_to_catch_up(&self) -> Duration {
         self.server.send_timeout.unwrap_or(DEFAULT_SEND_TIMEOUT).max(LINGER)
     }

@@ -97,8 +97,9 @@ impl Server {
     /// connection is dropped; `None` is no limit. The default is 60 s.
     ///
     /// Every byte that the client's TCP acknowledges counts, on Linux; elsewhere, every byte that
-    /// the socket takes. Under HTTP/2 data on any stream counts, as of an upload or a tunnel, but a
-    /// stream that is merely open does not, and nor does a PING.
+    /// the socket takes. Under HTTP/2 data on any stream counts, as of an upload or a tunnel, and so
+    /// do window updates for data that was sent. A stream that is merely open does not count, and
+    /// nor do PINGs, or data that arrives while no handler or tunnel is at work.
     pub fn send_timeout(self, timeout: impl Into<Option<Duration>>) -> Self {
         Self { send_timeout: timeout.into(), ..self }
     }

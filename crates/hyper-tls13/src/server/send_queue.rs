@@ -3,14 +3,13 @@
 //! Linux takes megabytes for a socket, and wakes a writer only once a third of them have gone. So
 //! writes alone do not show that a slow client is reading, nor that it has yet to finish.
 
-use tokio_tls13::ConnectionInfo;
+use std::ffi::c_int;
 
-/// The bytes that were written to the client's socket and that the client has not acknowledged.
+/// The bytes that were written to `socket` and that the client has not acknowledged.
 #[cfg(any(target_os = "linux", target_os = "android"))]
 #[expect(unsafe_code, reason = "neither Tokio nor socket2 wraps this call")]
-pub(super) fn len(connection: &ConnectionInfo) -> u64 {
-    let Some(socket) = connection.raw_fd() else { return 0 };
-    let mut len: libc::c_int = 0;
+pub(super) fn len(socket: c_int) -> u64 {
+    let mut len: c_int = 0;
     // SAFETY: `TIOCOUTQ`, which tcp(7) calls `SIOCOUTQ`, writes one `c_int` through the pointer and
     // changes nothing else. A failure leaves `len` at 0.
     unsafe { libc::ioctl(socket, libc::TIOCOUTQ, &raw mut len) };
@@ -18,6 +17,6 @@ pub(super) fn len(connection: &ConnectionInfo) -> u64 {
 }
 
 #[cfg(not(any(target_os = "linux", target_os = "android")))]
-pub(super) fn len(_: &ConnectionInfo) -> u64 {
+pub(super) fn len(_socket: c_int) -> u64 {
     0
 }

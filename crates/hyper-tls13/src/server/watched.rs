@@ -40,16 +40,16 @@ impl Watched {
         outcome: Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
         let len = ready!(self.note_if_pending(outcome))?;
-        let transferred = self.frames.as_mut().map_or(len, |(_, frames)| {
+        let sent = self.frames.as_mut().map_or(len as u64, |(_, frames)| {
             let mut left = len;
             let count = |buf: &IoSlice<'_>| {
                 let written = &buf[..left.min(buf.len())];
                 left -= written.len();
-                frames.count_transfer(written)
+                frames.count(written).data
             };
             bufs.iter().map(count).sum()
         });
-        self.activity.counts.bytes_transferred.fetch_add(transferred as u64, Relaxed);
+        self.activity.counts.bytes_sent.fetch_add(sent, Relaxed);
         Poll::Ready(Ok(len))
     }
 }
@@ -62,10 +62,10 @@ impl AsyncRead for Watched {
     ) -> Poll<io::Result<()>> {
         let (Self { io, activity, frames, .. }, start) = (&mut *self, buf.filled().len());
         ready!(Pin::new(io).poll_read(cx, buf)).inspect_err(Error::keep_findable)?;
-        let (read, counts) = (&buf.filled()[start..], &activity.counts);
-        counts.bytes_read.fetch_add(read.len() as u64, Relaxed);
+        let read = &buf.filled()[start..];
+        activity.counts.bytes_read.fetch_add(read.len() as u64, Relaxed);
         if let Some((frames, _)) = frames {
-            counts.bytes_transferred.fetch_add(frames.count_transfer(read) as u64, Relaxed);
+            activity.note_received(frames.count(read));
         }
         Poll::Ready(Ok(()))
     }

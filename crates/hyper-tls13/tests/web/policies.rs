@@ -109,6 +109,32 @@ async fn a_client_that_the_hand_over_hook_serves_itself_keeps_its_route() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_client_that_was_handed_over_is_served_only_the_name_that_it_gave() {
+    let ca = Ca::new();
+    for route in [Route::HandOver, Route::Default] {
+        let builder = TlsListener::builder(site(&ca).build().unwrap());
+        let builder = builder.route(move |_, _| ready(Ok(route.clone())));
+        let (listener, door, _reports) = memory::listen(with_tls12(builder, &ca));
+        tokio::spawn(start("Server", listener));
+        for (sni, host, expected) in [
+            ("www.test", "\r\nHost: WWW.test:8443", "200"),
+            ("www.test", "\r\nHost: admin.test", "421"),
+            ("www.test", "\r\nHost: 127.0.0.1", "421"),
+            ("www.test", "", "421"),
+            ("127.0.0.1", "\r\nHost: admin.test", "421"),
+            ("127.0.0.1", "\r\nHost: 127.0.0.1", "200"),
+            ("127.0.0.1", "", "200"),
+        ] {
+            let tls = tls12().connector(&ca).connect(name(sni), door.dial().await).await.unwrap();
+            let response = ask(tls, &format!("GET / HTTP/1.1{host}")).await;
+            assert_eq!(status(&response), expected, "{sni}: {host}");
+        }
+        let plain = ask(door.dial().await, "GET / HTTP/1.1\r\nHost: www.test").await;
+        assert_eq!(status(&plain), "421");
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn an_acceptor_that_requires_anything_of_clients_hands_over_only_on_an_explicit_route() {
     let ca = Ca::new();
     let asking = |when| site(&ca).roots(ours::roots(&ca)).client_auth(when);
@@ -122,25 +148,27 @@ async fn an_acceptor_that_requires_anything_of_clients_hands_over_only_on_an_exp
         ("a suite", site(&ca).cipher_suites([CipherSuite::Aes256GcmSha384])),
     ] {
         let acceptor = acceptor.build().unwrap();
-        let routed = TlsListener::builder(acceptor.clone()).route(|hello, _| {
+        let unrouted = with_tls12(TlsListener::builder(acceptor.clone()), &ca);
+        let refusal = unrouted.bind(ANY_PORT).await.expect_err(policy).to_string();
+        assert!(refusal.contains("Route::HandOver"), "{policy}: {refusal}");
+
+        let routed = TlsListener::builder(acceptor).route(|hello, _| {
             let is_legacy = hello.server_name() == Some("blog.test");
             ready(Ok(if is_legacy { Route::HandOver } else { Route::Default }))
         });
-        for (builder, has_route) in [(TlsListener::builder(acceptor), false), (routed, true)] {
-            let (_listener, door, mut reports) = memory::listen(with_tls12(builder, &ca));
-            let dial = async |host| {
-                bounded(tls12().connector(&ca).connect(name(host), door.dial().await)).await
-            };
-            let refusal = dial("www.test").await.expect_err(policy).to_string();
-            assert!(refusal.contains("ProtocolVersion"), "{policy}: {refusal}");
-            bounded(reports.recv()).await.unwrap();
+        let (_listener, door, mut reports) = memory::listen(with_tls12(routed, &ca));
+        let dial = async |host| {
+            bounded(tls12().connector(&ca).connect(name(host), door.dial().await)).await
+        };
+        let refusal = dial("www.test").await.expect_err(policy).to_string();
+        assert!(refusal.contains("ProtocolVersion"), "{policy}: {refusal}");
+        bounded(reports.recv()).await.unwrap();
 
-            let mut plain = door.dial().await;
-            plain.write_all(b"GET / HTTP/1.1\r\n\r\n").await.unwrap();
-            let report = bounded(reports.recv()).await.unwrap();
-            assert!(matches!(Error::find(&report), Some(Error::PlainHttp)), "{policy}: {report}");
+        let mut plain = door.dial().await;
+        plain.write_all(b"GET / HTTP/1.1\r\n\r\n").await.unwrap();
+        let report = bounded(reports.recv()).await.unwrap();
+        assert!(matches!(Error::find(&report), Some(Error::PlainHttp)), "{policy}: {report}");
 
-            assert_eq!(dial("blog.test").await.is_ok(), has_route, "{policy}");
-        }
+        dial("blog.test").await.expect(policy);
     }
 }

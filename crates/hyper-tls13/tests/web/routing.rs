@@ -53,14 +53,14 @@ pub fn with_tls12(builder: ListenerBuilder, ca: &Ca) -> ListenerBuilder {
     let options = Options::new().versions(&[&rustls::version::TLS12]).alpn(ALPN);
     let legacy = options.acceptor(&certificate(ca));
     builder.hand_over(move |client| {
-        let (legacy, peer) = (legacy.clone(), client.info().peer_addr());
+        let (legacy, info) = (legacy.clone(), client.info().clone());
         async move {
             if client.client_hello().is_none() {
-                return Ok(Some(Connection::foreign(client, peer, None)));
+                return Ok(Some(Connection::foreign(client, info, None)));
             }
             let tls = legacy.accept(client).await?;
             let alpn = tls.get_ref().1.alpn_protocol().map(Vec::from);
-            Ok(Some(Connection::foreign(tls, peer, alpn)))
+            Ok(Some(Connection::foreign(tls, info, alpn)))
         }
     })
 }
@@ -142,6 +142,39 @@ async fn a_request_for_a_host_of_another_route_gets_421() {
     let requests = [("admin.test", None), ("blog.test", None), ("www.test", Some("admin.test"))];
     let statuses = over_http2(door.connect(&tls, "www.test").await.unwrap(), &requests).await;
     assert_eq!(statuses, [421, 200, 421]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn only_a_well_formed_host_passes_the_check() {
+    let (ca, mut passed) = (Ca::new(), Vec::new());
+    let (door, _reports) = serve(with_admin_site(&ca));
+    let tls = ours::client(&ca).build().unwrap();
+    for sni in ["www.test", "127.0.0.1"] {
+        for host in [
+            "::1%@admin.test",
+            "::1%.admin.test",
+            "[::1%25.admin.test]",
+            "abc::1:443",
+            "admin.test:1@www.test",
+            "admin.test@www.test:443",
+            "[::1]admin.test",
+        ] {
+            for head in [
+                format!("GET / HTTP/1.1\r\nHost: {host}"),
+                format!("GET https://{host}/ HTTP/1.1\r\nHost: www.test"),
+            ] {
+                let response = ask(door.connect(&tls, sni).await.unwrap(), &head).await;
+                if !["400", "421"].contains(&status(&response)) {
+                    passed.push((sni, head));
+                }
+            }
+        }
+    }
+    assert!(passed.is_empty(), "{passed:?}");
+    let tls = ours::client(&ca).alpn(["h2"]).build().unwrap();
+    let requests = [("admin.test:1@www.test", None), ("www.test:1", None)];
+    let statuses = over_http2(door.connect(&tls, "www.test").await.unwrap(), &requests).await;
+    assert_eq!(statuses, [421, 200]);
 }
 
 #[tokio::test(start_paused = true)]

@@ -71,7 +71,8 @@ async fn a_tls12_reader_that_leaves_the_tail_of_a_response_meets_the_send_timeou
     )
     .unwrap();
     // The whole response fits into rustls's buffer, but not into the pipe.
-    let task = serve(Server::new(), Connection::foreign(tls, address("192.0.2.1:1"), None), 20_000);
+    let task =
+        serve(Server::new(), Connection::unrouted(tls, address("192.0.2.1:1"), None), 20_000);
     let (mut client, start) = (client, Instant::now());
     client.write_all(b"GET / HTTP/1.1\r\nConnection: close\r\n\r\n").await.unwrap();
     timeout(HOUR, task).await.unwrap().unwrap();
@@ -135,6 +136,87 @@ async fn an_idle_upload_or_tunnel_does_not_turn_the_send_timeout_off() {
         timeout(HOUR, task).await.unwrap().unwrap();
         assert!((60..=75).contains(&start.elapsed().as_secs()), "{:?}", start.elapsed());
     }
+}
+
+fn frame(kind: u8, flags: u8, stream: u8, payload: &[u8]) -> Vec<u8> {
+    [&[0, 0, payload.len().try_into().unwrap(), kind, flags, 0, 0, 0, stream], payload].concat()
+}
+
+fn window_update(stream: u8, increment: u32) -> Vec<u8> {
+    frame(8, 0, stream, &increment.to_be_bytes())
+}
+
+/// The preface, with windows that are `extra` bytes larger than their default, and a GET.
+fn http2_get(extra: u32, flags: u8) -> Vec<u8> {
+    let mut bytes = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n".to_vec();
+    bytes.extend(frame(4, 0, 0, &[&[0, 4][..], &(65_535 + extra).to_be_bytes()].concat()));
+    [bytes, window_update(0, extra), frame(1, flags, 1, b"\x82\x87\x84")].concat()
+}
+
+/// How long the server keeps a client that sends `start`, and then `tick` after each `pause`.
+async fn held_for(
+    (client, task): (ours::Piped, JoinHandle<()>),
+    start: &[u8],
+    (tick, pause): (Vec<u8>, Duration),
+) -> u64 {
+    let ((mut reader, mut writer), opened) = (client.into_split(), Instant::now());
+    writer.write_all(start).await.unwrap();
+    tokio::spawn(async move { tokio::io::copy(&mut reader, &mut tokio::io::sink()).await });
+    tokio::spawn(async move {
+        while writer.write_all(&tick).await.is_ok() {
+            sleep(pause).await;
+        }
+    });
+    if let Ok(outcome) = timeout(HOUR, task).await {
+        outcome.unwrap();
+    }
+    opened.elapsed().as_secs()
+}
+
+#[tokio::test(start_paused = true)]
+async fn frames_that_move_no_transfer_do_not_hold_a_connection() {
+    let (stalled, taken) = (http2_get(1, 5), http2_get(2 << 20, 5));
+    let cancelled =
+        [&stalled[..], &frame(1, 4, 3, b"\x82\x87\x84"), &frame(3, 0, 3, &[0, 0, 0, 8])].concat();
+    let (data, mut held) = (frame(0, 0, 1, b"x"), Vec::new());
+    for (case, start, tick, pause) in [
+        ("stalled, small updates", &stalled[..], window_update(0, 1), 50),
+        ("stalled, large updates", &stalled, window_update(0, 1 << 20), 50),
+        ("stalled, data on a cancelled stream", &cancelled, frame(0, 0, 3, b"x"), 50),
+        ("GOAWAY ignored, small updates", &taken, window_update(0, 1), 50),
+        ("GOAWAY ignored, large updates", &taken, window_update(0, 1 << 20), 50),
+        ("closing, data", &stalled[..39], data, 1),
+        ("closing, updates", &stalled[..39], window_update(0, 1), 1),
+    ] {
+        let served = serve_http2(Server::new(), 1 << 20).await;
+        held.push((case, held_for(served, start, (tick, pause * SECOND)).await));
+    }
+    assert!(held.iter().all(|&(_, seconds)| seconds < 300), "{held:?}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn data_that_nothing_reads_does_not_hold_a_streamed_response() {
+    let ca = Ca::new();
+    let connector = ours::client(&ca).alpn(["h2"]).build().unwrap();
+    let acceptor = ours::server(&ca).alpn(["h2"]).build().unwrap();
+    let (client, tls) = ours::connect_over(&connector, &acceptor, pipe()).await;
+    let service = service_fn(async |_| {
+        let frames = stream::repeat_with(|| io::Result::Ok(Frame::data(Bytes::from(vec![7; 999]))));
+        io::Result::Ok(hyper::Response::new(StreamBody::new(frames)))
+    });
+    let connection = Connection::new(tls, address("192.0.2.1:1"));
+    let task = tokio::spawn(Server::new().serve_connection(connection, service, pending()));
+    let held = held_for((client, task), &http2_get(1, 4), (frame(0, 0, 1, b"x"), SECOND)).await;
+    assert!((60..=75).contains(&held), "{held} s");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_client_that_works_through_its_own_buffers_is_waited_for() {
+    // At this rate the client takes 640 s over a response that its buffers took at once.
+    let served = serve_http2(Server::new(), 1 << 20).await;
+    let held =
+        held_for(served, &http2_get(2 << 20, 5), (window_update(0, 1 << 16), 40 * SECOND)).await;
+    assert!((640..3600).contains(&held), "{held} s");
 }
 
 #[tokio::test(start_paused = true)]

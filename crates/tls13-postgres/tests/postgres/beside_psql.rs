@@ -170,6 +170,35 @@ async fn variables_and_default_files_count_as_they_do_for_psql() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL 17 or later, and openssl"]
+async fn an_empty_value_means_the_default_file_and_not_the_variable() {
+    let mut clients = Clients::start().await;
+    clients.install("ca.pem", "root.crt");
+    clients.install("alice.crt", "postgresql.crt");
+    clients.install("alice.key", "postgresql.key");
+    clients.variables = vec![
+        ("PGSSLROOTCERT", "other ca.pem"),
+        ("PGSSLCRL", "revoked.crl"),
+        ("PGSSLCERT", "absent.crt"),
+        ("PGSSLKEY", "absent.key"),
+    ];
+    let empty = "user=alice sslmode=verify-full sslrootcert='' sslcrl='' sslcert='' sslkey=''";
+    clients.agree(&[(empty, ALICE)]).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL 17 or later, and openssl"]
+async fn a_revoked_certificate_brings_no_advice_to_check_less() {
+    let clients = Clients::start().await;
+    let settings = clients.settings("sslrootcert=ca.pem sslcrl=revoked.crl");
+    let error = clients.run(Command::new(&clients.example).args([&settings, QUERY])).await;
+    assert!(
+        error.as_ref().is_err_and(|e| e.contains("revoked") && !e.contains("sslmode")),
+        "{error:?}"
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL 17 or later, and openssl"]
 async fn where_psql_quietly_takes_less_the_example_refuses() {
     let mut clients = Clients::start().await;
     clients.differ("", Err("sslmode=require"), TLS).await;
@@ -178,6 +207,16 @@ async fn where_psql_quietly_takes_less_the_example_refuses() {
     clients.differ("sslrootcert=ca.pem sslcrl=absent.crl", Err("absent.crl"), TLS).await;
     clients.differ("host=SOCKET,localhost", Err("Unix sockets and TCP"), PLAIN).await;
     clients.differ("sslmode=allow", TLS, PLAIN).await;
+    for (more, refusal) in [
+        ("sslmode=require sslkey=alice.key", "both sslcert and sslkey"),
+        ("sslmode=require host=SOCKET hostaddr=127.0.0.1", "`hostaddr` means TCP"),
+        ("sslmode=require sslcrldir=.", "`sslcrldir`"),
+        ("sslmode=require sslsni=0", "`sslsni`"),
+        ("sslmode=require gssencmode=disable", "`gssencmode`"),
+        ("postgres://postgres:secret@localhost:PORT?ssl=true", "`ssl`"),
+    ] {
+        clients.differ(more, Err(refusal), TLS).await;
+    }
 
     clients.postgres.turn_tls_off().await;
     clients.differ("sslrootcert=ca.pem", Err("sslmode=disable"), PLAIN).await;

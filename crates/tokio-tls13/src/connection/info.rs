@@ -1,9 +1,10 @@
 //! What is known of a connection, for code that no longer holds it.
 
+use std::ffi::c_int;
 use std::fmt;
 use std::net::SocketAddr;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, PoisonError};
 
 use tls13_core::{Info, PeerCertificates};
 use tokio_util::sync::CancellationToken;
@@ -105,7 +106,9 @@ impl ConnectionInfo {
     /// hyper-tls13's servers ask this about every request.
     ///
     /// Without route hooks the answer is true. With them it is false if `host` is neither a DNS
-    /// name nor an IP address, if a hook fails or times out, or if the client sent no ClientHello.
+    /// name nor an IP address as a URL writes it, or if a hook fails or times out. A client that was
+    /// [handed over](crate::ListenerBuilder::hand_over) is then served only the name that it gave:
+    /// only IP addresses if it gave none, and nothing if it sent no ClientHello.
     pub async fn serves_host(&self, host: &str) -> bool {
         let Some(routing) = self.0.origin.routing.get() else { return true };
         routing.serves_host(host, self.0.peer).await
@@ -127,16 +130,14 @@ impl ConnectionInfo {
         self.0.origin.shutdown.get_or_init(CancellationToken::new)
     }
 
-    /// How many bytes the [`Transport`] has taken, with TLS's own. Together with the socket's send
-    /// queue, this tells a client that reads slowly from one that has stopped.
-    pub fn bytes_written(&self) -> u64 {
-        self.0.origin.bytes_written.load(Ordering::Relaxed)
-    }
-
-    /// The descriptor of the client's socket while that is open, even under another library's TLS.
-    #[cfg(unix)]
-    pub fn raw_fd(&self) -> Option<std::os::fd::RawFd> {
-        *self.0.origin.socket.lock().ok()?
+    /// Shows `look` how many bytes the [`Transport`] has taken, with TLS's own, and on Unix the
+    /// descriptor of its socket if that is still open. With the socket's send queue, a server can
+    /// then tell a client that reads slowly from one that has stopped.
+    ///
+    /// The socket cannot close until `look` returns, so `look` must not drop the connection.
+    pub fn inspect_transport<T>(&self, look: impl FnOnce(u64, Option<c_int>) -> T) -> T {
+        let socket = self.0.origin.socket.lock().unwrap_or_else(PoisonError::into_inner);
+        look(self.0.origin.bytes_written.load(Ordering::Relaxed), *socket)
     }
 
     /// Ties the connection to the listener that admitted it. A second call changes nothing.
@@ -152,13 +153,6 @@ impl ConnectionInfo {
         if let Protocol::Ours { is_early, .. } = &self.0.protocol {
             is_early.store(false, Ordering::Release);
         }
-    }
-}
-
-/// Describes a client at this address that came through no listener, and so has no route.
-impl From<SocketAddr> for ConnectionInfo {
-    fn from(peer: SocketAddr) -> Self {
-        Self::new(peer, Protocol::Foreign { alpn: None }, &Arc::default())
     }
 }
 

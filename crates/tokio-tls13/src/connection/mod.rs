@@ -7,6 +7,7 @@ use std::fmt;
 use std::io::{self, IoSlice};
 use std::net::SocketAddr;
 use std::pin::Pin;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::task::{Context, Poll};
 
@@ -45,15 +46,26 @@ impl Connection {
     /// Wraps a stream that this library does not protect, such as a TLS 1.2 stream of rustls, with
     /// the application protocol that it agreed.
     ///
-    /// `client` is the [`info`](crate::HandedOver::info) of a client that was handed over, which
-    /// has its route, or else the client's address.
+    /// `client` is the [`info`](crate::HandedOver::info) of the client that was handed over, from
+    /// which the connection takes its route and its socket.
     pub fn foreign(
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-        client: impl Into<ConnectionInfo>,
+        client: ConnectionInfo,
         alpn: Option<Vec<u8>>,
     ) -> Self {
-        let info = client.into().to_foreign(alpn.map(Box::from));
+        let info = client.to_foreign(alpn.map(Box::from));
         Self { stream: Stream::Foreign(Box::new(stream)), info }
+    }
+
+    /// Like [`foreign`](Self::foreign), for a stream that came through no listener. The connection
+    /// has no route, and so [serves](ConnectionInfo::serves_host) every host.
+    pub fn unrouted(
+        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        peer: SocketAddr,
+        alpn: Option<Vec<u8>>,
+    ) -> Self {
+        let info = ConnectionInfo::new(peer, Protocol::Foreign { alpn: None }, &Arc::default());
+        Self::foreign(stream, info, alpn)
     }
 
     /// The client's address and route, and what was negotiated.

@@ -6,7 +6,7 @@ use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, DuplexStream, ReadBuf};
@@ -37,8 +37,8 @@ pub struct Transport {
 #[derive(Default)]
 pub(super) struct Origin {
     pub(super) local_addr: Option<SocketAddr>,
-    #[cfg(unix)]
-    pub(super) socket: std::sync::Mutex<Option<std::os::fd::RawFd>>,
+    /// On Unix, the socket's descriptor for as long as the socket is open.
+    pub(super) socket: Mutex<Option<std::ffi::c_int>>,
     pub(super) bytes_written: AtomicU64,
     /// Only a listener that has route hooks sets this.
     pub(super) routing: OnceLock<Arc<Routing>>,
@@ -73,7 +73,7 @@ impl Transport {
         let origin = Origin {
             local_addr,
             #[cfg(unix)]
-            socket: std::sync::Mutex::new(match &stream {
+            socket: Mutex::new(match &stream {
                 Stream::Tcp(tcp) => Some(std::os::fd::AsRawFd::as_raw_fd(tcp)),
                 Stream::Unix(unix) => Some(std::os::fd::AsRawFd::as_raw_fd(unix)),
                 Stream::Other(_) => None,

@@ -118,7 +118,8 @@ impl ListenerBuilder {
     ///
     /// No acceptor's policy applies to these clients. So if the listener's own acceptor
     /// [restricts its clients](crate::ServerConfig::restricts_clients), as with `client_auth`, the
-    /// hook gets only those for which a [route](Self::route) gives [`Route::HandOver`].
+    /// hook gets only those for which a [route](Self::route) gives [`Route::HandOver`], and
+    /// the listener does not start without a route hook.
     pub fn hand_over<F>(mut self, hook: impl Fn(HandedOver) -> F + Send + Sync + 'static) -> Self
     where
         F: Future<Output = io::Result<Option<Connection>>> + Send + 'static,
@@ -214,8 +215,8 @@ impl ListenerBuilder {
     /// Starts accepting from the [sources](Self::source) that were added.
     ///
     /// # Errors
-    /// If there is none, a socket has no address, a limit is 0, or this is called outside a Tokio
-    /// runtime.
+    /// If there is none, a socket has no address, a limit is 0, the [`hand_over`](Self::hand_over)
+    /// hook could get no client, or this is called outside a Tokio runtime.
     pub fn start(self) -> io::Result<TlsListener> {
         if self.max_pending == Some(0) {
             return Err(invalid("`max_pending` must be at least 1"));
@@ -231,10 +232,11 @@ impl ListenerBuilder {
             self.sources.iter().map(|source| source.listen_addr()).collect::<io::Result<_>>()?;
         let routes = &self.routes;
         if self.hand_over.is_some() && !routes.has_hooks() && !routes.hands_over_by_default() {
-            tracing::warn!(
-                "the listener's acceptor restricts its clients, so `hand_over` gets none of them \
-                 until a `route` hook gives `Route::HandOver`"
-            );
+            return Err(invalid(
+                "the listener's acceptor restricts its clients, so `hand_over` would get none of \
+                 them; add a `route` hook that gives `Route::HandOver` for those that may skip \
+                 the acceptor's policy",
+            ));
         }
         let ended = CancellationToken::new();
         let ((notifier, notices), (sender, established)) =

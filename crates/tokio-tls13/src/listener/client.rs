@@ -226,7 +226,7 @@ impl Client {
         let connection =
             self.in_time(Stage::Hook, hook(HandedOver { stream: io, info, hello })).await??;
         let Some(connection) = connection else { return Ok(Outcome::Done) };
-        // The hook may have made the connection from the client's address alone.
+        // The hook may have made the connection without the client's `ConnectionInfo`.
         connection.info().attach(routing.as_ref(), &settings.ended);
         Ok(Outcome::Established(connection))
     }

@@ -23,7 +23,9 @@ pub(crate) fn decode_text(bytes: &[u8]) -> Result<Zeroizing<String>, LoadError> 
     text.retain(|character| character != '\u{feff}');
     let len = text.trim_end_matches('\0').len();
     text.truncate(len);
-    let cause = if text.contains('\0') {
+    let cause = if decoder.encoding() != UTF_8 && has_der(bytes) {
+        "the data is UTF-16 text and DER joined"
+    } else if text.contains('\0') {
         "the text has zero bytes: it is UTF-16 without a byte-order mark, UTF-32, two encodings \
          joined, or not text"
     } else if outcome == CoderResult::OutputFull {
@@ -34,6 +36,12 @@ pub(crate) fn decode_text(bytes: &[u8]) -> Result<Zeroizing<String>, LoadError> 
         return Ok(text);
     };
     Err(LoadError::malformed(format!("{cause}; save it as UTF-8")))
+}
+
+/// Whether `bytes` have a DER structure that opens with an OID, as certificates, CRLs and keys do.
+/// In UTF-16, DER reads mostly as valid CJK text, but no real text has these four bytes.
+fn has_der(bytes: &[u8]) -> bool {
+    bytes.windows(4).any(|window| matches!(window, [0x30 | 0xa0, 3..0x80, 0x06, 3..=10]))
 }
 
 /// Whether UTF-16 `text` has a run of what is really ASCII, in single bytes or the other byte order.

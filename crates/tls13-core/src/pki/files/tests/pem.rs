@@ -105,9 +105,28 @@ fn joined_files_are_read_whole_in_one_encoding_and_refused_in_two() {
             }
         }
     }
-    for first in &with_mark(&leaf)[1..] {
-        let bytes = [&first[..], &fixture("ca.der")].concat();
-        assert!(parse(&bytes, Keys::Skip).is_err());
+}
+
+#[test]
+fn der_that_is_joined_to_utf16_is_refused_with_that_cause() {
+    let key = rcgen::KeyPair::generate().unwrap();
+    let issuer = rcgen::Issuer::new(rcgen::CertificateParams::default(), key);
+    let crls = (1..=60_u64).map(|number| {
+        let crl = rcgen::CertificateRevocationListParams {
+            this_update: rcgen::date_time_ymd(2020, 1, 1),
+            next_update: rcgen::date_time_ymd(2040, 1, 1),
+            crl_number: number.into(),
+            issuing_distribution_point: None,
+            revoked_certs: Vec::new(),
+            key_identifier_method: rcgen::KeyIdMethod::PreSpecified(vec![7; 20]),
+        };
+        crl.signed_by(&issuer).unwrap().der().to_vec()
+    });
+    let all: Vec<_> = crls.chain(["ca.der", "ec-sec1.der", "ed25519.der"].map(fixture)).collect();
+    for pem in &with_mark(&text(&["ca.pem"]))[1..] {
+        let files = all.iter().flat_map(|der| [&[][..], pem].map(|end| [pem, der, end].concat()));
+        assert_eq!(files.clone().filter(|file| parse(file, Keys::Skip).is_ok()).count(), 0);
+        files.for_each(|file| assert_refused(&file, Keys::Skip, Malformed, "DER joined"));
     }
 }
 
