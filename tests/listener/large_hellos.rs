@@ -5,10 +5,10 @@ use std::time::Duration;
 use tls13_testkit::memory::{self, address};
 use tls13_testkit::pki::Ca;
 use tls13_testkit::{bounded, ours};
-use tokio::io::{AsyncReadExt, duplex, join, sink};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, duplex, join, sink};
 use tokio::sync::mpsc::channel;
 use tokio::time::sleep;
-use tokio_tls13::{TlsListener, Transport};
+use tokio_tls13::{HashAlgorithm, Psk, TlsListener, Transport};
 
 const CLIENTS: usize = 4000;
 
@@ -47,11 +47,37 @@ async fn stall_in_waves(hello: &'static [u8]) {
     }
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_hand_over_hook_may_read_an_upload_of_any_size() {
+    let builder = TlsListener::builder(ours::defaults().1).hand_over(async |mut client| {
+        tokio::io::copy(&mut client, &mut sink()).await.map(|_| None)
+    });
+    let (_listener, door, reports) = memory::listen(builder);
+    let mut io = door.dial().await;
+    io.write_all(b"POST / HTTP/1.1\r\n\r\n").await.unwrap();
+    io.write_all(&vec![0; 70 << 20]).await.unwrap();
+    assert!(reports.is_empty());
+}
+
 #[test]
 fn waves_of_stalled_large_hellos_take_bounded_memory_and_keep_no_one_out() {
+    assert_bounded(unfinished_hello());
+}
+
+#[tokio::test]
+async fn whole_large_hellos_that_stall_after_their_answer_take_bounded_memory_too() {
+    let key = Psk::new(vec![1; 16_384], [7; 32], HashAlgorithm::Sha256).unwrap();
+    let tls = ours::client(&Ca::new()).psk(key).build().unwrap();
+    let (near, mut far) = duplex(1 << 17);
+    tls.connect_early("localhost", near).unwrap().flush().await.unwrap();
+    let hello = tls13_testkit::loopback::until_closed(&mut far).await;
+    std::thread::spawn(|| assert_bounded(hello)).join().unwrap();
+}
+
+fn assert_bounded(hello: Vec<u8>) {
     let mut runtime = tokio::runtime::Builder::new_current_thread();
     let runtime = runtime.enable_all().start_paused(true).build().unwrap();
-    let hello = unfinished_hello().leak();
+    let hello = hello.leak();
     let peak = allocation_counter::measure(|| runtime.block_on(stall_in_waves(hello))).bytes_max;
     assert!(peak < 150 << 20, "{} MiB", peak >> 20);
 }

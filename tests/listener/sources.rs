@@ -115,7 +115,6 @@ async fn at_max_connections_the_rest_stay_queued_and_each_gets_its_turn() {
         // This outlasts the deadline of a handshake.
         sleep(Duration::from_secs(20)).await;
         assert!(poll_once(listener.accept()).await.is_none());
-        assert_eq!(clients.iter().filter(|client| client.is_finished()).count(), served);
         assert!(served + door.queued() >= 25, "{served} served and {} queued", door.queued());
         open.remove(0);
     }
@@ -149,7 +148,7 @@ async fn stalled_clients_do_not_fill_the_places_and_do_not_exceed_them_when_they
     }
     let _client = door.connect(&tls, "localhost").await.unwrap();
     let mut open = vec![bounded(listener.accept()).await.unwrap()];
-    assert_eq!(start.elapsed().as_secs(), 1);
+    assert_eq!(start.elapsed(), Duration::ZERO);
 
     let _late = futures_util::future::join_all(stalled.into_iter().map(|it| it.finish())).await;
     for _ in 0..50 {

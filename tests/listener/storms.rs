@@ -1,4 +1,4 @@
-//! Thousands of clients at once, against a listener with the default settings.
+//! Thousands of clients at once, against a listener.
 //!
 //! The clock is paused and the transports are in memory, so no result depends on the machine. The
 //! handshakes use a pre-shared key alone, which keeps them cheap.
@@ -11,27 +11,33 @@ use std::time::Duration;
 use tls13_testkit::bounded;
 use tls13_testkit::loopback::Reports;
 use tls13_testkit::memory::{self, Door};
-use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, DuplexStream};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, advance, sleep, sleep_until, timeout};
 use tokio_tls13::{
-    BoxError, ClientHello, HashAlgorithm, ListenerError, Psk, PskLookup, PskMode, TlsAcceptor,
-    TlsConnector, TlsListener,
+    BoxError, ClientHello, Error, HashAlgorithm, ListenerBuilder, ListenerError, Psk, PskLookup,
+    PskMode, Stage, TlsAcceptor, TlsConnector, TlsListener,
 };
 
 const SECOND: Duration = Duration::from_secs(1);
 
-fn key() -> Psk {
-    Psk::new("storm", [7; 32], HashAlgorithm::Sha256).unwrap()
+fn key(identity: &[u8]) -> Psk {
+    Psk::new(identity, [7; 32], HashAlgorithm::Sha256).unwrap()
+}
+
+/// The key's identity makes the ClientHello `padding` bytes longer.
+fn connector(padding: usize) -> TlsConnector {
+    let tls = TlsConnector::builder().psk(key(&vec![b'x'; 1 + padding]));
+    tls.psk_modes([PskMode::DangerousWithoutKeyExchange]).build().unwrap()
 }
 
 /// Counts the ClientHellos that the server has paid to answer.
 struct Answers(Arc<AtomicU32>);
 
 impl PskLookup for Answers {
-    async fn find(&self, _: &[u8], _: &ClientHello) -> Result<Option<Psk>, BoxError> {
+    async fn find(&self, identity: &[u8], _: &ClientHello) -> Result<Option<Psk>, BoxError> {
         self.0.fetch_add(1, Relaxed);
-        Ok(Some(key()))
+        Ok(Some(key(identity)))
     }
 }
 
@@ -44,12 +50,16 @@ struct Scene {
 }
 
 impl Scene {
-    /// Starts an echo server.
     fn new() -> (Self, Reports) {
+        Self::with(|defaults| defaults)
+    }
+
+    /// Starts an echo server.
+    fn with(options: impl FnOnce(ListenerBuilder) -> ListenerBuilder) -> (Self, Reports) {
         let (answers, admitted) = <(Arc<AtomicU32>, Arc<AtomicU32>)>::default();
         let server = TlsAcceptor::builder().psk_lookup(Answers(Arc::clone(&answers)));
         let acceptor = server.psk_modes([PskMode::DangerousWithoutKeyExchange]).build().unwrap();
-        let (mut listener, door, reports) = memory::listen(TlsListener::builder(acceptor));
+        let (mut listener, door, reports) = memory::listen(options(TlsListener::builder(acceptor)));
         let count = Arc::clone(&admitted);
         tokio::spawn(async move {
             while let Some((connection, _)) = listener.accept().await {
@@ -58,9 +68,22 @@ impl Scene {
                 tokio::spawn(async move { tokio::io::copy(&mut reader, &mut writer).await });
             }
         });
-        let tls =
-            TlsConnector::builder().psk(key()).psk_modes([PskMode::DangerousWithoutKeyExchange]);
-        (Self { door, tls: tls.build().unwrap(), answers, admitted }, reports)
+        (Self { door, tls: connector(0), answers, admitted }, reports)
+    }
+
+    fn padded(&self, padding: usize) -> Self {
+        Self { tls: connector(padding), ..self.clone() }
+    }
+
+    /// Opens `count` connections that send a whole ClientHello and nothing more.
+    async fn stall(&self, count: usize) -> Vec<DuplexStream> {
+        let (hello, mut stalled) = (self.first_flight().await, Vec::new());
+        for _ in 0..count {
+            let mut io = self.door.dial().await;
+            io.write_all(&hello).await.unwrap();
+            stalled.push(io);
+        }
+        stalled
     }
 
     /// Arrives at `time`, and sends its Finished `round_trip` after the server has answered.
@@ -89,7 +112,7 @@ impl Scene {
     }
 
     async fn first_flight(&self) -> Vec<u8> {
-        let (near, mut far) = tokio::io::duplex(4096);
+        let (near, mut far) = tokio::io::duplex(1 << 17);
         self.tls.connect_early("localhost", near).unwrap().flush().await.unwrap();
         tls13_testkit::loopback::until_closed(&mut far).await
     }
@@ -155,6 +178,76 @@ async fn an_ordinary_client_is_served_behind_thousands_of_silent_or_stalled_ones
         }
     })
     .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn honest_clients_with_large_hellos_wait_for_memory() {
+    for (clients, padding) in [(4000, 9000), (1000, 16_300)] {
+        let (scene, reports) = Scene::new();
+        let served = burst(&scene.padded(padding), clients, SECOND / 2, SECOND * 2 / 5).await;
+        assert_eq!((served, reports.len()), (clients, 0));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn stalled_clients_give_up_their_memory_once_they_are_overdue() {
+    let (scene, reports) = Scene::new();
+    let _stalled = (scene.padded(9000).stall(2730).await, scene.padded(4500).stall(2).await);
+    let large = scene.padded(4500);
+    let honest = tokio::spawn(async move { burst(&large, 20, SECOND, SECOND / 100).await });
+    sleep(SECOND * 14 / 10).await;
+    assert!(reports.is_empty(), "a young handshake was evicted");
+    assert_eq!(honest.await.unwrap(), 20);
+}
+
+#[tokio::test(start_paused = true)]
+async fn clients_that_leave_after_their_answer_take_no_place() {
+    let (scene, _reports) = Scene::with(|listener| listener.max_connections(10));
+    for mut io in scene.stall(500).await {
+        tokio::spawn(async move {
+            _ = io.read_u8().await;
+            sleep(SECOND * 14 / 10).await;
+        });
+    }
+    timeout(SECOND, scene.visit(Instant::now(), Duration::ZERO)).await.unwrap().unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn while_places_are_free_the_wait_to_be_answered_has_a_deadline() {
+    let (scene, mut reports) = Scene::with(|listener| listener.max_connections(10_000));
+    let _stalled = tokio::task::unconstrained(scene.stall(200)).await;
+    // Each turn of the runtime takes a second, so most clients are not answered in time.
+    for _ in 0..60 {
+        advance(SECOND).await;
+    }
+    assert!(std::iter::from_fn(|| reports.try_recv().ok()).any(|report| matches!(
+        report,
+        ListenerError::Handshake { error, .. }
+            if matches!(Error::find(&error), Some(Error::TimedOut(Stage::Queued)))
+    )));
+}
+
+#[tokio::test(start_paused = true)]
+async fn clients_that_wait_for_a_place_are_served_in_order_of_arrival() {
+    let (scene, reports) = Scene::with(|listener| listener.max_connections(1));
+    let mut waiting = Vec::new();
+    for _ in 0..3 {
+        waiting.push(scene.door.dial().await);
+    }
+    let open = scene.door.connect(&scene.tls, "localhost").await.unwrap();
+    let (served, mut order) = tokio::sync::mpsc::unbounded_channel();
+    let tls = TlsConnector::builder().psk(key(b"x")).handshake_timeout(None);
+    let tls = tls.psk_modes([PskMode::DangerousWithoutKeyExchange]).build().unwrap();
+    for (index, io) in waiting.into_iter().enumerate() {
+        sleep(SECOND).await;
+        let (connecting, served) = (tls.connect("localhost", io), served.clone());
+        tokio::spawn(async move { connecting.await.map(|_| served.send(index)) });
+    }
+    // This outlasts the deadline of a handshake.
+    sleep(SECOND * 25).await;
+    drop(open);
+    assert_eq!(bounded(order.recv()).await, Some(0));
+    assert!(reports.is_empty());
 }
 
 #[tokio::test(start_paused = true)]

@@ -1,6 +1,5 @@
 //! A ClientHello as the application sees it, before a server commits to anything.
 
-use std::fmt;
 use std::sync::Arc;
 
 use crate::crypto::{CipherSuite, Group, SignatureScheme};
@@ -111,15 +110,11 @@ impl ClientHello {
     }
 }
 
-impl fmt::Debug for ClientHello {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ClientHello")
-            .field("server_name", &self.server_name())
-            .field("alpn", &format_args!("{}", list(self.alpn().map(quoted))))
-            .field("offers_tls13", &self.offers_tls13())
-            .finish_non_exhaustive()
-    }
-}
+debug_fields!(ClientHello, |it|
+    server_name: it.server_name(),
+    alpn: format_args!("{}", list(it.alpn().map(quoted))),
+    offers_tls13: it.offers_tls13(),
+);
 
 /// Finds the ClientHello in a connection's first bytes, without using them up.
 #[derive(Default)]
@@ -152,4 +147,4 @@ impl HelloReader {
     }
 }
 
-opaque_debug!(HelloReader);
+debug_fields!(HelloReader);

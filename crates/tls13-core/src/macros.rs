@@ -47,17 +47,6 @@ macro_rules! registry {
     };
 }
 
-/// Implements `Debug` with no fields, for types that hold secrets or hooks.
-macro_rules! opaque_debug {
-    ($($type:ident),*) => {$(
-        impl std::fmt::Debug for $type {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.debug_struct(stringify!($type)).finish_non_exhaustive()
-            }
-        }
-    )*};
-}
-
 /// Implements `Debug` with only the fields that are named, for a type that holds secrets or hooks.
 macro_rules! debug_fields {
     ($type:ident $(<$($param:ident),+>)? $(, |$it:ident| $($field:ident: $value:expr),+ $(,)?)?) => {

@@ -10,61 +10,74 @@ use std::task::{Context, Poll, ready};
 use tokio::io::{AsyncRead, AsyncReadExt, ReadBuf};
 use tokio::sync::{mpsc, oneshot};
 
-/// An ordinary client's whole handshake fits, with a post-quantum key share and a ticket.
-const UNRESERVED_BYTES: u64 = 4096;
+/// How much a handshake may read before each grant of memory. An ordinary one needs no grant, even
+/// with a post-quantum key share and a ticket. After the last, the limits on messages still hold.
+pub(crate) const READ_LIMITS: [u64; 3] = [4 << 10, 16 << 10, u64::MAX];
 
 /// Clients are numbered in order of arrival.
 pub(crate) type ClientId = u64;
 
-/// What other tasks tell the worker. The worker replies on a sender when the client may go on.
-pub(crate) enum Notice {
-    Reserve(ClientId, usize, oneshot::Sender<()>),
-    Routing(ClientId),
-    Queued(ClientId, oneshot::Sender<()>),
-    Closed(ClientId),
-    Claimed,
+/// What the admission policy is told. `Id` names a client, which gets one `Accepted` and one `Closed`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Event<Id> {
+    Accepted(Id),
+    /// The client has reached one of the [`READ_LIMITS`], and waits for a grant.
+    NeedsMemory(Id),
+    /// The ClientHello is whole, and the route hooks have been asked about it.
+    Routing(Id),
+    /// The client waits to be answered.
+    Queued(Id),
+    /// The client's task has ended.
+    Finished(Id),
+    /// The client's transport has been dropped, in any phase.
+    Closed(Id),
+    /// A source could not accept, for want of a descriptor.
+    OutOfDescriptors,
+    /// The runtime has made the turn that the policy asked for.
     Yielded,
 }
+
+/// Sends an event to the worker, and with it the means to resume a client that waits.
+pub(crate) type Notifier = mpsc::UnboundedSender<(Event<ClientId>, Option<oneshot::Sender<()>>)>;
 
 /// A client counts towards the listener's limits until its permit is dropped. The worker, the
 /// client's task and the transport share the permit.
 pub(crate) struct Permit {
-    pub(crate) id: ClientId,
-    notices: mpsc::UnboundedSender<Notice>,
+    id: ClientId,
+    notifier: Notifier,
     pub(crate) direct_peer: SocketAddr,
     /// The client that a PROXY header named.
     pub(crate) proxied_peer: OnceLock<SocketAddr>,
-    is_established: AtomicBool,
+    /// The transport reads without a grant once this is set.
+    pub(crate) reads_freely: AtomicBool,
 }
 
 impl Permit {
-    pub(crate) fn new(
-        id: ClientId,
-        peer: SocketAddr,
-        notices: mpsc::UnboundedSender<Notice>,
-    ) -> Self {
-        let (proxied_peer, is_established) = Default::default();
-        Self { id, notices, direct_peer: peer, proxied_peer, is_established }
+    pub(crate) fn new(id: ClientId, direct_peer: SocketAddr, notifier: Notifier) -> Self {
+        let (proxied_peer, reads_freely) = Default::default();
+        Self { id, notifier, direct_peer, proxied_peer, reads_freely }
     }
 
     pub(crate) fn peer(&self) -> SocketAddr {
         *self.proxied_peer.get().unwrap_or(&self.direct_peer)
     }
 
-    /// A connection may outlive its listener, and then nobody needs the notice.
-    pub(crate) fn notify(&self, notice: Notice) {
-        _ = self.notices.send(notice);
+    /// A connection may outlive its listener, and then nobody needs the event.
+    pub(crate) fn tell(&self, event: fn(ClientId) -> Event<ClientId>) {
+        _ = self.notifier.send((event(self.id), None));
     }
 
-    /// Lets the client's transport read without reserving.
-    pub(crate) fn establish(&self) {
-        self.is_established.store(true, Relaxed);
+    /// The reply comes when the client may go on.
+    pub(crate) fn ask(&self, event: fn(ClientId) -> Event<ClientId>) -> oneshot::Receiver<()> {
+        let (sender, reply) = oneshot::channel();
+        _ = self.notifier.send((event(self.id), Some(sender)));
+        reply
     }
 }
 
 impl Drop for Permit {
     fn drop(&mut self) {
-        self.notify(Notice::Closed(self.id));
+        self.tell(Event::Closed);
     }
 }
 
@@ -73,13 +86,13 @@ impl Drop for Permit {
 pub(crate) struct ReadAllowance {
     permit: Arc<Permit>,
     read: u64,
-    limit: u64,
+    grants: usize,
     reply: Option<oneshot::Receiver<()>>,
 }
 
 impl ReadAllowance {
     pub(crate) fn new(permit: Arc<Permit>) -> Self {
-        Self { permit, read: 0, limit: UNRESERVED_BYTES, reply: None }
+        Self { permit, read: 0, grants: 0, reply: None }
     }
 
     pub(crate) fn poll_read(
@@ -88,21 +101,17 @@ impl ReadAllowance {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        if self.permit.is_established.load(Relaxed) {
+        if self.permit.reads_freely.load(Relaxed) {
             return Pin::new(&mut io).poll_read(cx, buf);
         }
-        if self.read == self.limit {
-            let reply = self.reply.get_or_insert_with(|| {
-                let (sender, reply) = oneshot::channel();
-                self.permit.notify(Notice::Reserve(self.permit.id, self.limit as usize, sender));
-                reply
-            });
+        if self.read == READ_LIMITS[self.grants] {
+            let reply = self.reply.get_or_insert_with(|| self.permit.ask(Event::NeedsMemory));
             _ = ready!(Pin::new(reply).poll(cx));
-            (self.limit, self.reply) = (self.limit.saturating_mul(2), None);
+            (self.grants, self.reply) = (self.grants + 1, None);
         }
-        let mut limited = io.take(self.limit - self.read);
+        let mut limited = io.take(READ_LIMITS[self.grants] - self.read);
         let outcome = Pin::new(&mut limited).poll_read(cx, buf);
-        self.read = self.limit - limited.limit();
+        self.read = READ_LIMITS[self.grants] - limited.limit();
         outcome
     }
 }

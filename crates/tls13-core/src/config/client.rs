@@ -240,4 +240,5 @@ impl<Output> Builder<ClientOptions, Output> {
     }
 }
 
-opaque_debug!(ClientConfig, ClientOptions);
+debug_fields!(ClientConfig);
+debug_fields!(ClientOptions);

@@ -381,4 +381,5 @@ impl<Output> Builder<ServerOptions, Output> {
     }
 }
 
-opaque_debug!(ServerConfig, ServerOptions);
+debug_fields!(ServerConfig);
+debug_fields!(ServerOptions);

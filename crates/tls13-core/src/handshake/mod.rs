@@ -210,4 +210,4 @@ fn handle(step: &mut Result<Step>, message: &Message<'_>, channel: &mut Channel)
     Ok(())
 }
 
-opaque_debug!(Handshake);
+debug_fields!(Handshake);

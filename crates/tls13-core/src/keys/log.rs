@@ -49,7 +49,7 @@ impl KeyLog {
     }
 }
 
-opaque_debug!(KeyLog);
+debug_fields!(KeyLog);
 
 /// The key log, if there is one, with the client random that names a connection in it.
 pub(crate) struct SecretLog(Option<(KeyLog, [u8; 32])>);

@@ -11,7 +11,6 @@ use super::distinguished_name::folded;
 use super::error::{extension_name, printable_name};
 use super::fields::{Fields, elements, key_identifier, timestamp};
 use super::signed::{is_signed_by, is_supported};
-use super::store::Root;
 use super::{LoadError, LoadErrorKind, PathValidator, RevocationList};
 use crate::crypto::der::{self, Der};
 use crate::crypto::{broken_hash, sha256};
@@ -41,10 +40,10 @@ pub(super) struct Crl {
 }
 
 impl Crl {
-    /// Refuses a list that no validator could apply in full.
+    /// Refuses a list that no validator could apply in full. `roots` has each root's name and key.
     pub(super) fn parse<'a>(
         der: &[u8],
-        roots: impl Iterator<Item = &'a Root>,
+        roots: impl Iterator<Item = (&'a [u8], &'a [u8])>,
     ) -> Result<Self, LoadError> {
         let Ok(([], fields)) = CertificateRevocationList::from_der(der) else {
             return Err(LoadError::new(LoadErrorKind::Malformed, "a CRL is not valid DER X.509"));
@@ -62,15 +61,15 @@ impl Crl {
         let value_of = |oid| fields.extensions().iter().find(|e| e.oid == oid).map(|e| e.value);
         let key_id = value_of(oids::OID_X509_EXT_AUTHORITY_KEY_IDENTIFIER).and_then(key_identifier);
         let folded_issuer = folded(issuer);
-        let mut named = roots.filter(|root| folded(&root.subject) == folded_issuer);
-        let signer = named.find(|root| is_signed_by(der, &root.spki));
+        let mut named = roots.filter(|(name, _)| folded(name) == folded_issuer);
+        let signer = named.find(|(_, key)| is_signed_by(der, key));
         Ok(Self {
             der: der.into(),
             sha256: sha256([der]),
             signature: fields.signature_value.data.to_vec(),
             issuer: issuer.into(),
             key_id: key_id.map(Vec::from),
-            root_key: signer.map(|root| root.spki.clone()),
+            root_key: signer.map(|(_, key)| key.into()),
             folded_issuer,
             part: value_of(oids::OID_X509_EXT_ISSUER_DISTRIBUTION_POINT).map(Vec::from),
             edition: (timestamp(fields.last_update()), fields.crl_number().cloned()),

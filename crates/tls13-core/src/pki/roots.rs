@@ -256,7 +256,8 @@ impl Roots {
         &self,
         crls: &[CertificateRevocationListDer<'_>],
     ) -> Result<Vec<Arc<Crl>>, LoadError> {
-        crls.iter().map(|der| Crl::parse(der, self.roots()).map(Arc::new)).collect()
+        let roots = || self.roots().map(|root| (&root.subject[..], &root.spki[..]));
+        crls.iter().map(|der| Crl::parse(der, roots()).map(Arc::new)).collect()
     }
 
     /// A list that webpki cannot read is no error yet, because a validator may still be set.

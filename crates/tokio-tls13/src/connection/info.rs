@@ -1,7 +1,6 @@
 //! What is known of a connection, for code that no longer holds it.
 
 use std::ffi::c_int;
-use std::fmt;
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, PoisonError};
@@ -156,12 +155,8 @@ impl ConnectionInfo {
     }
 }
 
-impl fmt::Debug for ConnectionInfo {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ConnectionInfo")
-            .field("peer_addr", &self.peer_addr())
-            .field("tls", &self.tls())
-            .field("is_early", &self.is_early())
-            .finish_non_exhaustive()
-    }
-}
+debug_fields!(ConnectionInfo, |it|
+    peer_addr: it.peer_addr(),
+    tls: it.tls(),
+    is_early: it.is_early(),
+);

@@ -3,7 +3,6 @@
 mod info;
 mod transport;
 
-use std::fmt;
 use std::io::{self, IoSlice};
 use std::net::SocketAddr;
 use std::pin::Pin;
@@ -149,8 +148,4 @@ impl AsyncWrite for Connection {
     }
 }
 
-impl fmt::Debug for Connection {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Connection").field("info", &self.info).finish_non_exhaustive()
-    }
-}
+debug_fields!(Connection, |it| info: it.info);

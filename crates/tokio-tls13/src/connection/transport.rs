@@ -1,6 +1,5 @@
 //! The byte stream under a client's connection.
 
-use std::fmt;
 use std::io::{self, IoSlice};
 use std::net::SocketAddr;
 use std::pin::Pin;
@@ -179,8 +178,4 @@ impl AsyncWrite for Transport {
     }
 }
 
-impl fmt::Debug for Transport {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Transport").field("tcp", &self.tcp()).finish_non_exhaustive()
-    }
-}
+debug_fields!(Transport, |it| tcp: it.tcp());

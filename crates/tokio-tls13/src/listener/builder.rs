@@ -1,24 +1,20 @@
 //! A listener's options.
 
-use std::collections::HashMap;
 use std::future::pending;
+use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
-use std::{fmt, io};
 
 use tls13_core::{BoxError, ClientHello};
 use tokio::net::{TcpListener, ToSocketAddrs, lookup_host};
-use tokio::sync::mpsc::unbounded_channel;
-use tokio::task::JoinSet;
-use tokio_util::sync::CancellationToken;
+use tokio::task::coop::unconstrained;
 
-use super::admission::{Limits, Policy};
-use super::client::{EarlyDataMode, HandOverHook, Settings, TrustedProxies};
-use super::error::Reporter;
+use super::admission::Limits;
+use super::client::Settings;
+use super::error::OnError;
 use super::source::bind_tcp;
-use super::sources::Sources;
 use super::worker::Worker;
 use super::{HandedOver, ListenerError, Source, TlsListener};
 use crate::acceptor::TlsAcceptor;
@@ -28,32 +24,29 @@ use crate::route::{Route, Routes};
 /// A second is several round trips, yet too short for a silent client to hold up a restart.
 const DEFAULT_SHUTDOWN_GRACE: Duration = Duration::from_secs(1);
 
+/// An application that is this far behind gets no more clients until it catches up.
+const MAX_UNCLAIMED: usize = 64;
+
 /// Builds a [`TlsListener`].
 #[must_use]
 pub struct ListenerBuilder {
-    routes: Routes,
+    settings: Settings,
     sources: Vec<Box<dyn Source>>,
-    proxies: Option<TrustedProxies>,
-    hand_over: Option<HandOverHook>,
-    early_data: EarlyDataMode,
-    max_pending: Option<usize>,
-    max_connections: Option<usize>,
-    reporter: Reporter,
+    limits: Limits,
+    on_error: OnError,
     shutdown: Pin<Box<dyn Future<Output = ()> + Send>>,
     shutdown_grace: Duration,
 }
 
 impl ListenerBuilder {
     pub(super) fn new(acceptor: TlsAcceptor) -> Self {
+        let routes = Arc::new(Routes::new(acceptor));
+        let (proxies, hand_over, early_data, free_since, ended) = Default::default();
         Self {
-            routes: Routes::new(acceptor),
+            settings: Settings { routes, proxies, hand_over, early_data, free_since, ended },
             sources: Vec::new(),
-            proxies: None,
-            hand_over: None,
-            early_data: EarlyDataMode::Reject,
-            max_pending: None,
-            max_connections: None,
-            reporter: Reporter::new(|_| {}),
+            limits: Limits::default(),
+            on_error: Box::new(|_| {}),
             shutdown: Box::pin(pending()),
             shutdown_grace: DEFAULT_SHUTDOWN_GRACE,
         }
@@ -66,17 +59,18 @@ impl ListenerBuilder {
     /// The default is three quarters of the descriptors that open connections leave free, from 32 to
     /// 8,192. The listener reads the soft limit (`ulimit -n`) when it starts.
     pub fn max_pending(mut self, max_pending: usize) -> Self {
-        self.max_pending = Some(max_pending);
+        self.limits.max_pending = Some(max_pending);
         self
     }
 
     /// Sets how many connections may be open. Further clients stay in the kernel's queue. There is
     /// no limit by default.
     ///
-    /// A connection counts until it is dropped, and so does a client that was handed over. A silent
-    /// client does not count, and one that stalls in its handshake counts for 1.5 s at most.
+    /// A connection counts until it is dropped, and so does a client that was handed over. An
+    /// unfinished handshake does not count, so in a burst up to [`max_pending`](Self::max_pending)
+    /// more clients can finish theirs. They wait for a place, with no deadline, before `accept` gives them.
     pub fn max_connections(mut self, max_connections: usize) -> Self {
-        self.max_connections = Some(max_connections);
+        self.limits.max_connections = Some(max_connections);
         self
     }
 
@@ -89,7 +83,7 @@ impl ListenerBuilder {
         mut self,
         is_trusted: impl Fn(IpAddr) -> bool + Send + Sync + 'static,
     ) -> Self {
-        self.proxies = Some(Box::new(is_trusted));
+        self.settings.proxies = Some(Box::new(is_trusted));
         self
     }
 
@@ -106,7 +100,8 @@ impl ListenerBuilder {
     where
         F: Future<Output = Result<Route, BoxError>> + Send + 'static,
     {
-        self.routes.add(Box::new(move |hello, peer| Box::pin(hook(hello, peer))));
+        let routes = Arc::get_mut(&mut self.settings.routes).expect("only `start` shares routes");
+        routes.add(Box::new(move |hello, peer| Box::pin(hook(hello, peer))));
         self
     }
 
@@ -124,7 +119,7 @@ impl ListenerBuilder {
     where
         F: Future<Output = io::Result<Option<Connection>>> + Send + 'static,
     {
-        self.hand_over = Some(Box::new(move |client| Box::pin(hook(client))));
+        self.settings.hand_over = Some(Box::new(move |client| Box::pin(hook(client))));
         self
     }
 
@@ -134,7 +129,7 @@ impl ListenerBuilder {
     /// Act on what was read while [`is_early`](crate::ConnectionInfo::is_early) only if that is
     /// safe to repeat.
     pub fn early_data(mut self) -> Self {
-        self.early_data = EarlyDataMode::Take;
+        self.settings.early_data = true;
         self
     }
 
@@ -147,7 +142,7 @@ impl ListenerBuilder {
     /// Calls `report` with each failure, which is also a `tracing` event. The listener accepts no
     /// client while `report` runs, so it must not block.
     pub fn on_error(mut self, report: impl FnMut(ListenerError) + Send + 'static) -> Self {
-        self.reporter = Reporter::new(report);
+        self.on_error = Box::new(report);
         self
     }
 
@@ -218,11 +213,8 @@ impl ListenerBuilder {
     /// If there is none, a socket has no address, a limit is 0, the [`hand_over`](Self::hand_over)
     /// hook could get no client, or this is called outside a Tokio runtime.
     pub fn start(self) -> io::Result<TlsListener> {
-        if self.max_pending == Some(0) {
-            return Err(invalid("`max_pending` must be at least 1"));
-        }
-        if self.max_connections == Some(0) {
-            return Err(invalid("`max_connections` must be at least 1"));
+        if [self.limits.max_pending, self.limits.max_connections].contains(&Some(0)) {
+            return Err(invalid("`max_pending` and `max_connections` must be at least 1"));
         }
         if self.sources.is_empty() {
             return Err(invalid(NOWHERE));
@@ -230,45 +222,22 @@ impl ListenerBuilder {
         let runtime = tokio::runtime::Handle::try_current().map_err(io::Error::other)?;
         let local_addrs =
             self.sources.iter().map(|source| source.listen_addr()).collect::<io::Result<_>>()?;
-        let routes = &self.routes;
-        if self.hand_over.is_some() && !routes.has_hooks() && !routes.hands_over_by_default() {
+        let Settings { routes, hand_over, ended, .. } = &self.settings;
+        if hand_over.is_some() && !routes.has_hooks() && !routes.hands_over_by_default() {
             return Err(invalid(
                 "the listener's acceptor restricts its clients, so `hand_over` would get none of \
                  them; add a `route` hook that gives `Route::HandOver` for those that may skip \
                  the acceptor's policy",
             ));
         }
-        let ended = CancellationToken::new();
-        let ((notifier, notices), (sender, established)) =
-            (unbounded_channel(), unbounded_channel());
-        let worker = Worker {
-            settings: Arc::new(Settings {
-                ended: ended.clone(),
-                routes: Arc::new(self.routes),
-                proxies: self.proxies,
-                hand_over: self.hand_over,
-                early_data: self.early_data,
-                limits_connections: self.max_connections.is_some(),
-            }),
-            policy: Policy::new(Limits {
-                max_pending: self.max_pending,
-                max_connections: self.max_connections,
-                descriptors: descriptor_limit(),
-                threads: runtime.metrics().num_workers(),
-            }),
-            sources: Sources::new(self.sources),
-            reporter: self.reporter,
-            notifier: notifier.clone(),
-            notices,
-            established: sender,
-            tasks: JoinSet::new(),
-            client_of_task: HashMap::new(),
-            handshakes: HashMap::new(),
-            last_id: 0,
-            timer: None,
-        };
-        let worker = runtime.spawn(worker.run(self.shutdown, self.shutdown_grace)).abort_handle();
-        Ok(TlsListener { established, notifier, worker, local_addrs, ended })
+        let ended = ended.clone();
+        let threads = runtime.metrics().num_workers();
+        let limits = Limits { descriptors: descriptor_limit(), threads, ..self.limits };
+        let (sender, established) = tokio::sync::mpsc::channel(MAX_UNCLAIMED);
+        let worker = Worker::new(self.settings, limits, self.sources, self.on_error, sender);
+        // The policy bounds the work in each turn of the runtime, and Tokio's budget would cut it short.
+        let work = unconstrained(worker.run(self.shutdown, self.shutdown_grace));
+        Ok(TlsListener { established, _worker: [work].into_iter().collect(), local_addrs, ended })
     }
 }
 
@@ -286,12 +255,8 @@ fn invalid(problem: &'static str) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidInput, problem)
 }
 
-impl fmt::Debug for ListenerBuilder {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ListenerBuilder")
-            .field("max_pending", &self.max_pending)
-            .field("max_connections", &self.max_connections)
-            .field("shutdown_grace", &self.shutdown_grace)
-            .finish_non_exhaustive()
-    }
-}
+debug_fields!(ListenerBuilder, |it|
+    max_pending: it.limits.max_pending,
+    max_connections: it.limits.max_connections,
+    shutdown_grace: it.shutdown_grace,
+);

@@ -5,11 +5,12 @@ use std::io::{self, ErrorKind};
 use std::net::IpAddr;
 use std::pin::Pin;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use tls13_core::{Alert, ClientHello, Error, ServerConfig, Stage};
 use tokio::io::AsyncWriteExt;
-use tokio::sync::oneshot;
+use tokio::sync::watch;
 use tokio::time::{Instant, timeout};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
@@ -20,31 +21,23 @@ use crate::connection::{Connection, ConnectionInfo, Transport};
 use crate::deadline::Deadline;
 use crate::handshake::{Accept, HandshakeError};
 use crate::incoming::{Incoming, ProxyHeader, ReadHello, Rewound};
-use crate::permit::{Notice, Permit};
+use crate::permit::{Event, Permit};
 use crate::route::{Route, Routes, Routing};
 use crate::telemetry::{HandshakeMeter, Role};
 
 /// The largest ClientHello fits within this limit in records of 32 bytes or more.
 const MAX_HELLO_RECORDS: usize = 80 * 1024;
 
-type Task<T> = Pin<Box<dyn Future<Output = io::Result<T>> + Send>>;
-
-pub(super) type TrustedProxies = Box<dyn Fn(IpAddr) -> bool + Send + Sync>;
-pub(super) type HandOverHook = Box<dyn Fn(HandedOver) -> Task<Option<Connection>> + Send + Sync>;
-
-#[derive(Clone, Copy)]
-pub(super) enum EarlyDataMode {
-    Reject,
-    Take,
-}
+type HandingOver = Pin<Box<dyn Future<Output = io::Result<Option<Connection>>> + Send>>;
 
 /// What all of a listener's handshakes share.
 pub(super) struct Settings {
     pub(super) routes: Arc<Routes>,
-    pub(super) proxies: Option<TrustedProxies>,
-    pub(super) hand_over: Option<HandOverHook>,
-    pub(super) early_data: EarlyDataMode,
-    pub(super) limits_connections: bool,
+    pub(super) proxies: Option<Box<dyn Fn(IpAddr) -> bool + Send + Sync>>,
+    pub(super) hand_over: Option<Box<dyn Fn(HandedOver) -> HandingOver + Send + Sync>>,
+    pub(super) early_data: bool,
+    /// Since when `max_connections` has left a place free, or `None` while it leaves none.
+    pub(super) free_since: watch::Sender<Option<Instant>>,
     /// The listener cancels this token once it has given its last connection.
     pub(super) ended: CancellationToken,
 }
@@ -74,7 +67,7 @@ impl Client {
     }
 
     pub(super) async fn serve(mut self, io: Transport) -> io::Result<Outcome> {
-        let outcome = self.read_proxy_header(io).await;
+        let outcome = self.run(io).await;
         // The meter counts nothing if a step has already counted the handshake, or handed it on.
         match &outcome {
             Ok(Outcome::Established(_) | Outcome::Done) => self.meter.dismiss(),
@@ -84,7 +77,7 @@ impl Client {
         outcome
     }
 
-    async fn read_proxy_header(&mut self, io: Transport) -> io::Result<Outcome> {
+    async fn run(&mut self, io: Transport) -> io::Result<Outcome> {
         let acceptor = &self.settings.routes.default;
         let mut reading = ReadHello::new(io, acceptor, MAX_HELLO_RECORDS, Deadline::new(None));
         if self.is_proxied() {
@@ -97,20 +90,19 @@ impl Client {
             }
         }
         let span = tracing::debug_span!("client", peer = %self.permit.peer());
-        self.read_hello(reading).instrument(span).await
+        let handshake = async {
+            match self.in_time(Stage::Hello, reading).await? {
+                Ok(incoming) => self.route(incoming).await,
+                Err(failure) => self.without_hello(failure).await,
+            }
+        };
+        handshake.instrument(span).await
     }
 
     fn is_proxied(&self) -> bool {
         // A socket on `[::]` gives an IPv4 peer as a mapped IPv6 address.
         let address = self.permit.direct_peer.ip().to_canonical();
         self.settings.proxies.as_ref().is_some_and(|is_trusted| is_trusted(address))
-    }
-
-    async fn read_hello(&mut self, reading: ReadHello<Transport>) -> io::Result<Outcome> {
-        match self.in_time(Stage::Hello, reading).await? {
-            Ok(incoming) => self.route(incoming).await,
-            Err(failure) => self.without_hello(failure).await,
-        }
     }
 
     async fn without_hello(
@@ -129,6 +121,8 @@ impl Client {
             && self.settings.hand_over.is_some()
             && self.settings.routes.hands_over_by_default()
         {
+            // Plain HTTP has no handshake, so what the hook reads is the application's data.
+            self.permit.reads_freely.store(true, Relaxed);
             return self.hand_over(io, None, Routing::Bypassed).await;
         }
         if let Some(alert) = cause.and_then(Error::alert) {
@@ -140,7 +134,7 @@ impl Client {
     async fn route(&mut self, incoming: Incoming<Transport>) -> io::Result<Outcome> {
         let routes = Arc::clone(&self.settings.routes);
         if routes.has_hooks() {
-            self.permit.notify(Notice::Routing(self.permit.id));
+            self.permit.tell(Event::Routing);
         }
         let choosing =
             routes.choose_for(incoming.client_hello(), incoming.outer_hello(), self.permit.peer());
@@ -162,14 +156,14 @@ impl Client {
                 Outcome::Established(connection)
             }
             Route::AcceptAndClose(acceptor) => {
-                let mut connection = self.accept(incoming, acceptor, EarlyDataMode::Reject).await?;
+                let mut connection = self.accept(incoming, acceptor, false).await?;
                 _ = self.in_time(Stage::Close, connection.shutdown()).await;
                 Outcome::Done
             }
             // The acceptor refuses this client, with an error that lists the versions on offer.
-            Route::Default if self.settings.hand_over.is_none() => Outcome::Established(
-                self.accept(incoming, &routes.default, EarlyDataMode::Reject).await?,
-            ),
+            Route::Default if self.settings.hand_over.is_none() => {
+                Outcome::Established(self.accept(incoming, &routes.default, false).await?)
+            }
             Route::Default | Route::HandOver => {
                 self.hand_over(incoming.into_rewound(), Some(hello.clone()), routing(hello)).await?
             }
@@ -184,14 +178,11 @@ impl Client {
         &mut self,
         incoming: Incoming<Transport>,
         acceptor: &TlsAcceptor,
-        early_data: EarlyDataMode,
+        early_data: bool,
     ) -> io::Result<Connection> {
         self.limit = acceptor.handshake_timeout();
-        self.wait_for_turn().await?;
-        let start = match early_data {
-            EarlyDataMode::Reject => ServerConfig::accept,
-            EarlyDataMode::Take => ServerConfig::accept_early,
-        };
+        self.wait_in_queue().await?;
+        let start = if early_data { ServerConfig::accept_early } else { ServerConfig::accept };
         let driver = incoming.into_driver(acceptor, start, self.meter.hand_on());
         let driver = driver.with_timeout(self.time_left());
         // The box keeps the handshake's state out of the memory of clients that are still silent.
@@ -218,7 +209,7 @@ impl Client {
                 "`Route::HandOver` needs the listener's `hand_over` hook",
             ));
         };
-        self.wait_for_turn().await?;
+        self.wait_in_queue().await?;
         self.meter.hand_over();
         let routing = settings.routes.has_hooks().then(|| Arc::new(routing));
         let info = ConnectionInfo::without_tls(self.permit.peer(), io.get_ref());
@@ -232,19 +223,18 @@ impl Client {
     }
 
     /// Waits until the admission policy lets this client be answered.
-    async fn wait_for_turn(&mut self) -> io::Result<()> {
-        let (sender, turn) = oneshot::channel();
-        self.permit.notify(Notice::Queued(self.permit.id, sender));
-        let reply = if self.settings.limits_connections {
-            // A client that waits for a place in the kernel's queue has no deadline either.
-            let since = Instant::now();
-            let reply = turn.await;
-            self.started += since.elapsed();
-            reply
-        } else {
-            self.in_time(Stage::Queued, turn).await?
-        };
-        reply.map_err(io::Error::other)
+    async fn wait_in_queue(&mut self) -> io::Result<()> {
+        let mut reply = self.permit.ask(Event::Queued);
+        loop {
+            let outcome = self.in_time(Stage::Queued, &mut reply).await;
+            // The deadline starts again once a place is free, as for a client in the kernel's queue.
+            let free_since = self.settings.free_since.borrow().unwrap_or_else(Instant::now);
+            let has_waited_for_place = free_since > self.started;
+            self.started = self.started.max(free_since);
+            if outcome.is_ok() || !has_waited_for_place {
+                return outcome?.map_err(io::Error::other);
+            }
+        }
     }
 
     fn time_left(&self) -> Option<Duration> {

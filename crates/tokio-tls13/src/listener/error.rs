@@ -61,29 +61,19 @@ impl std::error::Error for ListenerError {
     }
 }
 
-pub(super) struct Reporter(Box<dyn FnMut(ListenerError) + Send>);
+pub(super) type OnError = Box<dyn FnMut(ListenerError) + Send>;
 
-impl Reporter {
-    pub(super) fn new(report: impl FnMut(ListenerError) + Send + 'static) -> Self {
-        Self(Box::new(report))
+pub(super) fn report(on_error: &mut OnError, error: ListenerError) {
+    if let ListenerError::Evicted { .. } = error {
+        crate::telemetry::count_eviction();
     }
-
-    pub(super) fn report(&mut self, error: ListenerError) {
-        if let ListenerError::Evicted { .. } = error {
-            crate::telemetry::count_eviction();
-        }
-        match error {
-            ListenerError::Accept { .. } => tracing::warn!("{error}"),
-            // Any stranger can cause a client's failure at will, so none is a warning.
-            ListenerError::Handshake { .. }
-            | ListenerError::Evicted { .. }
-            | ListenerError::Refused { .. } => {
-                tracing::debug!("{error}");
-            }
-        }
-        // Even `eprintln!` can panic, and a client must not be able to stop the server that way.
-        if catch_unwind(AssertUnwindSafe(|| (self.0)(error))).is_err() {
-            tracing::error!("the listener's `on_error` callback panicked");
-        }
+    match error {
+        ListenerError::Accept { .. } => tracing::warn!("{error}"),
+        // Any stranger can cause a client's failure at will, so none is a warning.
+        _ => tracing::debug!("{error}"),
+    }
+    // Even `eprintln!` can panic, and a client must not be able to stop the server that way.
+    if catch_unwind(AssertUnwindSafe(|| on_error(error))).is_err() {
+        tracing::error!("the listener's `on_error` callback panicked");
     }
 }

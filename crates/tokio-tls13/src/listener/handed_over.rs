@@ -13,8 +13,7 @@ use crate::incoming::Rewound;
 /// A client's transport, as [`hand_over`](super::ListenerBuilder::hand_over) gives it.
 ///
 /// Nothing has been written to it, and it reads from the client's first byte, after any PROXY
-/// header. It counts towards `max_connections` as a handshake does while the hook runs, and from
-/// then on until it is dropped.
+/// header. It counts towards `max_connections` from the end of the hook until it is dropped.
 pub struct HandedOver {
     pub(super) stream: Rewound<Transport>,
     pub(super) info: ConnectionInfo,

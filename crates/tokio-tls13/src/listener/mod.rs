@@ -1,6 +1,6 @@
 //! A listener that gives established connections.
 //!
-//! One task, the `worker`, takes transports from the `sources` and starts a `client` task for each.
+//! One task, the `worker`, takes transports from each `source` and starts a `client` task for each.
 //! The `admission` policy decides when the worker accepts, answers, delivers and evicts.
 
 mod admission;
@@ -9,7 +9,6 @@ mod client;
 mod error;
 mod handed_over;
 mod source;
-mod sources;
 mod worker;
 
 use std::future::poll_fn;
@@ -23,12 +22,11 @@ pub use handed_over::HandedOver;
 pub use source::Source;
 use tokio::net::ToSocketAddrs;
 use tokio::sync::mpsc;
-use tokio::task::AbortHandle;
+use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use crate::acceptor::TlsAcceptor;
 use crate::connection::Connection;
-use crate::permit::Notice;
 
 /// Accepts clients, and runs each handshake in a task of its own. TCP gets `TCP_NODELAY`.
 ///
@@ -60,10 +58,11 @@ use crate::permit::Notice;
 /// }
 /// # Ok(()) }
 /// ```
+#[derive(Debug)]
 pub struct TlsListener {
-    established: mpsc::UnboundedReceiver<Connection>,
-    notifier: mpsc::UnboundedSender<Notice>,
-    worker: AbortHandle,
+    established: mpsc::Receiver<Connection>,
+    /// Dropping the set aborts the worker, its only task.
+    _worker: JoinSet<()>,
     /// A listener has at least one address.
     local_addrs: Vec<SocketAddr>,
     /// Cancelling this token asks every connection that the listener gave to shut down.
@@ -99,7 +98,6 @@ impl TlsListener {
             self.ended.cancel();
             return Poll::Ready(None);
         };
-        _ = self.notifier.send(Notice::Claimed);
         let peer = connection.info().peer_addr();
         Poll::Ready(Some((connection, peer)))
     }
@@ -115,11 +113,3 @@ impl TlsListener {
         &self.local_addrs
     }
 }
-
-impl Drop for TlsListener {
-    fn drop(&mut self) {
-        self.worker.abort();
-    }
-}
-
-debug_fields!(TlsListener, |it| local_addrs: it.local_addrs);

@@ -1,9 +1,8 @@
-//! The admission policy: when a listener accepts, answers, delivers and evicts.
+//! The admission policy: when a listener accepts, grants memory, answers, delivers and evicts.
 //!
 //! The policy does no I/O and reads no clock. The worker gives it [`Event`]s and the time, and
-//! carries out its [`Action`]s. Each handshake is judged by its [`Stage`] and its age in that stage.
-//! When the listener is full, a new client waits in the kernel's queue until a handshake ends or
-//! outlives its stage's grace.
+//! carries out its [`Action`]s. A client that needs room or memory waits until another handshake
+//! ends, or outlives the grace of its [`Phase`]. A "turn" is one pass of the runtime over its tasks.
 
 #[cfg(test)]
 mod simulation;
@@ -16,33 +15,33 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use self::table::{Stage, Table};
+use self::table::Phase::{self, *};
+use self::table::{Entry, Table};
+use crate::permit::Event;
 
 /// A ClientHello follows TCP's handshake at once, so its grace need only cover one lost segment.
 const HELLO_GRACE: Duration = Duration::from_millis(500);
 
-/// The grace covers two slow round trips. With 1,024 descriptors, a full kernel queue of stalled
-/// clients still drains within the default deadline of 10 s.
+/// The grace covers two slow round trips. Stalled clients drain at `max_pending` in each grace.
 const GRACE: Duration = Duration::from_millis(1500);
 
 /// The floor keeps clients moving when descriptors are short, and the ceiling bounds memory.
 const MIN_DEFAULT_PENDING: usize = 32;
 const MAX_DEFAULT_PENDING: usize = 8192;
 
-/// The bytes that all handshakes together may [reserve](Event::Reserved).
-const MAX_RESERVED: usize = 32 << 20;
-
-/// An application that is this far behind gets no more clients until it catches up.
-const MAX_UNCLAIMED: usize = 64;
+/// How many handshakes may read past each of the first [limits](crate::permit::READ_LIMITS). The
+/// largest handshakes never wait for memory, so those that do cannot block each other for good.
+const MAX_LARGER: [usize; 2] = [2048, 256];
 
 /// Tokio runs tasks in the order in which they became ready, so unpaced handshakes would hold up
 /// established connections. Eight RSA signatures take a thread a few milliseconds.
 const ANSWERS_PER_THREAD: usize = 8;
 
-/// Accepting far outpaces answering, or under overload clients would give up in the kernel's queue.
+/// The kernel's queue gives the oldest client first. Accepting much faster than answering keeps
+/// that queue short, so that an overloaded listener can answer the newest.
 const ACCEPTS_PER_THREAD: usize = 32 * ANSWERS_PER_THREAD;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Limits {
     /// `None` follows the descriptors that open connections leave free.
     pub(super) max_pending: Option<usize>,
@@ -51,46 +50,28 @@ pub(super) struct Limits {
     pub(super) threads: usize,
 }
 
-/// What has happened. `Id` names a client, which gets one `Accepted` and one `Closed`.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Event<Id> {
-    Accepted(Id),
-    /// The client is about to read this many more bytes than an ordinary handshake does.
-    Reserved(Id, usize),
-    /// The ClientHello is whole, and the route hooks have been asked about it.
-    Routing(Id),
-    /// The client waits for [`Action::Answer`].
-    Queued(Id),
-    /// The handshake is over, and the client waits for [`Action::Deliver`].
-    Finished(Id),
-    /// The client's transport has been dropped, at any stage.
-    Closed(Id),
-    /// The application has taken a delivered connection.
-    Claimed,
-    /// A source could not accept, for want of a descriptor.
-    OutOfDescriptors,
-    /// The runtime has made the turn that [`Action::Yield`] asked for.
-    Yielded,
-}
-
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Action<Id> {
+    /// Let the client read up to its next limit.
+    Grant(Id),
     /// Let the client go on to the key exchange and the signature.
     Answer(Id),
     /// Give the connection to the application.
     Deliver(Id),
     /// Drop the unfinished handshake.
     Evict(Id),
-    /// Let the runtime serve its other tasks and sockets, and then report [`Event::Yielded`].
+    /// Let the runtime make a turn, and then report [`Event::Yielded`].
     Yield,
 }
 
+#[derive(Default)]
 pub(super) struct Policy<Id> {
     limits: Limits,
     handshakes: Table<Id>,
     /// The connections that have been delivered and not closed.
     open: usize,
-    unclaimed: usize,
+    /// Since when `max_connections` has left a place free, or `None` while it leaves none.
+    pub(super) free_since: Option<Instant>,
     turn: Turn,
     /// Overload starts when a client has been queued for [`GRACE`], and ends when none is queued.
     is_overloaded: bool,
@@ -105,32 +86,27 @@ struct Turn {
     is_yielding: bool,
 }
 
-impl<Id: Copy + Ord + Hash> Policy<Id> {
+impl<Id: Copy + Ord + Hash + Default> Policy<Id> {
     pub(super) fn new(limits: Limits) -> Self {
-        Self {
-            limits,
-            handshakes: Table::new(),
-            open: 0,
-            unclaimed: 0,
-            turn: Turn::default(),
-            is_overloaded: false,
-            needs_descriptor: false,
-        }
+        Self { limits, ..Self::default() }
     }
 
     pub(super) fn handle(&mut self, event: Event<Id>, now: Instant) {
         match event {
             Event::Accepted(id) => {
                 self.turn.accepts += 1;
-                self.handshakes.insert(id, now);
+                let entry = Entry { phase: Reading, since: now, size: 0, asked_for_memory: now };
+                self.handshakes.insert(id, entry);
             }
-            Event::Reserved(id, bytes) => self.handshakes.reserve(id, bytes),
-            Event::Routing(id) => self.handshakes.advance(id, Stage::Routing, now),
-            Event::Queued(id) => self.handshakes.advance(id, Stage::Queued, now),
-            Event::Finished(id) => self.handshakes.advance(id, Stage::Finished, now),
-            Event::Closed(id) if self.handshakes.remove(id) => {}
-            Event::Closed(_) => self.open -= 1,
-            Event::Claimed => self.unclaimed -= 1,
+            Event::NeedsMemory(id) => self.handshakes.update(id, |old| {
+                let phase =
+                    if old.phase == Reading { ReadingNeedsMemory } else { RunningNeedsMemory };
+                Entry { phase, asked_for_memory: now, ..old }
+            }),
+            Event::Routing(id) => self.handshakes.advance(id, Running, now),
+            Event::Queued(id) => self.handshakes.advance(id, Queued, now),
+            Event::Finished(id) => self.handshakes.advance(id, Finished, now),
+            Event::Closed(id) => self.open -= usize::from(self.handshakes.remove(id).is_none()),
             Event::OutOfDescriptors => self.needs_descriptor = true,
             Event::Yielded => self.turn = Turn::default(),
         }
@@ -138,99 +114,101 @@ impl<Id: Copy + Ord + Hash> Policy<Id> {
 
     /// Gives the next action. Call it until it gives `None`, after each event and at [`wake_at`](Self::wake_at).
     pub(super) fn next_action(&mut self, now: Instant) -> Option<Action<Id>> {
-        self.age(now);
-        if let Some(id) = self.next_to_evict(now) {
-            self.handshakes.advance(id, Stage::Evicted, now);
-            return Some(Action::Evict(id));
+        self.free_since = (self.free_places() > 0).then(|| self.free_since.unwrap_or(now));
+        self.is_overloaded = self.end_of_grace(Queued, 0).is_some_and(|(end, _)| end <= now);
+        let is_over_limit = self.handshakes.pending(0) > self.max_pending();
+        if (std::mem::take(&mut self.needs_descriptor) || is_over_limit)
+            && let Some(eviction) = self.evict(0, now)
+        {
+            return Some(eviction);
         }
-        if let Some((_, id)) = self.handshakes.oldest(Stage::Finished)
-            && self.free_places() > 0
+        if let Some(action) = (0..MAX_LARGER.len()).find_map(|size| self.grow(size, now)) {
+            return Some(action);
+        }
+        if let Some((_, id)) = self.handshakes.oldest(Finished, 0)
+            && self.limits.max_connections.is_none_or(|limit| self.open < limit)
         {
             self.handshakes.remove(id);
             self.open += 1;
-            self.unclaimed += 1;
             return Some(Action::Deliver(id));
         }
         let may_answer = self.turn.answers < ANSWERS_PER_THREAD * self.limits.threads;
-        if let Some((_, id)) = self.next_to_answer()
-            && may_answer
-            && self.unpromised_places() > 0
-        {
+        if let Some((_, id)) = self.next_to_answer().filter(|_| may_answer) {
             self.turn.answers += 1;
-            self.handshakes.advance(id, Stage::Answered, now);
+            self.handshakes.advance(id, Running, now);
             return Some(Action::Answer(id));
         }
         let has_accepted_enough = self.turn.accepts >= self.accepts_per_turn().max(1);
-        if (!may_answer || has_accepted_enough) && !self.turn.is_yielding {
-            self.turn.is_yielding = true;
-            return Some(Action::Yield);
-        }
-        None
+        let must_yield = (!may_answer || has_accepted_enough) && !self.turn.is_yielding;
+        self.turn.is_yielding |= must_yield;
+        must_yield.then_some(Action::Yield)
     }
 
     /// Whether to take another client from the kernel's queue.
     pub(super) fn may_accept(&self, now: Instant) -> bool {
         let limit = self.max_pending();
         self.turn.accepts < self.accepts_per_turn()
-            && self.unclaimed < MAX_UNCLAIMED
             // An evicted handshake holds its descriptor until the runtime has dropped its task.
-            && self.handshakes.count(Stage::Evicted) <= limit / 4
-            && (self.handshakes.pending() < limit || self.expendable(now).is_some())
+            && self.handshakes.count(Evicted, 0) <= limit / 4
+            && (self.handshakes.pending(0) < limit || self.graces(0).any(|(end, _)| end <= now))
     }
 
-    /// When to ask again without an event, if [`may_accept`](Self::may_accept) is false.
+    /// When to ask again without an event, because a client may be waiting for a grace to end.
     pub(super) fn wake_at(&self, now: Instant) -> Option<Instant> {
-        let stages = [Stage::Reading, Stage::Routing, Stage::Queued, Stage::Answered];
-        let ends = stages.into_iter().filter_map(|stage| self.end_of_grace(stage));
-        ends.map(|(end, _)| end).filter(|&end| end > now).min()
+        let sizes = usize::from(self.may_accept(now))..=MAX_LARGER.len();
+        sizes.flat_map(|size| self.graces(size)).map(|(end, _)| end).filter(|&end| end > now).min()
     }
 
-    fn age(&mut self, now: Instant) {
-        while let Some((end, id)) = self.end_of_grace(Stage::Answered)
-            && end <= now
-        {
-            self.handshakes.advance(id, Stage::Stalled, end);
+    /// Grants memory to a handshake of this size that waits for more, or evicts another for it.
+    /// Answered clients go first, and then the newest, which is least likely to have stalled.
+    fn grow(&mut self, size: usize, now: Instant) -> Option<Action<Id>> {
+        let newest = |phase| self.handshakes.sets(phase, size).next()?.last().copied();
+        let (_, id) = newest(RunningNeedsMemory).or_else(|| newest(ReadingNeedsMemory))?;
+        if self.handshakes.pending(size + 1) >= MAX_LARGER[size] {
+            return self.evict(size + 1, now);
         }
-        self.is_overloaded = self.end_of_grace(Stage::Queued).is_some_and(|(end, _)| end <= now);
+        self.handshakes.update(id, |old| {
+            let phase = if old.phase == ReadingNeedsMemory { Reading } else { Running };
+            // The time for which the client has waited does not count against it.
+            Entry { phase, since: old.since + (now - old.asked_for_memory), size: size + 1, ..old }
+        });
+        Some(Action::Grant(id))
     }
 
-    /// The oldest handshake in `stage`, and the time from which it may be evicted.
-    fn end_of_grace(&self, stage: Stage) -> Option<(Instant, Id)> {
-        let grace = match stage {
-            Stage::Reading => HELLO_GRACE,
+    /// Evicts a handshake of at least this size, if one has outlived its grace.
+    fn evict(&mut self, size: usize, now: Instant) -> Option<Action<Id>> {
+        let (_, id) = self.graces(size).find(|&(end, _)| end <= now)?;
+        self.handshakes.advance(id, Evicted, now);
+        Some(Action::Evict(id))
+    }
+
+    /// The candidates for eviction, with those that have cost least first.
+    fn graces(&self, size: usize) -> impl Iterator<Item = (Instant, Id)> {
+        let phases = [Reading, ReadingNeedsMemory, Queued, Running, RunningNeedsMemory];
+        phases.into_iter().filter_map(move |phase| self.end_of_grace(phase, size))
+    }
+
+    /// The oldest handshake in `phase` of at least this size, and the time from which it may be evicted.
+    fn end_of_grace(&self, phase: Phase, size: usize) -> Option<(Instant, Id)> {
+        let (since, id) = self.handshakes.oldest(phase, size)?;
+        let end = match phase {
+            Reading => since + HELLO_GRACE,
+            // A client that waits for memory may make room for a new client, but not for another waiter.
+            ReadingNeedsMemory | RunningNeedsMemory if size > 0 => return None,
             // Newer clients go first under overload, so the oldest would never be answered.
-            Stage::Queued if self.is_overloaded => Duration::ZERO,
-            Stage::Routing | Stage::Queued | Stage::Answered => GRACE,
-            Stage::Stalled => Duration::ZERO,
-            Stage::Evicted | Stage::Finished => return None,
+            Queued if self.is_overloaded => self.free_since?,
+            Queued => since.max(self.free_since?) + GRACE,
+            _ => since + GRACE,
         };
-        self.handshakes.oldest(stage).map(|(since, id)| (since + grace, id))
-    }
-
-    /// The handshake that would make way for a new client. Those that have cost least go first.
-    fn expendable(&self, now: Instant) -> Option<Id> {
-        let stages = [Stage::Reading, Stage::Routing, Stage::Queued, Stage::Stalled];
-        let mut ends = stages.into_iter().filter_map(|stage| self.end_of_grace(stage));
-        ends.find(|&(end, _)| end <= now).map(|(_, id)| id)
-    }
-
-    fn next_to_evict(&mut self, now: Instant) -> Option<Id> {
-        if self.handshakes.reserved() > MAX_RESERVED {
-            return self.handshakes.first_to_give_up_memory();
-        }
-        let is_over_limit = self.handshakes.pending() > self.max_pending();
-        let needs_room = std::mem::take(&mut self.needs_descriptor) || is_over_limit;
-        needs_room.then(|| self.expendable(now))?
+        Some((end, id))
     }
 
     /// Chooses by adaptive LIFO. In order of arrival, an overloaded server would answer each client
     /// just as it gave up.
     fn next_to_answer(&self) -> Option<(Instant, Id)> {
-        if self.is_overloaded {
-            self.handshakes.newest(Stage::Queued)
-        } else {
-            self.handshakes.oldest(Stage::Queued)
-        }
+        self.free_since?;
+        let newest = || self.handshakes.sets(Queued, 0).filter_map(|set| set.last()).max().copied();
+        if self.is_overloaded { newest() } else { self.handshakes.oldest(Queued, 0) }
     }
 
     /// The default leaves the application a quarter of the free descriptors.
@@ -241,22 +219,12 @@ impl<Id: Copy + Ord + Hash> Policy<Id> {
     }
 
     fn accepts_per_turn(&self) -> usize {
-        (ACCEPTS_PER_THREAD * self.limits.threads).min(self.unpromised_places())
+        (ACCEPTS_PER_THREAD * self.limits.threads).min(self.free_places())
     }
 
-    /// How many more connections `max_connections` allows.
+    /// An unfinished handshake takes no place, or clients that never finish could take them all.
     fn free_places(&self) -> usize {
-        self.limits.max_connections.map_or(usize::MAX, |limit| limit - self.open)
-    }
-
-    /// An answered client is promised a place, or a burst would be answered whole before any of it
-    /// counted. No promise holds while as many clients have stalled as there are places, or each
-    /// stalled client would hold a place for [`GRACE`] in turn.
-    fn unpromised_places(&self) -> usize {
-        let free = self.free_places();
-        if self.handshakes.count(Stage::Stalled) >= free {
-            return free;
-        }
-        free.saturating_sub(self.handshakes.count(Stage::Answered))
+        let taken = self.open + self.handshakes.count(Finished, 0);
+        self.limits.max_connections.unwrap_or(usize::MAX).saturating_sub(taken)
     }
 }

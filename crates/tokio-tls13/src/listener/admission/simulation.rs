@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::{Action, Event, GRACE, HELLO_GRACE, Limits, MAX_RESERVED, Policy};
+use super::{Action, Event, GRACE, HELLO_GRACE, Limits, MAX_LARGER, Policy};
 
 const BACKLOG: usize = 4096;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -24,7 +24,9 @@ pub(super) struct Client {
     pub(super) stays: Option<Duration>,
     /// The client abandons its handshake this long after it arrives.
     pub(super) gives_up: Option<Duration>,
-    pub(super) reserves: usize,
+    /// The grants of memory that the client needs for its hello, and by the end of its handshake.
+    pub(super) hello_grants: usize,
+    pub(super) flight_grants: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -42,6 +44,11 @@ pub(super) struct Record {
     pub(super) delivered: Option<Duration>,
     pub(super) evicted: Option<Duration>,
     accepted: Option<Duration>,
+    routed: Option<Duration>,
+    is_queued: bool,
+    grants: usize,
+    asked_for_memory: Option<Duration>,
+    waited_for_memory: Duration,
     is_finished: bool,
     is_closed: bool,
 }
@@ -49,6 +56,8 @@ pub(super) struct Record {
 #[derive(Clone, Copy)]
 enum Step {
     Arrive(usize),
+    ReadHello(usize),
+    ReadFlight(usize),
     Tell(Event<usize>),
     TimeOut(usize),
     Wake,
@@ -70,7 +79,15 @@ struct Simulation<'a> {
     descriptors: usize,
     pending: usize,
     open: usize,
-    reserved: usize,
+    finished: usize,
+    queued: usize,
+    /// The queue has not been empty since this time.
+    queued_since: Duration,
+    /// How many clients hold each grant of memory, and how many wait for it.
+    holders: [usize; 2],
+    waiters: [usize; 2],
+    is_yielding: bool,
+    is_out_of_descriptors: bool,
 }
 
 /// Runs until nothing more happens.
@@ -91,7 +108,13 @@ pub(super) fn run(server: Server, clients: &[Client]) -> Vec<Record> {
         descriptors: server.other_descriptors,
         pending: 0,
         open: 0,
-        reserved: 0,
+        finished: 0,
+        queued: 0,
+        queued_since: Duration::ZERO,
+        holders: [0; 2],
+        waiters: [0; 2],
+        is_yielding: false,
+        is_out_of_descriptors: false,
     };
     for (id, client) in clients.iter().enumerate() {
         simulation.plan(client.arrives, Step::Arrive(id));
@@ -102,8 +125,7 @@ pub(super) fn run(server: Server, clients: &[Client]) -> Vec<Record> {
         simulation.work();
     }
     assert_eq!((simulation.pending, simulation.backlog.len()), (0, 0), "clients were left waiting");
-    assert_eq!(simulation.policy.handshakes.pending(), 0);
-    assert_eq!(simulation.policy.handshakes.reserved(), 0);
+    assert_eq!(simulation.policy.handshakes.pending(0), 0);
     assert_eq!(simulation.policy.open, simulation.open);
     simulation.records
 }
@@ -122,62 +144,69 @@ impl Simulation<'_> {
     fn take(&mut self, step: Step) {
         match step {
             Step::Arrive(id) if self.backlog.len() < BACKLOG => self.backlog.push_back(id),
-            Step::TimeOut(id) if !self.records[id].is_finished => self.close(id),
+            // A queued client has no deadline here, so one that is never answered is left waiting.
+            Step::TimeOut(id) if self.is_running(id) && !self.records[id].is_queued => {
+                self.time_out(id)
+            }
             Step::Tell(Event::Closed(id)) => self.close(id),
-            Step::Tell(Event::Finished(id)) if self.records[id].evicted.is_some() => {}
+            Step::ReadHello(id) if self.is_running(id) => self.read_hello(id),
+            Step::ReadFlight(id) if self.is_running(id) => self.read_flight(id),
             Step::Tell(event) => {
-                if let Event::Finished(id) = event {
-                    self.stop_reading(id);
-                    self.records[id].is_finished = true;
+                match event {
+                    Event::Routing(id) => self.records[id].routed = Some(self.now),
+                    Event::Queued(id) if self.is_running(id) => {
+                        self.records[id].is_queued = true;
+                        self.queued += 1;
+                        if self.queued == 1 {
+                            self.queued_since = self.now;
+                        }
+                    }
+                    Event::Yielded => self.is_yielding = false,
+                    _ => {}
                 }
                 self.tell(event);
             }
-            Step::Arrive(_) | Step::TimeOut(_) | Step::Wake => {}
+            _ => {}
         }
     }
 
-    /// Does what the worker does.
-    fn work(&mut self) {
-        let now = self.epoch + self.now;
-        loop {
-            while let Some(action) = self.policy.next_action(now) {
-                self.act(action);
-            }
-            let limits = self.server.limits;
-            assert!(self.reserved <= MAX_RESERVED);
-            assert!(self.pending <= limits.max_pending.unwrap_or(8192));
-            assert!(self.open <= limits.max_connections.unwrap_or(usize::MAX));
-            if !self.policy.may_accept(now) {
-                let wake_at = self.policy.wake_at(now);
-                if let Some(time) = wake_at.filter(|_| wake_at != self.wake_at) {
-                    self.plan(time - self.epoch, Step::Wake);
-                }
-                self.wake_at = wake_at;
-                return;
-            }
-            if self.backlog.is_empty() || self.now < self.paused_until {
-                return;
-            }
-            self.accept();
+    fn is_running(&self, id: usize) -> bool {
+        let record = self.records[id];
+        !record.is_finished && !record.is_closed && record.evicted.is_none()
+    }
+
+    /// Asks for a grant if the client has too few.
+    fn has_memory(&mut self, id: usize, grants: usize) -> bool {
+        let record = &mut self.records[id];
+        if record.grants >= grants {
+            return true;
+        }
+        record.asked_for_memory = Some(self.now);
+        self.waiters[record.grants] += 1;
+        self.tell(Event::NeedsMemory(id));
+        false
+    }
+
+    fn time_out(&mut self, id: usize) {
+        if self.records[id].answered.is_none_or(|time| time + HANDSHAKE_TIMEOUT <= self.now) {
+            self.close(id);
         }
     }
 
-    fn accept(&mut self) {
-        if self.descriptors == self.server.limits.descriptors {
-            self.paused_until = self.now + Duration::from_millis(100);
-            self.plan(self.paused_until, Step::Wake);
-            return self.tell(Event::OutOfDescriptors);
+    fn read_flight(&mut self, id: usize) {
+        if self.has_memory(id, self.clients[id].flight_grants) {
+            self.stop(id);
+            self.records[id].is_finished = true;
+            self.finished += 1;
+            self.tell(Event::Finished(id));
         }
-        let id = self.backlog.pop_front().unwrap();
+    }
+
+    fn read_hello(&mut self, id: usize) {
         let client = self.clients[id];
-        self.records[id].accepted = Some(self.now);
-        self.descriptors += 1;
-        self.pending += 1;
-        self.reserved += client.reserves;
-        self.tell(Event::Accepted(id));
-        self.tell(Event::Reserved(id, client.reserves));
-        self.plan(self.now + HANDSHAKE_TIMEOUT, Step::TimeOut(id));
-        if let Some(delay) = client.hello_after {
+        if self.has_memory(id, client.hello_grants)
+            && let Some(delay) = client.hello_after
+        {
             let time = self.now.max(client.arrives + delay);
             if client.routed_after.is_some() {
                 self.plan(time, Step::Tell(Event::Routing(id)));
@@ -189,18 +218,109 @@ impl Simulation<'_> {
         }
     }
 
+    /// Does what the worker does.
+    fn work(&mut self) {
+        let now = self.epoch + self.now;
+        loop {
+            while let Some(action) = self.policy.next_action(now) {
+                self.act(action);
+            }
+            self.is_out_of_descriptors = false;
+            self.check_limits();
+            let wake_at = self.policy.wake_at(now);
+            if let Some(time) = wake_at.filter(|_| wake_at != self.wake_at) {
+                self.plan(time - self.epoch, Step::Wake);
+            }
+            self.wake_at = wake_at;
+            if !self.policy.may_accept(now) {
+                return;
+            }
+            if self.backlog.is_empty() || self.now < self.paused_until {
+                return;
+            }
+            self.accept();
+        }
+    }
+
+    /// No limit is exceeded, and no client waits while the limits leave room for it.
+    fn check_limits(&self) {
+        let limits = self.server.limits;
+        let places = limits.max_connections.unwrap_or(usize::MAX);
+        assert!(self.pending <= limits.max_pending.unwrap_or(8192));
+        assert!(self.open <= places);
+        assert!(self.finished == 0 || self.open == places);
+        assert!(self.queued == 0 || self.open == places || self.is_yielding);
+        for (grant, limit) in MAX_LARGER.into_iter().enumerate() {
+            assert!(self.holders[grant] <= limit);
+            assert!(self.waiters[grant] == 0 || self.holders[grant] == limit);
+        }
+    }
+
+    /// Only a client that is old for its phase is evicted, and only for one that needs what it holds.
+    fn check_eviction(&self, id: usize) {
+        let record = self.records[id];
+        assert!(self.is_running(id));
+        let is_waiting = record.asked_for_memory.is_some();
+        let frees_memory = !is_waiting && self.waiters[..record.grants].iter().any(|&n| n > 0);
+        let frees_room = self.is_out_of_descriptors || self.pending > self.policy.max_pending();
+        assert!(frees_memory || frees_room, "nobody needed the eviction");
+        let end_of_grace = match (record.answered, record.routed) {
+            (Some(answered), _) => answered + GRACE + record.waited_for_memory,
+            _ if record.is_queued => self.queued_since + GRACE,
+            (_, Some(routed)) => routed + GRACE,
+            _ if is_waiting => record.accepted.unwrap() + GRACE,
+            _ => record.accepted.unwrap() + HELLO_GRACE + record.waited_for_memory,
+        };
+        assert!(self.now >= end_of_grace, "a young handshake was evicted");
+    }
+
+    fn accept(&mut self) {
+        if self.descriptors == self.server.limits.descriptors {
+            self.paused_until = self.now + Duration::from_millis(100);
+            self.plan(self.paused_until, Step::Wake);
+            self.is_out_of_descriptors = true;
+            return self.tell(Event::OutOfDescriptors);
+        }
+        let id = self.backlog.pop_front().unwrap();
+        self.records[id].accepted = Some(self.now);
+        self.descriptors += 1;
+        self.pending += 1;
+        self.tell(Event::Accepted(id));
+        self.plan(self.now + HANDSHAKE_TIMEOUT, Step::TimeOut(id));
+        self.read_hello(id);
+    }
+
     fn act(&mut self, action: Action<usize>) {
         match action {
+            Action::Grant(id) => {
+                let record = &mut self.records[id];
+                record.waited_for_memory += self.now - record.asked_for_memory.take().unwrap();
+                self.waiters[record.grants] -= 1;
+                self.holders[record.grants] += 1;
+                record.grants += 1;
+                let read =
+                    if record.answered.is_some() { Step::ReadFlight } else { Step::ReadHello };
+                self.plan(self.now, read(id));
+            }
             Action::Answer(id) => {
+                assert!(
+                    self.open + self.finished
+                        < self.server.limits.max_connections.unwrap_or(usize::MAX)
+                );
+                self.plan(self.now + HANDSHAKE_TIMEOUT, Step::TimeOut(id));
+                self.queued -= 1;
                 let (client, record) = (self.clients[id], &mut self.records[id]);
                 assert!(record.answered.replace(self.now).is_none());
-                assert!(record.evicted.is_none() && !record.is_closed);
+                assert!(std::mem::take(&mut record.is_queued));
+                record.waited_for_memory = Duration::ZERO;
                 self.busy_until = self.busy_until.max(self.now) + self.server.signature;
                 let Some(round_trip) = client.round_trip else { return };
                 let time = self.busy_until + round_trip;
                 let has_left = client.gives_up.is_some_and(|wait| client.arrives + wait < time);
-                let event = if has_left { Event::Closed(id) } else { Event::Finished(id) };
-                self.plan(time, Step::Tell(event));
+                self.plan(
+                    time,
+                    if has_left { Step::Tell(Event::Closed(id)) } else { Step::ReadFlight(id) },
+                );
             }
             Action::Deliver(id) => {
                 let record = &mut self.records[id];
@@ -208,42 +328,40 @@ impl Simulation<'_> {
                 assert!(record.is_finished && record.evicted.is_none() && !record.is_closed);
                 self.pending -= 1;
                 self.open += 1;
-                self.plan(self.now, Step::Tell(Event::Claimed));
+                self.finished -= 1;
                 if let Some(stay) = self.clients[id].stays {
                     self.plan(self.now + stay, Step::Tell(Event::Closed(id)));
                 }
             }
             Action::Evict(id) => {
-                let record = self.records[id];
-                assert!(record.evicted.is_none() && !record.is_finished && !record.is_closed);
-                if self.reserved > MAX_RESERVED {
-                    assert!(self.clients[id].reserves > 0, "an ordinary client paid for memory");
-                } else if let Some(answered) = record.answered {
-                    assert!(self.now >= answered + GRACE, "a signature was wasted");
-                } else if self.clients[id].hello_after.is_none() {
-                    assert!(self.now >= record.accepted.unwrap() + HELLO_GRACE);
-                }
-                self.stop_reading(id);
+                self.check_eviction(id);
+                self.stop(id);
                 self.records[id].evicted = Some(self.now);
                 self.pending -= 1;
                 self.plan(self.busy_until.max(self.now), Step::Tell(Event::Closed(id)));
             }
             Action::Yield => {
+                self.is_yielding = true;
                 let time = self.busy_until.max(self.now) + Duration::from_micros(10);
                 self.plan(time, Step::Tell(Event::Yielded));
             }
         }
     }
 
-    fn stop_reading(&mut self, id: usize) {
-        let record = self.records[id];
-        if !record.is_finished && !record.is_closed && record.evicted.is_none() {
-            self.reserved -= self.clients[id].reserves;
+    /// Takes a handshake that ends out of the queue, and frees its memory.
+    fn stop(&mut self, id: usize) {
+        if self.is_running(id) {
+            let record = &mut self.records[id];
+            self.queued -= usize::from(std::mem::take(&mut record.is_queued));
+            self.holders[..record.grants].iter_mut().for_each(|holders| *holders -= 1);
+            if record.asked_for_memory.take().is_some() {
+                self.waiters[record.grants] -= 1;
+            }
         }
     }
 
     fn close(&mut self, id: usize) {
-        self.stop_reading(id);
+        self.stop(id);
         let record = &mut self.records[id];
         if std::mem::replace(&mut record.is_closed, true) {
             return;

@@ -1,114 +1,89 @@
-//! The unfinished handshakes, in order of age within each stage.
+//! The unfinished handshakes, in order of age within each size and phase.
 
 use std::collections::{BTreeSet, HashMap};
 use std::hash::Hash;
 
 use tokio::time::Instant;
 
-/// How far a handshake has come. A handshake only moves down this list.
+use crate::permit::READ_LIMITS;
+
+/// What a handshake is doing.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(super) enum Stage {
+pub(super) enum Phase {
     /// The client has sent no whole ClientHello.
     Reading,
-    /// The route hooks have yet to choose.
-    Routing,
-    /// The client waits for its turn to be answered.
+    ReadingNeedsMemory,
+    /// The client waits to be answered.
     Queued,
-    /// The server has signed, and waits for the client's Finished.
-    Answered,
-    /// The client's Finished is overdue.
-    Stalled,
+    /// A hook is running, or the client may be answered and has not sent its Finished.
+    Running,
+    RunningNeedsMemory,
     /// The handshake has been told to end, and its transport is still open.
     Evicted,
-    /// The connection waits for a place under `max_connections`. An eviction can come too late.
+    /// The client's task has ended, and its transport waits for a place under `max_connections`.
     Finished,
 }
 
 #[derive(Clone, Copy)]
-struct Entry {
-    stage: Stage,
-    since: Instant,
-    reserved: usize,
+pub(super) struct Entry {
+    pub(super) phase: Phase,
+    /// The handshake's age counts from this time.
+    pub(super) since: Instant,
+    /// An index into [`READ_LIMITS`].
+    pub(super) size: usize,
+    pub(super) asked_for_memory: Instant,
 }
 
+type ByAge<Id> = BTreeSet<(Instant, Id)>;
+
+#[derive(Default)]
 pub(super) struct Table<Id> {
     entries: HashMap<Id, Entry>,
-    by_stage: [BTreeSet<(Instant, Id)>; Stage::Finished as usize + 1],
-    /// The handshakes that have reserved bytes, oldest first, with the `Answered` ones last.
-    reservers: BTreeSet<(bool, Instant, Id)>,
-    reserved: usize,
+    by_age: [[ByAge<Id>; Phase::Finished as usize + 1]; READ_LIMITS.len()],
 }
 
 impl<Id: Copy + Ord + Hash> Table<Id> {
-    pub(super) fn new() -> Self {
-        let (entries, by_stage, reservers) = Default::default();
-        Self { entries, by_stage, reservers, reserved: 0 }
-    }
-
-    pub(super) fn insert(&mut self, id: Id, now: Instant) {
-        self.put(id, Entry { stage: Stage::Reading, since: now, reserved: 0 });
-    }
-
-    /// Says whether the client was in the table.
-    pub(super) fn remove(&mut self, id: Id) -> bool {
-        self.take(id).is_some()
-    }
-
-    /// Does nothing for a client that is gone or further on, since its events may arrive late.
-    pub(super) fn advance(&mut self, id: Id, stage: Stage, since: Instant) {
-        if let Some(entry) = self.take(id) {
-            self.put(id, if entry.stage < stage { Entry { stage, since, ..entry } } else { entry });
-        }
-    }
-
-    pub(super) fn reserve(&mut self, id: Id, bytes: usize) {
-        if let Some(entry) = self.take(id) {
-            self.put(id, Entry { reserved: entry.reserved.saturating_add(bytes), ..entry });
-        }
-    }
-
-    pub(super) fn count(&self, stage: Stage) -> usize {
-        self.by_stage[stage as usize].len()
-    }
-
-    /// How many count towards `max_pending`.
-    pub(super) fn pending(&self) -> usize {
-        self.entries.len() - self.count(Stage::Evicted)
-    }
-
-    pub(super) fn oldest(&self, stage: Stage) -> Option<(Instant, Id)> {
-        self.by_stage[stage as usize].first().copied()
-    }
-
-    pub(super) fn newest(&self, stage: Stage) -> Option<(Instant, Id)> {
-        self.by_stage[stage as usize].last().copied()
-    }
-
-    pub(super) fn reserved(&self) -> usize {
-        self.reserved
-    }
-
-    pub(super) fn first_to_give_up_memory(&self) -> Option<Id> {
-        self.reservers.first().map(|&(_, _, id)| id)
-    }
-
-    fn put(&mut self, id: Id, mut entry: Entry) {
-        if entry.stage >= Stage::Evicted {
-            entry.reserved = 0;
-        }
-        if entry.reserved > 0 {
-            self.reserved += entry.reserved;
-            self.reservers.insert((entry.stage == Stage::Answered, entry.since, id));
-        }
-        self.by_stage[entry.stage as usize].insert((entry.since, id));
+    pub(super) fn insert(&mut self, id: Id, entry: Entry) {
+        self.by_age[entry.size][entry.phase as usize].insert((entry.since, id));
         self.entries.insert(id, entry);
     }
 
-    fn take(&mut self, id: Id) -> Option<Entry> {
+    pub(super) fn remove(&mut self, id: Id) -> Option<Entry> {
         let entry = self.entries.remove(&id)?;
-        self.by_stage[entry.stage as usize].remove(&(entry.since, id));
-        self.reservers.remove(&(entry.stage == Stage::Answered, entry.since, id));
-        self.reserved -= entry.reserved;
+        self.by_age[entry.size][entry.phase as usize].remove(&(entry.since, id));
         Some(entry)
+    }
+
+    /// Events may arrive late, so no change brings back a handshake that has ended.
+    pub(super) fn update(&mut self, id: Id, change: impl FnOnce(Entry) -> Entry) {
+        let Some(old) = self.remove(id) else { return };
+        let new = change(old);
+        let is_late = old.phase >= Phase::Evicted && new.phase < old.phase;
+        self.insert(id, if is_late { old } else { new });
+    }
+
+    /// Restarts the handshake's age. A handshake that ends gives up its memory.
+    pub(super) fn advance(&mut self, id: Id, phase: Phase, since: Instant) {
+        let size = |old: Entry| if phase < Phase::Evicted { old.size } else { 0 };
+        self.update(id, |old| Entry { phase, since, size: size(old), ..old });
+    }
+
+    /// The handshakes in `phase`, oldest first, in a set for each size from `size` up.
+    pub(super) fn sets(&self, phase: Phase, size: usize) -> impl Iterator<Item = &ByAge<Id>> {
+        self.by_age[size..].iter().map(move |phases| &phases[phase as usize])
+    }
+
+    pub(super) fn oldest(&self, phase: Phase, size: usize) -> Option<(Instant, Id)> {
+        self.sets(phase, size).filter_map(BTreeSet::first).min().copied()
+    }
+
+    pub(super) fn count(&self, phase: Phase, size: usize) -> usize {
+        self.sets(phase, size).map(BTreeSet::len).sum()
+    }
+
+    /// How many handshakes have at least this size. Those that have been evicted do not count.
+    pub(super) fn pending(&self, size: usize) -> usize {
+        let all: usize = self.by_age[size..].iter().flatten().map(BTreeSet::len).sum();
+        all - self.count(Phase::Evicted, size)
     }
 }

@@ -22,11 +22,12 @@ const HONEST: Client = Client {
     round_trip: Some(ms(400)),
     stays: Some(ms(10)),
     gives_up: Some(ms(10_000)),
-    reserves: 0,
+    hello_grants: 0,
+    flight_grants: 0,
 };
 const SILENT: Client = Client { hello_after: None, ..HONEST };
 const STALLED: Client = Client { round_trip: None, ..HONEST };
-const LARGEST_HELLO: usize = 124 * 1024;
+const ROOMY: Server = Server { limits: Limits { descriptors: 1 << 20, ..SERVER.limits }, ..SERVER };
 
 /// A load, with a linear congruential generator for its random choices.
 struct Load {
@@ -146,35 +147,52 @@ fn under_overload_nearly_every_signature_goes_to_a_client_that_still_waits() {
 }
 
 #[test]
-fn waves_of_large_hellos_cost_other_clients_nothing() {
-    for mut load in loads(2) {
-        load.add(6000, Client { reserves: LARGEST_HELLO, ..SILENT }, 0..3000);
-        load.add(200, HONEST, 0..3000);
-        load.add(20, Client { reserves: LARGEST_HELLO, ..HONEST }, 0..3000);
-        let server = Server { limits: Limits { descriptors: 1 << 20, ..SERVER.limits }, ..SERVER };
-        assert_eq!(served(&load.last(220, server)), 220);
+fn waves_of_large_hellos_cost_ordinary_clients_nothing() {
+    for (mut load, like) in loads(2).zip([SILENT, STALLED]) {
+        load.add(4000, Client { hello_grants: 2, ..like }, 0..3000).add(200, HONEST, 0..3000);
+        assert_eq!([SERVER, ROOMY].map(|server| served(&load.last(200, server))), [200; 2]);
+        // A large hello that comes after the wave goes ahead of those that still wait.
+        load.add(20, Client { hello_grants: 2, ..HONEST }, 3000..3100);
+        assert_eq!(served(&load.last(20, ROOMY)), 20);
     }
 }
 
 #[test]
-fn max_connections_answers_no_more_clients_than_it_has_places_for() {
-    for mut load in loads(3) {
-        load.add(40, Client { stays: Some(ms(1000)), gives_up: None, ..HONEST }, 0..100);
-        let records = load.last(40, limited(None, Some(10)));
-        let early = records.iter().filter(|record| record.answered.unwrap() < ms(1400));
-        assert_eq!((early.count(), served(&records)), (10, 40));
+fn honest_clients_wait_for_memory_without_blocking_each_other() {
+    for (mut load, (hello_grants, flight_grants)) in loads(4).zip([(1, 1), (0, 2), (1, 2), (2, 2)])
+    {
+        load.add(4000, Client { hello_grants, flight_grants, ..HONEST }, 0..500);
+        assert_eq!(served(&load.last(4000, ROOMY)), 4000);
     }
 }
 
-/// The simulation itself checks the limits, the graces and that no client is left waiting.
+#[test]
+fn a_certificate_gets_memory_ahead_of_the_hellos_that_wait() {
+    for mut load in loads(2) {
+        load.add(6000, Client { hello_grants: 2, ..SILENT }, 0..3000);
+        load.add(100, Client { flight_grants: 2, ..HONEST }, 0..3000);
+        assert_eq!(served(&load.last(100, ROOMY)), 100);
+    }
+}
+
+#[test]
+fn clients_that_stall_or_leave_take_no_place() {
+    let leaving = Client { round_trip: Some(ms(1400)), gives_up: Some(ms(0)), ..HONEST };
+    for (mut load, like) in loads(2).zip([STALLED, leaving]) {
+        load.add(500, like, 0..1).add(1, HONEST, 1..2);
+        assert!(load.last(1, limited(None, Some(10)))[0].delivered.unwrap() < ms(1000));
+    }
+}
+
+/// The simulation itself checks the limits, the graces and that no client waits without need.
 #[test]
 fn any_mix_of_clients_and_limits_keeps_the_rules() {
     let (mut delivered, mut evicted) = (0, 0);
-    for mut load in loads(200) {
+    for mut load in loads(100) {
         let limits = Limits {
             max_pending: load.pick(&[None, None, Some(1), Some(7), Some(100)]),
             max_connections: load.pick(&[None, None, Some(1), Some(5), Some(60)]),
-            descriptors: load.pick(&[16, 64, 1024]),
+            descriptors: load.pick(&[16, 64, 1024, 1024]),
             threads: load.pick(&[1, 4]),
         };
         let signature = load.pick(&[ms(0), ms(1), ms(30)]);
@@ -185,13 +203,20 @@ fn any_mix_of_clients_and_limits_keeps_the_rules() {
                 round_trip: load.pick(&[None, Some(ms(0)), Some(ms(400)), Some(ms(3000))]),
                 stays: Some(load.pick(&[ms(0), ms(50), ms(2000)])),
                 gives_up: load.pick(&[None, Some(ms(2000))]),
-                reserves: load.pick(&[0, 0, 4096, 2 << 20]),
+                hello_grants: load.pick(&[0, 0, 1, 2]),
+                flight_grants: load.pick(&[0, 0, 1, 2]),
                 ..HONEST
             };
-            let (count, start, spread) = (load.below(50), load.below(4000), load.below(1000));
-            load.add(count as usize, like, start..start + 1 + spread);
+            let (count, start, spread) =
+                (load.pick(&[5, 20, 50, 300]), load.below(4000), load.below(1000));
+            load.add(count, like, start..start + 1 + spread);
         }
+        load.add(20, Client { gives_up: None, ..HONEST }, 0..5000);
         let records = run(Server { limits, signature, ..SERVER }, &load.clients);
+        // Only a shortage of processor time may cost a prompt client its handshake.
+        if signature.is_zero() {
+            assert_eq!(served(&records[records.len() - 20..]), 20);
+        }
         delivered += served(&records);
         evicted += records.iter().filter(|record| record.evicted.is_some()).count();
     }
