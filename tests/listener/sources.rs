@@ -198,3 +198,16 @@ async fn refuses_no_connections_no_source_and_an_address_in_use() {
     assert_eq!(error.kind(), ErrorKind::AddrInUse);
     assert!(error.to_string().starts_with(&first.local_addr().to_string()), "{error}");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_handed_over_connection_that_outlives_its_transport_is_still_given() {
+    let builder = TlsListener::builder(ours::defaults().1).hand_over(async |client| {
+        let info = client.info().clone();
+        drop(client);
+        Ok(Some(tokio_tls13::Connection::foreign(tokio::io::duplex(1).0, info, None)))
+    });
+    let (mut listener, door, _) = memory::listen(builder);
+    let mut client = door.dial().await;
+    tokio::io::AsyncWriteExt::write_all(&mut client, b"GET / HTTP/1.1\r\n\r\n").await.unwrap();
+    assert!(bounded(listener.accept()).await.is_some());
+}

@@ -47,6 +47,9 @@ pub(super) struct Counts {
     pub(super) bytes_sent: AtomicU64,
     pub(super) is_write_pending: AtomicBool,
     pub(super) has_failed_body: AtomicBool,
+    /// The payloads of all the DATA frames that followed a request, and of those that a handler or
+    /// a tunnel was there to read.
+    data_received: AtomicU64,
     bytes_uploaded: AtomicU64,
     window_returned: AtomicU64,
     requests: AtomicU64,
@@ -81,7 +84,10 @@ impl Activity {
     /// Counts an HTTP/2 client's frames as progress, as far as they can belong to a real transfer.
     pub(super) fn note_received(&self, Transfer { data, window }: Transfer) {
         let counts = &self.counts;
-        // hyper discards DATA that no handler or tunnel is there to read.
+        if data > 0 && self.has_had_request() {
+            counts.data_received.fetch_add(data, Relaxed);
+        }
+        // hyper may be discarding DATA that no handler or tunnel is there to read.
         if data > 0 && counts.streams.len() > counts.blocked_bodies.len() {
             counts.bytes_uploaded.fetch_add(data, Relaxed);
         }
@@ -92,11 +98,21 @@ impl Activity {
 
     /// Completes once no request or response has been in progress for `timeout`.
     pub(super) async fn idle_for(&self, timeout: impl Into<Option<Duration>>) {
+        unchanged_for(timeout.into(), || self.idle_state()).await;
+    }
+
+    /// Like [`idle_for`](Self::idle_for), and also waits out an upload that a handler has moved to
+    /// a task of its own. Only a connection that is open to new requests waits so, since its client
+    /// could as well hold it with those.
+    pub(super) async fn unused_for(&self, timeout: Option<Duration>) {
+        let data = &self.counts.data_received;
+        unchanged_for(timeout, || Some((self.idle_state()?, data.load(Relaxed)))).await;
+    }
+
+    fn idle_state(&self) -> Option<(u64, u64)> {
         let Counts { streams, open_exchanges, requests, .. } = &self.counts;
-        let is_idle =
-            || streams.is_empty() && open_exchanges.load(Relaxed) == 0 && !self.awaits_client();
-        let sample = || is_idle().then(|| (requests.load(Relaxed), self.progress()));
-        unchanged_for(timeout.into(), sample).await;
+        (streams.is_empty() && open_exchanges.load(Relaxed) == 0 && !self.awaits_client())
+            .then(|| (requests.load(Relaxed), self.progress()))
     }
 
     /// Completes once the client has left output waiting for `timeout`, and no transfer has moved.

@@ -145,7 +145,7 @@ impl Session<'_> {
                 sleep_until(self.opened + FIRST_REQUEST_GRACE).await;
             }
         };
-        unless(shutdown, self.activity.idle_for(self.server.header_read_timeout)).await;
+        unless(shutdown, self.activity.unused_for(self.server.header_read_timeout)).await;
     }
 
     /// Completes if an HTTP/1.1 client is too slow with the head of its first request, for which

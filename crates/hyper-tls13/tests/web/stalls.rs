@@ -326,3 +326,30 @@ async fn a_listener_takes_a_large_hello_but_not_in_tiny_records() {
     let _client = send_large_hello(near, 1).await;
     bounded(ours::defaults().1.read_hello(far)).await.unwrap();
 }
+
+#[tokio::test(start_paused = true)]
+async fn an_upload_that_outlives_its_response_is_not_taken_for_idle() {
+    let ca = Ca::new();
+    let connector = ours::client(&ca).alpn(["h2"]).build().unwrap();
+    let acceptor = ours::server(&ca).alpn(["h2"]).build().unwrap();
+    let (client, tls) = ours::connect_over(&connector, &acceptor, pipe()).await;
+    let (report, mut uploads) = unbounded_channel();
+    let service = service_fn(move |request: Request<Incoming>| {
+        let report = report.clone();
+        tokio::spawn(async move { report.send(request.collect().await.map(|it| it.to_bytes())) });
+        async { io::Result::Ok(reply("")) }
+    });
+    let connection = Connection::new(tls, address("192.0.2.1:1"));
+    tokio::spawn(Server::new().serve_connection(connection, service, pending()));
+
+    let (mut sender, connection) =
+        http2::handshake(TokioExecutor::new(), TokioIo::new(client)).await.unwrap();
+    tokio::spawn(connection);
+    let body = stream::iter(0..300).then(async |_| {
+        sleep(SECOND).await;
+        io::Result::Ok(Frame::data(Bytes::from_static(b"x")))
+    });
+    let request = Request::post("https://localhost/").body(StreamBody::new(body.boxed()));
+    let _response = sender.send_request(request.unwrap()).await.unwrap();
+    assert_eq!(uploads.recv().await.unwrap().unwrap().len(), 300);
+}

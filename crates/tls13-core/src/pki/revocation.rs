@@ -66,13 +66,7 @@ impl Verification<'_> {
         let (mut keys, mut seen) = (vec![key], HashSet::from([key]));
         while let Some(key) = keys.pop() {
             let holders = self.all.roots().filter(|root| root.spki == key);
-            let holders: Vec<_> = holders.filter_map(|root| root.certificate.fields()).collect();
-            if holders.iter().any(Fields::is_self_issued) {
-                continue;
-            }
-            for holder in &holders {
-                self.check_not_listed(holder)?;
-                let issuer = folded(holder.issuer);
+            for holder in holders.filter_map(|root| root.certificate.fields()) {
                 // A signature that cannot be checked counts, so that it hides no revocation.
                 let has_signed = |key: &[u8]| {
                     !is_supported(&holder.tbs.signature)
@@ -80,11 +74,20 @@ impl Verification<'_> {
                             .signatures
                             .check([holder.der, key], || is_signed_by(holder.der, key))
                 };
-                let issuers = self
-                    .all
-                    .roots()
-                    .filter(|root| folded(&root.subject) == issuer && has_signed(&root.spki));
-                keys.extend(issuers.map(|root| &root.spki[..]).filter(|key| seen.insert(key)));
+                let name = folded(holder.issuer);
+                let others = self.all.roots().filter(|root| root.spki != key);
+                // Most anchors are self-issued, and must not cost the folding of every root's name.
+                let issuers = others.filter(|root| {
+                    root.subject == holder.issuer
+                        || !holder.is_self_issued() && folded(&root.subject) == name
+                });
+                let issuers: Vec<_> =
+                    issuers.map(|root| &root.spki[..]).filter(|key| has_signed(key)).collect();
+                // An authority certifies its new key under its own name, with its old key.
+                if !holder.is_self_issued() || !issuers.is_empty() {
+                    self.check_not_listed(&holder)?;
+                }
+                keys.extend(issuers.into_iter().filter(|key| seen.insert(key)));
             }
         }
         Ok(())

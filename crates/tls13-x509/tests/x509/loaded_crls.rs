@@ -239,3 +239,15 @@ async fn openssl_judges_these_crls_alike() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_bundle_that_holds_an_intermediates_new_key_does_not_hide_its_revocation() {
+    let root = Ca::new();
+    let old = root.issue_ca(Spec::ca("Corp CA"));
+    let new = old.issue_ca(Spec::ca("Corp CA"));
+    let roots = root.cert_pem() + &old.cert_pem() + &new.cert_pem();
+    for (listed, verdict) in [(vec![old.serial()], REVOKED), (vec![], ACCEPTED)] {
+        let crls = root.crl(&listed).pem() + &old.crl(&[]).pem() + &new.crl(&[]).pem();
+        assert_all(&judged(&roots, &crls, &new.issue(leaf())).await, verdict);
+    }
+}

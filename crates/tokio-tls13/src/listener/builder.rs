@@ -68,7 +68,8 @@ impl ListenerBuilder {
     ///
     /// A connection counts until it is dropped, and so does a client that was handed over. An
     /// unfinished handshake does not count, so in a burst up to [`max_pending`](Self::max_pending)
-    /// more clients can finish theirs. They wait for a place, with no deadline, before `accept` gives them.
+    /// more clients can finish theirs. They wait for a place, with no deadline, before `accept` gives
+    /// them. A client that the `hand_over` hook serves itself skips that wait.
     pub fn max_connections(mut self, max_connections: usize) -> Self {
         self.limits.max_connections = Some(max_connections);
         self

@@ -38,8 +38,9 @@ pub(super) struct Worker {
     /// A task that is aborted or panics gives nothing but its own id.
     client_of_task: HashMap<task::Id, ClientId>,
     handshakes: HashMap<ClientId, Handshake>,
-    /// The connections that wait for a place under `max_connections`.
-    finished: HashMap<ClientId, Connection>,
+    /// The connections that wait for a place under `max_connections`. Each permit keeps its client
+    /// known to the policy, even if a `hand_over` hook has dropped the transport.
+    finished: HashMap<ClientId, (Connection, Arc<Permit>)>,
     last_id: ClientId,
     timer: Deadline,
 }
@@ -88,7 +89,7 @@ impl Worker {
                 self.settle(ended);
             }
             _ = timeout(Duration::ZERO, poll_fn(|cx| self.poll_work(cx))).await;
-            for peer in self.finished.drain().map(|(_, connection)| connection.info().peer_addr()) {
+            for peer in self.finished.drain().map(|(_, (_, permit))| permit.peer()) {
                 report(&mut self.on_error, ListenerError::Evicted { peer });
             }
         }
@@ -166,7 +167,9 @@ impl Worker {
                     let resume = self.handshakes.get_mut(&id).and_then(|it| it.resume.take());
                     _ = resume.map(|resume| resume.send(()));
                 }
-                Action::Deliver(id) => self.delivered.extend(self.finished.remove(&id)),
+                Action::Deliver(id) => {
+                    self.delivered.extend(self.finished.remove(&id).map(|it| it.0))
+                }
                 Action::Evict(id) => _ = self.handshakes.get(&id).map(|client| client.task.abort()),
                 Action::Yield => {
                     // Any event would wake the worker early, so another task waits out the turn.
@@ -204,7 +207,9 @@ impl Worker {
         client.permit.reads_freely.store(true, Relaxed);
         let peer = client.permit.peer();
         let failure = match ended.map(|(_, outcome)| outcome) {
-            Ok(Ok(Outcome::Established(it))) => return drop(self.finished.insert(id, it)),
+            Ok(Ok(Outcome::Established(it))) => {
+                return drop(self.finished.insert(id, (it, client.permit)));
+            }
             Ok(Ok(Outcome::Done)) => return,
             Ok(Ok(Outcome::Refused)) => ListenerError::Refused { peer },
             Ok(Err(error)) => ListenerError::Handshake { peer, error },
