@@ -61,33 +61,30 @@ impl Verification<'_> {
     }
 
     /// A bundle often holds intermediates, at which a path then ends. Neither the one with `key`
-    /// nor any above it among the roots may be revoked.
+    /// nor any above it among the roots may be revoked, up to a key that is self-signed there.
     fn check_anchor(&self, key: &[u8]) -> Result<(), CertificateError> {
+        // A signature that cannot be checked is taken at its word.
+        let is_signed = |it: &Fields<'_>, key: &[u8]| {
+            !is_supported(&it.tbs.signature)
+                || self.signatures.check([it.der, key], || is_signed_by(it.der, key))
+        };
         let (mut keys, mut seen) = (vec![key], HashSet::from([key]));
         while let Some(key) = keys.pop() {
             let holders = self.all.roots().filter(|root| root.spki == key);
-            for holder in holders.filter_map(|root| root.certificate.fields()) {
-                // A signature that cannot be checked counts, so that it hides no revocation.
-                let has_signed = |key: &[u8]| {
-                    !is_supported(&holder.tbs.signature)
-                        || self
-                            .signatures
-                            .check([holder.der, key], || is_signed_by(holder.der, key))
-                };
-                let name = folded(holder.issuer);
-                let others = self.all.roots().filter(|root| root.spki != key);
-                // Most anchors are self-issued, and must not cost the folding of every root's name.
-                let issuers = others.filter(|root| {
-                    root.subject == holder.issuer
-                        || !holder.is_self_issued() && folded(&root.subject) == name
+            let holders: Vec<_> = holders.filter_map(|root| root.certificate.fields()).collect();
+            // An authority also certifies its new key under its own name, with its old key. Telling
+            // that from a root costs a signature, so it is done only where it matters.
+            let is_root = || holders.iter().any(|it| it.is_self_issued() && is_signed(it, key));
+            for holder in &holders {
+                self.check_not_listed(holder)
+                    .or_else(|error| is_root().then_some(()).ok_or(error))?;
+                let name = (!holder.is_self_issued()).then(|| folded(holder.issuer));
+                let issuers = self.all.roots().filter(|root| {
+                    let is_named = root.subject == holder.issuer
+                        || name.as_ref().is_some_and(|name| folded(&root.subject) == *name);
+                    is_named && root.spki != key && !is_root() && is_signed(holder, &root.spki)
                 });
-                let issuers: Vec<_> =
-                    issuers.map(|root| &root.spki[..]).filter(|key| has_signed(key)).collect();
-                // An authority certifies its new key under its own name, with its old key.
-                if !holder.is_self_issued() || !issuers.is_empty() {
-                    self.check_not_listed(&holder)?;
-                }
-                keys.extend(issuers.into_iter().filter(|key| seen.insert(key)));
+                keys.extend(issuers.map(|root| &root.spki[..]).filter(|key| seen.insert(key)));
             }
         }
         Ok(())

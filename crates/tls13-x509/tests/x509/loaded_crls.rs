@@ -251,3 +251,14 @@ async fn a_bundle_that_holds_an_intermediates_new_key_does_not_hide_its_revocati
         assert_all(&judged(&roots, &crls, &new.issue(leaf())).await, verdict);
     }
 }
+
+#[tokio::test]
+async fn only_a_self_signed_root_is_beyond_the_reach_of_a_namesakes_crl() {
+    let old = Ca::root(Spec::ca("Corp CA"));
+    let (certified, self_signed) =
+        (old.issue_ca(Spec::ca("Corp CA")), Ca::root(Spec::ca("Corp CA")));
+    for (anchor, verdict) in [(certified, REVOKED), (self_signed, ACCEPTED)] {
+        let crls = old.crl(&[anchor.serial()]).pem() + &anchor.crl(&[]).pem();
+        assert_all(&judged(&anchor.cert_pem(), &crls, &anchor.issue(leaf())).await, verdict);
+    }
+}
