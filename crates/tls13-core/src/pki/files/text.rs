@@ -54,6 +54,7 @@ fn has_misread_ascii(text: &str) -> bool {
 }
 
 /// The offset of the first `needle`, which is short and not empty.
+#[cfg(any(test, feature = "pem"))]
 pub(super) fn find(text: &[u8], needle: &[u8]) -> Option<usize> {
     text.windows(needle.len()).position(|window| window[0] == needle[0] && window == needle)
 }
