@@ -36,8 +36,8 @@ impl Verification<'_> {
         apply: impl Fn(usize, &Crl) -> Result<bool, String>,
     ) -> Result<(), CertificateError> {
         if self.all.crls().next().is_some() {
-            self.check_anchor(root_key)?;
-            let (mut keys, mut needs_crl, mut links) = (vec![root_key], false, Vec::new());
+            let mut keys = self.check_anchor(root_key)?;
+            let (mut needs_crl, mut links) = (false, Vec::new());
             for (position, certificate) in below_root.iter().enumerate().rev() {
                 needs_crl |= keys.iter().any(|key| self.needs_crls_below(key));
                 let chosen = self.choose(certificate, &keys);
@@ -62,12 +62,16 @@ impl Verification<'_> {
 
     /// A bundle often holds intermediates, at which a path then ends. Neither the one with `key`
     /// nor any above it among the roots may be revoked, up to a key that is self-signed there.
-    fn check_anchor(&self, key: &[u8]) -> Result<(), CertificateError> {
-        // A signature that cannot be checked is taken at its word.
+    /// Returns `key` and the earlier keys with which that authority certified it.
+    fn check_anchor<'k>(&'k self, key: &'k [u8]) -> Result<Vec<&'k [u8]>, CertificateError> {
         let is_signed = |it: &Fields<'_>, key: &[u8]| {
-            !is_supported(&it.tbs.signature)
-                || self.signatures.check([it.der, key], || is_signed_by(it.der, key))
+            is_supported(&it.tbs.signature)
+                && self.signatures.check([it.der, key], || is_signed_by(it.der, key))
         };
+        // A signature that cannot be checked continues the search, and exempts nothing.
+        let may_be_signed =
+            |it: &Fields<'_>, key: &[u8]| !is_supported(&it.tbs.signature) || is_signed(it, key);
+        let mut own_keys = vec![key];
         let (mut keys, mut seen) = (vec![key], HashSet::from([key]));
         while let Some(key) = keys.pop() {
             let holders = self.all.roots().filter(|root| root.spki == key);
@@ -82,12 +86,22 @@ impl Verification<'_> {
                 let issuers = self.all.roots().filter(|root| {
                     let is_named = root.subject == holder.issuer
                         || name.as_ref().is_some_and(|name| folded(&root.subject) == *name);
-                    is_named && root.spki != key && !is_root() && is_signed(holder, &root.spki)
+                    is_named && root.spki != key && !is_root() && may_be_signed(holder, &root.spki)
                 });
-                keys.extend(issuers.map(|root| &root.spki[..]).filter(|key| seen.insert(key)));
+                for issuer in issuers.map(|root| &root.spki[..]) {
+                    let is_earlier_key = own_keys.contains(&key)
+                        && folded(holder.subject) == folded(holder.issuer)
+                        && is_signed(holder, issuer);
+                    if is_earlier_key && !own_keys.contains(&issuer) {
+                        own_keys.push(issuer);
+                    }
+                    if seen.insert(issuer) {
+                        keys.push(issuer);
+                    }
+                }
             }
         }
-        Ok(())
+        Ok(own_keys)
     }
 
     /// Checks a certificate that is trusted outright. Its issuer's key may be unknown, so a list

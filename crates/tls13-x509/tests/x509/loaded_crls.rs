@@ -161,6 +161,7 @@ async fn an_authority_that_certified_its_new_key_may_sign_crls_with_either() {
     assert_all(&judged(&root, &of_old, &good).await, ACCEPTED);
     for (server, verdict) in [(&good, ACCEPTED), (&by_old, REVOKED), (&by_new, REVOKED)] {
         assert_all(&judged(&root, &both, server).await, verdict);
+        assert_all(&judged(&(root.clone() + &new.cert_pem()), &both, server).await, verdict);
     }
 }
 
@@ -261,4 +262,34 @@ async fn only_a_self_signed_root_is_beyond_the_reach_of_a_namesakes_crl() {
         let crls = old.crl(&[anchor.serial()]).pem() + &anchor.crl(&[]).pem();
         assert_all(&judged(&anchor.cert_pem(), &crls, &anchor.issue(leaf())).await, verdict);
     }
+}
+
+/// The verdict on a leaf of `ca`, where the roots are `other` and a copy of `ca` whose signature
+/// cannot be checked.
+async fn under_unchecked(ca: &Ca, other: &Ca, crls: String) -> [String; 1] {
+    const ECDSA_WITH_SHA256: [u8; 8] = [0x2a, 0x86, 0x48, 0xce, 0x3d, 4, 3, 2];
+    // The last arc becomes that of SHA-224, which is not supported.
+    let mut der = ca.cert_der().to_vec();
+    while let Some(at) = der.windows(8).position(|oid| oid == ECDSA_WITH_SHA256) {
+        der[at + 7] = 1;
+    }
+    let acceptor = TlsAcceptor::builder().identity(ours::identity(&ca.issue(leaf())));
+    let roots = Roots::from_der([other.cert_der(), der.into()]).unwrap().with_crls(crls).unwrap();
+    let connector = TlsConnector::builder().roots(roots).build().unwrap();
+    let outcome = ours::try_connect(&connector, &acceptor.build().unwrap()).await.0;
+    [outcome.map_or_else(|error| error.to_string(), |_| ACCEPTED.into())]
+}
+
+#[tokio::test]
+async fn a_signature_that_cannot_be_checked_does_not_make_an_intermediate_a_root() {
+    let old = Ca::root(Spec::ca("Corp CA"));
+    let new = old.issue_ca(Spec::ca("Corp CA"));
+    let crls = old.crl(&[new.serial()]).pem() + &new.crl(&[]).pem();
+    assert_all(&under_unchecked(&new, &old, crls).await, REVOKED);
+}
+
+#[tokio::test]
+async fn a_signature_that_cannot_be_checked_does_not_let_a_namesakes_crl_cover() {
+    let [ca, namesake] = [(); 2].map(|()| Ca::root(Spec::ca("Corp CA")));
+    assert_all(&under_unchecked(&ca, &namesake, namesake.crl(&[]).pem()).await, "no CRL covers");
 }
